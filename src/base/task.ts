@@ -1,0 +1,80 @@
+import { AbortError } from './errors.js'
+
+/** How far a long operation has come within its current phase. */
+export interface Progress {
+  /** What is being done, such as "reading" or "indexing". */
+  phase: string
+  unit: 'bytes' | 'documents' | 'entries' | 'blocks'
+  done: number
+  /** Absent when it is not known in advance. */
+  total?: number
+}
+
+/** Options of every long operation. */
+export interface TaskOptions {
+  /** Stops the operation with an `AbortError` and leaves the database as it was. */
+  signal?: AbortSignal
+  /** Called several times a second while the operation runs. */
+  onProgress?: (progress: Progress) => void
+}
+
+const SLICE_MS = 50
+const STEPS_PER_CLOCK_READ = 256
+
+/** Reports progress, and lets timers and signals run, during a loop that would otherwise never yield. */
+export class Task {
+  readonly #options: TaskOptions
+  #progress: Progress = { phase: 'working', unit: 'blocks', done: 0 }
+  #steps = 0
+  #sliceEnd = 0
+
+  constructor(options: TaskOptions = {}) {
+    this.#options = options
+    this.throwIfAborted()
+  }
+
+  begin(phase: string, unit: Progress['unit'], total?: number): void {
+    this.#progress = { phase, unit, done: 0, total }
+  }
+
+  /** Counts `amount` units of work. When it returns true, `await task.pause()`. */
+  step(amount = 1): boolean {
+    this.#progress.done += amount
+    if ((this.#steps += amount) < STEPS_PER_CLOCK_READ) return false
+    this.#steps = 0
+    const now = performance.now()
+    if (this.#sliceEnd === 0) this.#sliceEnd = now + SLICE_MS
+    return now >= this.#sliceEnd
+  }
+
+  async pause(): Promise<void> {
+    this.report()
+    await sleep(0)
+    this.throwIfAborted()
+    this.#sliceEnd = 0
+  }
+
+  report(): void {
+    this.#options.onProgress?.({ ...this.#progress })
+  }
+
+  throwIfAborted(): void {
+    if (this.#options.signal?.aborted) throw new AbortError(this.#options.signal.reason)
+  }
+
+  /** Waits for `promise`, but no longer than until the signal fires. */
+  race<T>(promise: Promise<T>): Promise<T> {
+    const { signal } = this.#options
+    if (!signal) return promise
+    return new Promise((resolve, reject) => {
+      const abort = (): void => reject(new AbortError(signal.reason))
+      if (signal.aborted) abort()
+      signal.addEventListener('abort', abort)
+      void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort))
+    })
+  }
+}
+
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms))
+}

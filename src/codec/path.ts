@@ -1,0 +1,96 @@
+/** Field paths: names joined by dots. A backslash makes the next `.`, `\`, `$` or `[` literal. */
+import { toUtf8 } from '../base/text.js'
+import { headLength, LIST, MAP, readArgument, skipItem } from './cbor.js'
+import { getField, isMap, type Value } from './value.js'
+
+export const MISSING = -1
+
+interface Step {
+  /** The name in UTF-8. */
+  bytes: Uint8Array
+  /** The list position that the name spells, or -1. */
+  position: number
+}
+
+/** A parsed path that finds its field in encoded or decoded values. */
+export class FieldPath {
+  readonly names: readonly string[]
+  /** The one spelling that equal paths share. */
+  readonly text: string
+  readonly #steps: Step[]
+
+  constructor(names: readonly string[]) {
+    this.names = names
+    this.text = formatPath(names)
+    this.#steps = names.map((name) => ({ bytes: toUtf8(name), position: /^(0|[1-9]\d*)$/.test(name) ? +name : -1 }))
+  }
+
+  /** The offset of this field inside the encoded value at `at`, or {@link MISSING}. */
+  locate(bytes: Uint8Array, at: number): number {
+    const steps = this.#steps
+    for (let i = 0; i < steps.length && at !== MISSING; i++) {
+      const major = bytes[at] >> 5
+      if (major === MAP) at = locateInMap(bytes, at, steps[i].bytes)
+      else at = major === LIST ? locateInList(bytes, at, steps[i].position) : MISSING
+    }
+    return at
+  }
+
+  /** This field of a decoded value, or undefined. */
+  read(root: Value): Value | undefined {
+    let value: Value | undefined = root
+    for (const [i, name] of this.names.entries()) {
+      if (Array.isArray(value)) value = value[this.#steps[i].position]
+      else value = isMap(value) ? getField(value, name) : undefined
+    }
+    return value
+  }
+}
+
+function locateInMap(bytes: Uint8Array, at: number, name: Uint8Array): number {
+  let remaining = readArgument(bytes, at)
+  for (at += headLength(bytes[at]); remaining > 0; remaining--) {
+    const length = readArgument(bytes, at)
+    // Keys are sorted by length, so a longer one ends the search.
+    if (length > name.length) break
+    at += headLength(bytes[at])
+    if (length === name.length) {
+      let i = 0
+      while (i < length && bytes[at + i] === name[i]) i++
+      if (i === length) return at + length
+    }
+    at = skipItem(bytes, at + length)
+  }
+  return MISSING
+}
+
+/** The offset of element `position` of the list at `at`, or {@link MISSING}. */
+export function locateInList(bytes: Uint8Array, at: number, position: number): number {
+  if (position < 0 || position >= readArgument(bytes, at)) return MISSING
+  for (at += headLength(bytes[at]); position > 0; position--) at = skipItem(bytes, at)
+  return at
+}
+
+const parsed = new Map<string, FieldPath>()
+
+/** Every string is a path; the empty one names the field "". */
+export function parsePath(text: string): FieldPath {
+  let path = parsed.get(text)
+  if (path) return path
+  const names = ['']
+  for (let i = 0; i < text.length; i++) {
+    if (text[i] === '.') names.push('')
+    else names[names.length - 1] += text[i] === '\\' && /[.\\$[]/.test(text.charAt(i + 1)) ? text[++i] : text[i]
+  }
+  path = new FieldPath(names)
+  if (parsed.size >= 1024) parsed.clear()
+  if (text.length <= 256) parsed.set(text, path)
+  return path
+}
+
+export function formatPath(names: readonly string[]): string {
+  return names
+    .map((name) => name.replace(/[.\\]/g, '\\$&'))
+    .join('.')
+    .replace(/\[\]$/, '\\[]')
+}

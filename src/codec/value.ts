@@ -1,0 +1,33 @@
+import { CID } from 'multiformats/cid'
+
+/** Anything that a document can hold: the IPLD data model. Integers past 2^53 are BigInts. */
+export type Value = null | boolean | number | bigint | string | Uint8Array | CID | Value[] | Doc
+
+/** A document, or a map inside one. */
+export interface Doc {
+  [field: string]: Value
+}
+
+/** Whether `value` is a plain object, from any realm, rather than a list, link or class instance. */
+export function isMap(value: unknown): value is Doc {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null
+}
+
+/** `value` as a CID if it is one, from any copy of `multiformats`. A map that only looks like one stays a map. */
+export function asLink(value: unknown): CID | undefined {
+  if (value instanceof CID) return value as CID
+  return typeof value === 'object' && !isMap(value) ? (CID.asCID(value) ?? undefined) : undefined
+}
+
+/** Reads a field without falling through to `Object.prototype`. */
+export function getField(map: Doc, name: string): Value | undefined {
+  return Object.hasOwn(map, name) ? map[name] : undefined
+}
+
+/** Sets a field; `__proto__` is a name like any other. */
+export function setField(map: Doc, name: string, value: Value): void {
+  if (name !== '__proto__') map[name] = value
+  else Object.defineProperty(map, name, { value, writable: true, enumerable: true, configurable: true })
+}

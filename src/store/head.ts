@@ -1,0 +1,24 @@
+import { corrupt } from '../base/errors.js'
+import { decode } from '../codec/decode.js'
+import { type Digest, digestIn, toCid } from '../codec/digest.js'
+import { encode } from '../codec/encode.js'
+import { asLink, isMap, type Value } from '../codec/value.js'
+import type { Head } from './store.js'
+
+/** A head as stores keep it: a dag-cbor map of links. */
+export function encodeHead({ root, commit, pins }: Head): Uint8Array {
+  return encode({ root: toCid(root), commit: commit && toCid(commit), pins: pins && toCid(pins) }).slice()
+}
+
+export function decodeHead(bytes: Uint8Array): Head {
+  const value = decode(bytes)
+  const fields = isMap(value) ? value : {}
+  const root = linked(fields.root)
+  if (!root) throw corrupt('the stored head names no root')
+  return { root, commit: linked(fields.commit), pins: linked(fields.pins) }
+}
+
+function linked(value: Value | undefined): Digest | undefined {
+  const link = asLink(value)
+  return link && digestIn(link)
+}

@@ -1,0 +1,122 @@
+/**
+ * What the database needs of storage: immutable blocks, and one head that moves by compare-and-swap.
+ * A write stages blocks in a {@link Batch} and commits them with the new head, all or nothing.
+ */
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import { DataError, UsageError } from '../base/errors.js'
+import { type Digest, toCid } from '../codec/digest.js'
+
+export interface BlockSource {
+  /**
+   * The block's bytes, which the caller must not change, or undefined if it is not held. A source that is not ours
+   * alone checks them against the digest. `codec` (default dag-cbor) matters only where blocks are filed by CID.
+   */
+  get(digest: Digest, codec?: number): Awaitable<Uint8Array | undefined>
+  /**
+   * Like `get`, for a block that a document links to and that may never have been held. A source that would search a
+   * network for it without end answers from what it has. Absent where `get` serves.
+   */
+  getIfHeld?(digest: Digest, codec?: number): Awaitable<Uint8Array | undefined>
+  /** Hints that these dag-cbor blocks are about to be read. Present where each read is a round trip. Never rejects. */
+  prefetch?(digests: readonly Digest[]): Promise<void>
+}
+
+export interface BlockSink {
+  /** Stages a block under its digest. The sink copies `bytes`, so the caller may reuse them. */
+  put(digest: Digest, bytes: Uint8Array, codec?: number): void
+}
+
+/** The only mutable state of a database. */
+export interface Head {
+  root: Digest
+  /** The latest commit. */
+  commit?: Digest
+  /** The block that lists attachments which `gc` keeps although no document links to them yet. */
+  pins?: Digest
+}
+
+/** The head at one moment, with the blocks under it. It stays readable through later commits and sweeps. */
+export interface Snapshot extends BlockSource {
+  /** Undefined until the first commit. */
+  readonly head: Head | undefined
+  /** Rises with every commit to the store. */
+  readonly version: number
+}
+
+export interface CommitOptions {
+  /** Drops every block of the store that was not put in this batch. Only where the store has `canSweep`. */
+  sweep?: boolean
+}
+
+/** Blocks on their way into a store. `get` sees this batch's blocks only. */
+export interface Batch extends BlockSource, BlockSink {
+  /** Writers await this every few hundred blocks, so that a batch bound for a slow store can empty its buffer. */
+  drain(): Awaitable<void>
+  /**
+   * Makes the blocks and `head` durable together, unless the store has moved past `base`; then it returns false and
+   * changes nothing, and the batch may take more blocks and be committed again on a newer base.
+   */
+  commit(base: Snapshot, head: Head, options?: CommitOptions): Promise<boolean>
+  /** Frees what the batch holds. Call it once done, committed or not. Never throws. */
+  discard(): Awaitable<void>
+}
+
+/** Temporary space for data too large for memory. It disappears on `close`, or with the process. */
+export interface ScratchFile {
+  append(bytes: Uint8Array): void
+  /** Fills `target` from `position`; the range must have been appended. */
+  read(target: Uint8Array, position: number): void
+  close(): void
+}
+
+export interface Store {
+  /** False if the blocks may have been written by anyone, so that the tree's structure is checked as it is read. */
+  readonly trusted: boolean
+  readonly readOnly: boolean
+  /** False if the blocks are shared with others, so that none may be deleted. */
+  readonly canSweep: boolean
+  /** The latest state, whoever wrote it. While nothing has changed it is the same object. */
+  snapshot(): Awaitable<Snapshot>
+  begin(): Batch
+  /**
+   * Waits for a turn during which other processes hold back their commits, and returns the function that ends it.
+   * It keeps long writes from starving; safety rests on `commit` alone.
+   */
+  takeTurn?(signal?: AbortSignal): Promise<() => Awaitable<void>>
+  /** The bytes that the store occupies, where it can tell. */
+  size?(): Awaitable<number>
+  close(): Promise<void>
+}
+
+export function missingBlock(digest: Digest, codec?: number): DataError {
+  return new DataError('MISSING_BLOCK', `block ${toCid(digest, codec).toString()} is missing`)
+}
+
+/** Like `source.get`, but a missing block is an error. */
+export function mustGet(source: BlockSource, digest: Digest, codec?: number): Awaitable<Uint8Array> {
+  const found = source.get(digest, codec)
+  if (found instanceof Uint8Array) return found
+  return andThen(found, (bytes) => {
+    if (!bytes) throw missingBlock(digest, codec)
+    return bytes
+  })
+}
+
+/** Reads a block that may never have been held; see {@link BlockSource.getIfHeld}. */
+export function getIfHeld(source: BlockSource, digest: Digest, codec?: number): Awaitable<Uint8Array | undefined> {
+  return source.getIfHeld ? source.getIfHeld(digest, codec) : source.get(digest, codec)
+}
+
+/** A source that asks `first`, then `second`. */
+export function layered(first: BlockSource, second: BlockSource): BlockSource {
+  return {
+    get: (digest, codec) => andThen(getIfHeld(first, digest, codec), (bytes) => bytes ?? second.get(digest, codec)),
+    getIfHeld: (digest, codec) =>
+      andThen(getIfHeld(first, digest, codec), (bytes) => bytes ?? getIfHeld(second, digest, codec)),
+    prefetch: second.prefetch?.bind(second),
+  }
+}
+
+export function readOnlyError(): UsageError {
+  return new UsageError('READ_ONLY', 'this database is open for reading only')
+}
