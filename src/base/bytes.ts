@@ -62,16 +62,21 @@ const SLAB_BYTES = 16 * 1024
 let slab = NO_BYTES
 let slabUsed = 0
 
-/** A copy of a range. Short copies share slabs, because an `ArrayBuffer` each costs more than the copying. */
-export function cloneRange(source: Uint8Array, start: number, end: number): Uint8Array {
-  const length = end - start
-  if (length > SLAB_BYTES / 16) return source.slice(start, end)
+/** Zeroed bytes. Short arrays share slabs, because an `ArrayBuffer` each costs more than filling it. */
+export function allocate(length: number): Uint8Array {
+  if (length > SLAB_BYTES / 16) return new Uint8Array(length)
   if (slabUsed + length > slab.length) {
     slab = new Uint8Array(SLAB_BYTES)
     slabUsed = 0
   }
-  copyBytes(source, start, end, slab, slabUsed)
   return slab.subarray(slabUsed, (slabUsed += length))
+}
+
+/** A copy of a range, which may share its buffer with other copies. */
+export function cloneRange(source: Uint8Array, start: number, end: number): Uint8Array {
+  const copy = allocate(end - start)
+  copyBytes(source, start, end, copy, 0)
+  return copy
 }
 
 /** A growable buffer. Tuned code may `reserve` and then write to `bytes` and `length` directly. */

@@ -61,14 +61,6 @@ export interface Batch extends BlockSource, BlockSink {
   discard(): Awaitable<void>
 }
 
-/** Temporary space for data too large for memory. It disappears on `close`, or with the process. */
-export interface ScratchFile {
-  append(bytes: Uint8Array): void
-  /** Fills `target` from `position`; the range must have been appended. */
-  read(target: Uint8Array, position: number): void
-  close(): void
-}
-
 export interface Store {
   /** False if the blocks may have been written by anyone, so that the tree's structure is checked as it is read. */
   readonly trusted: boolean

@@ -1,0 +1,203 @@
+import { ByteWriter, compareRanges, NO_BYTES, readUint32LE, writeUint32LE } from './bytes.js'
+import { type AppendableFile, platform } from './platform.js'
+import { RECORD_HEADER, recordEnd, sortRun } from './sort-run.js'
+
+const SPILL_CHUNK = 256 * 1024
+/** Past this size the arena jumps to the whole budget: untouched pages cost nothing, and copying would. */
+const GRADUAL_GROWTH = 4 * 2 ** 20
+
+/** Records in key order. After `next()` returns true the fields describe one, until the next call. */
+export abstract class SortedRecords {
+  bytes: Uint8Array = NO_BYTES
+  keyStart = 0
+  valueStart = 0
+  valueEnd = 0
+
+  abstract next(): boolean
+
+  protected show(bytes: Uint8Array, record: number): true {
+    this.bytes = bytes
+    this.keyStart = record + RECORD_HEADER
+    this.valueStart = this.keyStart + readUint32LE(bytes, record)
+    this.valueEnd = this.valueStart + readUint32LE(bytes, record + 4)
+    return true
+  }
+}
+
+/**
+ * Sorts records by byte keys within a memory budget, spilling sorted runs to a scratch file.
+ * No key may be a prefix of another. Of records with one key, the last added wins.
+ *
+ * To add a record: write its key to `beginKey()`, its value to `beginValue()`, then call `end()`.
+ */
+export class Sorter {
+  /** Records added, superseded ones included. */
+  added = 0
+  readonly #budget: number
+  #arena = new ByteWriter()
+  #complete = 0
+  #valueStart = 0
+  #count = 0
+  #order: Uint32Array | undefined
+  #file: AppendableFile | undefined
+  readonly #runEnds: number[] = []
+
+  constructor(budget: number) {
+    this.#budget = budget
+  }
+
+  get spilled(): boolean {
+    return this.#file !== undefined
+  }
+
+  /** Starts a record, dropping any that was started and not ended. */
+  beginKey(): ByteWriter {
+    const arena = this.#arena
+    arena.length = this.#complete
+    arena.reserve(RECORD_HEADER)
+    arena.length += RECORD_HEADER
+    return arena
+  }
+
+  beginValue(): ByteWriter {
+    this.#valueStart = this.#arena.length
+    return this.#arena
+  }
+
+  end(): void {
+    const arena = this.#arena
+    writeUint32LE(arena.bytes, this.#complete, this.#valueStart - this.#complete - RECORD_HEADER)
+    writeUint32LE(arena.bytes, this.#complete + 4, arena.length - this.#valueStart)
+    this.#complete = arena.length
+    this.#count++
+    this.added++
+    if (arena.length >= this.#budget) this.#spill()
+    else if (arena.length > GRADUAL_GROWTH && arena.bytes.length < this.#budget) arena.reserve(this.#budget)
+  }
+
+  /** Reads the records in order; may be called again. No more may be added. */
+  read(): SortedRecords {
+    const file = this.#file
+    if (!file) return new MemoryRun(this.#arena.bytes, (this.#order ??= sortRun(this.#arena.bytes, this.#count)))
+    if (this.#count > 0) this.#spill()
+    this.#arena = new ByteWriter()
+    return new MergedRuns(this.#runEnds.map((end, i) => new FileRun(file, i > 0 ? this.#runEnds[i - 1] : 0, end)))
+  }
+
+  close(): void {
+    this.#file?.close()
+    this.#file = this.#order = undefined
+    this.#arena = new ByteWriter()
+  }
+
+  #spill(): void {
+    const file = (this.#file ??= platform.createScratchFile())
+    const { bytes } = this.#arena
+    const chunk = new ByteWriter(2 * SPILL_CHUNK)
+    let position = this.#runEnds.at(-1) ?? 0
+    const order = sortRun(bytes, this.#count)
+    for (let i = 0; i < order.length; i++) {
+      chunk.range(bytes, order[i], recordEnd(bytes, order[i]))
+      if (chunk.length < SPILL_CHUNK && i + 1 < order.length) continue
+      file.append(chunk.view())
+      position += chunk.length
+      chunk.length = 0
+    }
+    this.#runEnds.push(position)
+    this.#arena.length = this.#complete = this.#count = 0
+  }
+}
+
+class MemoryRun extends SortedRecords {
+  readonly #order: Uint32Array
+  #index = 0
+
+  constructor(bytes: Uint8Array, order: Uint32Array) {
+    super()
+    this.bytes = bytes
+    this.#order = order
+  }
+
+  next(): boolean {
+    return this.#index < this.#order.length && this.show(this.bytes, this.#order[this.#index++])
+  }
+}
+
+class FileRun extends SortedRecords {
+  /** Where the run starts in the file, which also tells newer runs from older. */
+  readonly start: number
+  readonly #file: AppendableFile
+  readonly #end: number
+  #position: number
+  #filled = 0
+
+  constructor(file: AppendableFile, start: number, end: number) {
+    super()
+    this.#file = file
+    this.start = this.#position = start
+    this.#end = end
+  }
+
+  next(): boolean {
+    if (this.#position + this.valueEnd === this.#end) return false
+    if (this.valueEnd + RECORD_HEADER > this.#filled) this.#refill(RECORD_HEADER)
+    const end = recordEnd(this.bytes, this.valueEnd)
+    if (end > this.#filled) this.#refill(end - this.valueEnd)
+    return this.show(this.bytes, this.valueEnd)
+  }
+
+  /** Reads again from the start of the next record. */
+  #refill(needed: number): void {
+    this.#position += this.valueEnd
+    this.valueEnd = 0
+    this.#filled = Math.min(Math.max(needed, SPILL_CHUNK), this.#end - this.#position)
+    if (this.bytes.length < this.#filled) this.bytes = new Uint8Array(this.#filled)
+    this.#file.read(this.bytes.subarray(0, this.#filled), this.#position)
+  }
+}
+
+class MergedRuns extends SortedRecords {
+  /** Runs with a record waiting, the next to be read last. */
+  readonly #waiting: FileRun[] = []
+  #current: FileRun | undefined
+
+  constructor(runs: FileRun[]) {
+    super()
+    for (const run of runs) this.#advance(run)
+  }
+
+  next(): boolean {
+    if (this.#current) this.#advance(this.#current)
+    const run = (this.#current = this.#waiting.pop())
+    return run !== undefined && this.show(run.bytes, run.keyStart - RECORD_HEADER)
+  }
+
+  /** Moves `run` to its next record and files it by binary search. Of two equal keys, the older run moves on. */
+  #advance(run: FileRun): void {
+    const waiting = this.#waiting
+    next: while (run.next()) {
+      let low = 0
+      for (let high = waiting.length; low < high;) {
+        const middle = (low + high) >> 1
+        const other = waiting[middle]
+        const order = compareRanges(
+          other.bytes,
+          other.keyStart,
+          other.valueStart,
+          run.bytes,
+          run.keyStart,
+          run.valueStart,
+        )
+        if (order === 0) {
+          if (other.start < run.start) [waiting[middle], run] = [run, other]
+          continue next
+        }
+        if (order > 0) low = middle + 1
+        else high = middle
+      }
+      for (let i = waiting.length; i > low; i--) waiting[i] = waiting[i - 1]
+      waiting[low] = run
+      return
+    }
+  }
+}

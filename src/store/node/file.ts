@@ -1,0 +1,98 @@
+import { closeSync, fdatasync, fdatasyncSync, fstatSync, fsyncSync, openSync, readSync, writeSync } from 'node:fs'
+import { corrupt, ioError } from '../../base/errors.js'
+import type { AppendableFile } from '../../base/platform.js'
+
+/** Closes the files that readers kept open after a sweep, once no snapshot can reach them. */
+const unreachable = new FinalizationRegistry<number>((descriptor) => closeSync(descriptor))
+
+export function errnoOf(error: unknown): string | undefined {
+  const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error
+  return (cause as NodeJS.ErrnoException | undefined)?.code
+}
+
+/** Runs a file system call, and reports its failure as "cannot <action>". */
+export function attempt<T>(action: string, call: () => T): T {
+  try {
+    return call()
+  } catch (error) {
+    throw ioError(action, error)
+  }
+}
+
+/** An open file with whole, positioned reads and writes. */
+export class File implements AppendableFile {
+  readonly path: string
+  #descriptor: number
+  #appended = 0
+
+  constructor(path: string, flags: 'r' | 'r+' | 'wx+', mode?: number) {
+    this.path = path
+    this.#descriptor = attempt(`${flags === 'r' ? 'open' : 'write'} ${path}`, () => openSync(path, flags, mode))
+    unreachable.register(this, this.#descriptor, this)
+  }
+
+  get size(): number {
+    return attempt(`read ${this.path}`, () => fstatSync(this.#descriptor).size)
+  }
+
+  /** Reads until `target` is full or the file ends, and returns the number of bytes read. */
+  readUpTo(target: Uint8Array, position: number): number {
+    let filled = 0
+    try {
+      for (let count = 1; filled < target.length && count > 0; filled += count) {
+        count = readSync(this.#descriptor, target, filled, target.length - filled, position + filled)
+      }
+    } catch (error) {
+      throw ioError(`read ${this.path}`, error)
+    }
+    return filled
+  }
+
+  read(target: Uint8Array, position: number): void {
+    if (this.readUpTo(target, position) < target.length) throw corrupt(`${this.path} is cut short`)
+  }
+
+  write(bytes: Uint8Array, position: number): void {
+    attempt(`write ${this.path}`, () => {
+      for (let done = 0; done < bytes.length;) {
+        done += writeSync(this.#descriptor, bytes, done, bytes.length - done, position + done)
+      }
+    })
+  }
+
+  append(bytes: Uint8Array): void {
+    this.write(bytes, this.#appended)
+    this.#appended += bytes.length
+  }
+
+  sync(): void {
+    attempt(`write ${this.path}`, () => fdatasyncSync(this.#descriptor))
+  }
+
+  /** Like `sync`, off the main thread. */
+  flush(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      fdatasync(this.#descriptor, (error) => (error ? reject(ioError(`write ${this.path}`, error)) : resolve()))
+    })
+  }
+
+  close(): void {
+    if (this.#descriptor < 0) return
+    unreachable.unregister(this)
+    closeSync(this.#descriptor)
+    this.#descriptor = -1
+  }
+}
+
+/** Makes the names in a folder durable. Windows has no such call, and needs none. */
+export function syncFolder(path: string): void {
+  if (process.platform === 'win32') return
+  attempt(`write ${path}`, () => {
+    const descriptor = openSync(path, 'r')
+    try {
+      fsyncSync(descriptor)
+    } finally {
+      closeSync(descriptor)
+    }
+  })
+}

@@ -1,0 +1,59 @@
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import type { Digest } from '../codec/digest.js'
+import { Cursor } from './cursor.js'
+import { checkRoot } from './format.js'
+import type { Node } from './node.js'
+import type { Nodes } from './nodes.js'
+
+/** The keys from `start` up to, but not including, `end`. */
+export interface KeyRange {
+  start: Uint8Array
+  end: Uint8Array
+}
+
+/** An immutable ordered map from byte keys to dag-cbor values. Equal contents give an equal root. */
+export class Tree {
+  readonly nodes: Nodes
+  readonly root: Node
+
+  constructor(nodes: Nodes, root: Node) {
+    if (nodes.strict) checkRoot(root)
+    this.nodes = nodes
+    this.root = root
+  }
+
+  static load(nodes: Nodes, root: Digest): Awaitable<Tree> {
+    return andThen(nodes.load(root), (node) => new Tree(nodes, node))
+  }
+
+  cursor(): Cursor {
+    return new Cursor(this.nodes, this.root)
+  }
+
+  /** The encoded value under `key`. */
+  get(key: Uint8Array): Awaitable<Uint8Array | undefined> {
+    return this.#getBelow(this.cursor(), key)
+  }
+
+  /** The number of entries below `key`. */
+  rank(key: Uint8Array): Awaitable<number> {
+    const cursor = this.cursor()
+    return andThen(cursor.seek(key), () => cursor.rank)
+  }
+
+  /** The number of entries in a range, from the paths to its two ends. */
+  count({ start, end }: KeyRange): Awaitable<number> {
+    return andThen(this.rank(start), (first) => andThen(this.rank(end), (last) => Math.max(0, last - first)))
+  }
+
+  #getBelow(cursor: Cursor, key: Uint8Array): Awaitable<Uint8Array | undefined> {
+    for (;;) {
+      const found = cursor.node.search(key, this.nodes.format.compare)
+      if (cursor.node.level === 0) return found < 0 ? undefined : cursor.node.value(found)
+      if (~found === 0) return undefined
+      cursor.index = found < 0 ? ~found - 1 : found
+      const waiting = cursor.descend()
+      if (waiting) return waiting.then(() => this.#getBelow(cursor, key))
+    }
+  }
+}
