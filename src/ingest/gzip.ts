@@ -1,0 +1,77 @@
+import { LimitError, messageOf } from '../base/errors.js'
+import { invalidInput } from '../codec/json-explain.js'
+import { type Chunks, peekChunks, startsWith } from './chunks.js'
+
+const GZIP = [0x1f, 0x8b]
+const OTHER_FORMATS: [name: string, magic: number[]][] = [
+  ['a zip archive or a spreadsheet', [0x50, 0x4b, 0x03, 0x04]],
+  ['compressed with zstd', [0x28, 0xb5, 0x2f, 0xfd]],
+  ['compressed with xz', [0xfd, 0x37, 0x7a, 0x58]],
+  ['compressed with bzip2', [0x42, 0x5a, 0x68]],
+]
+
+/** Real JSON shrinks 5 to 50 times; one line repeated without end shrinks 150 to 1,000 times. */
+const MAX_EXPANSION = 100
+/** The ratio is not held against this much output. */
+const FREE_BYTES = 32 * 1024 * 1024
+/** The decompressor may buffer all that one write expands to, a thousand times this. */
+const WRITE_BYTES = 16 * 1024
+
+/** The stream itself, or its contents if it is gzip. */
+export async function decompressed(chunks: Chunks): Promise<Chunks> {
+  const [head, whole] = await peekChunks(chunks, 4)
+  const other = OTHER_FORMATS.find(([, magic]) => startsWith(head, magic))
+  if (other) throw invalidInput(`the input is ${other[0]}; only JSON, plain or in gzip, can be read`)
+  return startsWith(head, GZIP) ? gunzip(whole) : whole
+}
+
+async function* gunzip(chunks: Chunks): Chunks {
+  const { readable, writable } = new DecompressionStream('gzip')
+  const reader = readable.getReader()
+  const writer = writable.getWriter()
+  const read = (): Promise<ReadableStreamReadResult<Uint8Array>> => {
+    const result = reader.read().catch((error: unknown) => {
+      throw invalidInput(`the gzip data is damaged or cut short: ${messageOf(error)}`)
+    })
+    // It may fail while we wait on the source, or after the consumer has left.
+    result.catch(() => {})
+    return result
+  }
+  let reading = read()
+  let consumed = 0
+  let produced = 0
+
+  /** Yields output until there is none ready and `written` has settled, or without `written` until the end. */
+  async function* drain(written?: Promise<undefined>): Chunks {
+    for (;;) {
+      const step = await (written ? Promise.race([reading, written]) : reading)
+      if (!step || step.done) return
+      produced += step.value.length
+      if (produced > FREE_BYTES && produced > consumed * MAX_EXPANSION) throw expandsTooFar()
+      yield step.value
+      reading = read()
+    }
+  }
+
+  // A failed write also fails the read, which reports it.
+  const settled = (): undefined => undefined
+  try {
+    for await (const chunk of chunks) {
+      for (let at = 0; at < chunk.length; at += WRITE_BYTES) {
+        const piece = chunk.slice(at, at + WRITE_BYTES)
+        consumed += piece.length
+        yield* drain(writer.write(piece).then(settled, settled))
+      }
+    }
+    writer.close().catch(settled)
+    yield* drain()
+  } finally {
+    reader.cancel().catch(settled)
+  }
+}
+
+function expandsTooFar(): LimitError {
+  return new LimitError(
+    `the gzip data expands more than the limit of ${MAX_EXPANSION} times; if you trust it, decompress it first`,
+  )
+}

@@ -1,0 +1,81 @@
+/**
+ * Byte streams to encoded documents. The stream is decompressed and decoded to UTF-8 asynchronously;
+ * a synchronous coroutine then frames and transcodes the records, and asks for more text when it runs out.
+ */
+import { DocumentError, invalidArgument, LimitError, type ProllyError } from '../base/errors.js'
+import { type ByteSource, chunksOf } from '../base/source.js'
+import type { Task } from '../base/task.js'
+import { parsePath } from '../codec/path.js'
+import { BatchBuilder, type DocumentBatch } from './batch.js'
+import { decoded, notTextIn, resolveEncoding } from './charset.js'
+import type { Chunks } from './chunks.js'
+import { Cursor } from './cursor.js'
+import { decompressed } from './gzip.js'
+import { RecordReader } from './records.js'
+import { WrapperReader } from './wrapper.js'
+
+export type { DocumentBatch }
+
+export interface ReadOptions {
+  /** The name of the input in errors. */
+  file?: string
+  /** The code page of text that is not Unicode, as `TextDecoder` names it. */
+  encoding?: string
+  /** The field path of the list of documents inside a wrapper object. */
+  path?: string
+  /** Receives each bad record, which is then skipped. Without it the first one is thrown. */
+  onInvalid?: (error: ProllyError) => void
+}
+
+const SLICE_BYTES = 64 * 1024
+
+/**
+ * The documents in a stream of JSON, in flat memory. The documents before an error are always yielded before it is
+ * thrown or reported. `task` is stepped by the bytes of `source`; beginning its phase is left to the caller.
+ */
+export async function* readDocuments(
+  source: ByteSource,
+  { file, encoding = 'utf-8', path, onInvalid }: ReadOptions,
+  task: Task,
+): AsyncGenerator<DocumentBatch> {
+  if (path !== undefined && typeof path !== 'string') throw invalidArgument('the path option must be a string')
+  const fallback = resolveEncoding(encoding)
+  const cursor = new Cursor(file)
+  const batch = new BatchBuilder()
+  const raw = slices(source, task, file)
+  let chunks = raw
+  try {
+    const [detected, utf8] = await decoded(await decompressed(raw), fallback)
+    chunks = utf8
+    const records = new RecordReader(cursor, batch, { skipping: onInvalid !== undefined, notText: notTextIn(detected) })
+    const framing = path === undefined ? records : new WrapperReader(cursor, records, parsePath(path).names)
+    for (const request of framing.sequence()) {
+      if (request === 'more') {
+        const next = await chunks.next()
+        if (next.done) cursor.text.complete = true
+        else cursor.text.append(next.value)
+        continue
+      }
+      if (batch.count > 0) yield batch.take()
+      if (request !== 'full') onInvalid?.(request)
+    }
+    if (batch.count > 0) yield batch.take()
+  } catch (error) {
+    if (!(error instanceof DocumentError || error instanceof LimitError)) throw error
+    if (batch.count > 0) yield batch.take()
+    throw cursor.place(error)
+  } finally {
+    await chunks.return(undefined)
+    await raw.return(undefined)
+  }
+}
+
+async function* slices(source: ByteSource, task: Task, file: string | undefined): Chunks {
+  for await (const chunk of chunksOf(source, task, file)) {
+    for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
+      const slice = chunk.subarray(at, at + SLICE_BYTES)
+      if (task.step(slice.length)) await task.pause()
+      yield slice
+    }
+  }
+}
