@@ -4,7 +4,7 @@ import { corrupt } from '../base/errors.js'
 import { type ByteSource, chunksOf } from '../base/source.js'
 import type { Task } from '../base/task.js'
 import { blockAt, type CarBlock, cutShort, headerLength, notCar, rootsIn, sectionLength } from './frame.js'
-import { decodeV2Header, isPragma, type Layout, readIndexLayout, V2_HEADER_BYTES } from './v2.js'
+import { decodeV2Header, isV2, type Layout, readIndexLayout, V2_HEADER_BYTES } from './v2.js'
 
 export type { CarBlock } from './frame.js'
 
@@ -39,7 +39,7 @@ export async function readCar(source: ByteSource, task: Task, name = 'the input'
 async function readHeaders(input: Input): Promise<{ roots: CID[]; layout: Layout }> {
   let layout: Layout = { dataStart: 0, dataEnd: Infinity }
   let frame = await peekHeader(input)
-  if (isPragma(frame)) {
+  if (isV2(frame)) {
     layout = decodeV2Header(await input.peek(V2_HEADER_BYTES), input.name)
     await input.seek(layout.dataStart)
     frame = await peekHeader(input)

@@ -42,8 +42,9 @@ export interface IndexLayout {
   end: number
 }
 
-export function isPragma(frame: Uint8Array): boolean {
-  return equalBytes(frame, PRAGMA)
+/** Whether a file that starts with `bytes` is a CARv2. */
+export function isV2(bytes: Uint8Array): boolean {
+  return equalBytes(bytes.subarray(0, PRAGMA.length), PRAGMA)
 }
 
 /** Reads the first {@link V2_HEADER_BYTES} of a CARv2. */

@@ -1,0 +1,5 @@
+import { UsageError } from '../base/errors.js'
+
+export function closedError(): UsageError {
+  return new UsageError('CLOSED', 'the database is closed')
+}
