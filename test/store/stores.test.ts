@@ -1,0 +1,42 @@
+import 'fake-indexeddb/auto'
+import { randomUUID } from 'node:crypto'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { MemoryBlockstore } from 'blockstore-core'
+import { onTestFinished } from 'vitest'
+import { BlockstoreStore } from '../../src/store/blockstore.js'
+import { IndexedDbStore } from '../../src/store/indexed-db.js'
+import { MemoryStore } from '../../src/store/memory.js'
+import { DiskStore } from '../../src/store/node/disk.js'
+import { installNodePlatform } from '../../src/store/node/platform.js'
+import { storeSuite } from './suite.js'
+
+installNodePlatform()
+
+storeSuite('memory', { create: () => () => new MemoryStore(), shared: false, sweeps: true })
+
+storeSuite('blockstore', {
+  create: () => () => new BlockstoreStore(new MemoryBlockstore()),
+  shared: false,
+  sweeps: false,
+})
+
+storeSuite('IndexedDB', {
+  create() {
+    const name = randomUUID()
+    return (options) => IndexedDbStore.open(name, options)
+  },
+  shared: true,
+  sweeps: true,
+})
+
+storeSuite('disk', {
+  create() {
+    const folder = mkdtempSync(join(tmpdir(), 'prollydb-'))
+    onTestFinished(() => rmSync(folder, { recursive: true }))
+    return (options) => DiskStore.open(join(folder, 'db'), options)
+  },
+  shared: true,
+  sweeps: true,
+})
