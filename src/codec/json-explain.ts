@@ -10,6 +10,7 @@ const EXCERPT_LENGTH = 24
 
 const CAUSES: [RegExp, string][] = [
   [/^(\/[/*]|#)/, 'JSON does not allow comments'],
+  [/^```/, 'a Markdown code fence is not JSON; remove its lines'],
   [/^'/, 'JSON needs double quotes, not single quotes'],
   [/^[‘’“”„]/, 'JSON needs straight double quotes, not curly quotes'],
   [/^\+?(NaN|Inf(inity)?)\b/i, 'JSON has no NaN or Infinity; write null or a string'],
@@ -31,8 +32,9 @@ export function excerpt(text: string): string {
   return `\`${shown}${characters.length > EXCERPT_LENGTH ? '…' : ''}\``
 }
 
-/** Names the habit from another notation that `found` starts with, if it is a known one. */
-export function knownCause(found: string): string | undefined {
+/** Names what `found`, a piece of `text`, starts with, if it is a known mistake. */
+export function knownCause(text: JsonText, found: string): string | undefined {
+  if (found.startsWith('\ufffd')) return text.notText
   const cause = CAUSES.find(([pattern]) => pattern.test(found))?.[1]
   return cause && `${cause}: ${excerpt(found)}`
 }
@@ -45,7 +47,9 @@ export function explainSyntax(text: JsonText, at: number, expected: string, prev
     return `JSON does not allow a trailing comma before "${String.fromCharCode(byte)}"`
   }
   const found = text.restOfLine(at)
-  return knownCause(found) ?? `expected ${expected} but found ${found === '' ? 'the end of the line' : excerpt(found)}`
+  return (
+    knownCause(text, found) ?? `expected ${expected} but found ${found === '' ? 'the end of the line' : excerpt(found)}`
+  )
 }
 
 /** Says why a string cannot go on at `at`, which holds a control character or a malformed escape. */

@@ -1,5 +1,6 @@
 /** Puts the entries of a map, encoded in the order of the text, into dag-cbor's order. */
 import { headLength, readArgument } from './cbor.js'
+import { copyWords } from './json-words.js'
 
 export const NO_REPEAT = -1
 
@@ -20,7 +21,7 @@ export class EntrySorter {
 
   /**
    * Sorts the `count` entries listed from `starts[first]`, the last of which ends at `end`.
-   * `bytes` must have room past `end` for a copy of them and one word more.
+   * `bytes` must have room past `end` for a copy of them and the slack of `copyWords`.
    * Returns the offset of a key that occurs twice, leaving the entries as they were, or else {@link NO_REPEAT}.
    */
   sort(bytes: Uint8Array, words: DataView, first: number, count: number, end: number, depth: number): number {
@@ -39,7 +40,7 @@ export class EntrySorter {
       const from = starts[first + order[i]]
       const length = starts[first + order[i] + 1] - from
       if (length >= LONG_COPY) bytes.copyWithin(to, from, from + length)
-      else for (let j = 0; j < length; j += 4) words.setInt32(to + j, words.getInt32(from + j, true), true)
+      else copyWords(words, from, length, words, to)
       to += length
     }
     bytes.copyWithin(starts[first + placed], end, to)

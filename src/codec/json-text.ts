@@ -1,5 +1,6 @@
 /** JSON text as UTF-8 bytes: its punctuation, and the buffer that the transcoder reads. */
 import { ByteWriter } from '../base/bytes.js'
+import { SLACK } from './json-words.js'
 
 export const TAB = 0x09
 export const LF = 0x0a
@@ -19,7 +20,6 @@ export const CLOSE_MAP = 0x7d
 
 /** How far a message may look past a fault. */
 const LOOKAHEAD = 256
-const PADDING = 8
 const lossy = new TextDecoder('utf-8', { ignoreBOM: true })
 
 /** Whether the byte at `at` begins a line break: LF, CR and CRLF each count once. */
@@ -38,10 +38,12 @@ export class JsonText {
   end = 0
   /** Whether nothing more will be appended. */
   complete = false
+  /** The message for bytes that are not UTF-8, which depends on what they were decoded from. */
+  notText = 'the text is not UTF-8'
 
   append(chunk: Uint8Array): void {
     this.#buffer.length = this.end
-    this.#buffer.reserve(chunk.length + PADDING)
+    this.#buffer.reserve(chunk.length + SLACK)
     if (this.bytes !== this.#buffer.bytes) {
       this.bytes = this.#buffer.bytes
       this.words = new DataView(this.bytes.buffer)
@@ -74,6 +76,6 @@ export class JsonText {
 
   #endAt(end: number): void {
     this.end = end
-    this.bytes.fill(0, end, end + PADDING)
+    this.bytes.fill(0, end, end + SLACK)
   }
 }

@@ -16,6 +16,7 @@ import { parseBase64, parseLink } from './json-markers.js'
 import { skipNumber, startsNumber, writeLiteral } from './json-number.js'
 import { escapeLength, isSurrogate, readEscape, skipPlain, writeCodePoint } from './json-string.js'
 import * as json from './json-text.js'
+import { copyWords, WordView } from './json-words.js'
 import { formatPath } from './path.js'
 
 const { BACKSLASH, CLOSE_LIST, CLOSE_MAP, COLON, COMMA, CR, LF, OPEN_LIST, OPEN_MAP, QUOTE, SLASH, SPACE, TAB } = json
@@ -47,16 +48,14 @@ export class JsonTranscoder {
   lineBreaks = 0
   /** After `refused` or `broken`, the first thing that was wrong. */
   fault: Fault | undefined
-  /** The message for a string whose bytes are not UTF-8. */
-  notText = 'the text is not UTF-8'
 
   readonly #text: json.JsonText
   readonly #out: ByteWriter
   readonly #sorter = new EntrySorter()
   /** For each open container, the offset of the current key in the output, or the complement of the list position. */
   readonly #steps = new Int32Array(MAX_DEPTH + 1)
-  #viewed: Uint8Array
-  #words: DataView
+  readonly #words = new WordView()
+  #start = 0
   #entries = 0
   #limit = 0
   #starved = false
@@ -64,20 +63,21 @@ export class JsonTranscoder {
   constructor(text: json.JsonText, out: ByteWriter) {
     this.#text = text
     this.#out = out
-    this.#viewed = out.bytes
-    this.#words = new DataView(out.bytes.buffer)
   }
 
-  /** Appends the value at `at` to the output, which is left as it was unless the outcome is `done`. */
-  run(at: number): Outcome {
+  /**
+   * Appends the value at `at` to the output, which is left as it was unless the outcome is `done`.
+   * `depth` counts the containers around it.
+   */
+  run(at: number, depth = 0): Outcome {
     const start = this.#out.length
-    this.at = at
+    this.at = this.#start = at
     this.lineBreaks = this.#entries = 0
     this.fault = undefined
     this.#limit = start + MAX_DOCUMENT_BYTES
     let outcome: Outcome
     try {
-      this.#value(0)
+      this.#value(depth)
       outcome = this.fault ? 'refused' : 'done'
     } catch (error) {
       if (error !== STOP) throw error
@@ -145,12 +145,11 @@ export class JsonTranscoder {
     if (text.bytes[end] !== QUOTE || length >= SHORT_STRING) return this.#anyString(end, depth)
 
     const out = this.#out
-    const target = this.#reserve(SHORT_STRING + 8)
+    const target = this.#words.of(out, 2 + length)
     let to = out.length
     if (length >= 24) out.bytes[to++] = (cbor.STRING << 5) | 24
     out.bytes[to++] = length >= 24 ? length : (cbor.STRING << 5) | length
-    const source = text.words
-    for (let i = 0; i < length; i += 4) target.setInt32(to + i, source.getInt32(start + i, true), true)
+    copyWords(text.words, start, length, target, to)
     out.length = to + length
     this.at = end + 1
   }
@@ -166,7 +165,7 @@ export class JsonTranscoder {
       out.range(bytes, start, end)
       if (bytes[end] === QUOTE) break
       if (bytes[end] >= 0x80) {
-        this.fault ??= { error: invalidInput(this.notText), lineBreaks: this.lineBreaks }
+        this.fault ??= { error: invalidInput(text.notText), lineBreaks: this.lineBreaks }
         out.byte(SPACE)
         start = end + 1
         continue
@@ -220,7 +219,7 @@ export class JsonTranscoder {
     const count = this.#entries - first
     this.#entries = first
     if (count > 1) {
-      const words = this.#reserve(out.length - head + 4)
+      const words = this.#words.of(out, out.length - head)
       const repeat = this.#sorter.sort(out.bytes, words, first, count, out.length, depth)
       if (repeat !== NO_REPEAT) this.#refuseRepeat(depth, repeat)
     }
@@ -302,14 +301,6 @@ export class JsonTranscoder {
     out.length = end + extra
   }
 
-  /** Makes room in the output, and returns a view for writing it a word at a time. */
-  #reserve(extra: number): DataView {
-    const out = this.#out
-    out.reserve(extra)
-    if (this.#viewed !== out.bytes) this.#words = new DataView((this.#viewed = out.bytes).buffer)
-    return this.#words
-  }
-
   /** Notes a value that cannot be stored. Reading goes on, to find where the record ends. */
   #refuse(depth: number, what: string): void {
     if (this.fault) return
@@ -332,9 +323,8 @@ export class JsonTranscoder {
 
   #unexpected(expected: string): Error {
     return this.#malformed(this.at, () => {
-      let previous = this.at - 1
-      while (this.#text.bytes[previous] <= SPACE) previous--
-      return explainSyntax(this.#text, this.at, expected, this.#text.bytes[previous])
+      const previous = this.#text.bytes.subarray(this.#start, this.at).findLast((byte) => byte > SPACE)
+      return explainSyntax(this.#text, this.at, expected, previous)
     })
   }
 

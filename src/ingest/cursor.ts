@@ -1,13 +1,20 @@
 import { LimitError, placed, type ProllyError } from '../base/errors.js'
 import { explainSyntax, invalidInput } from '../codec/json-explain.js'
-import { breaksLine, CR, JsonText, LF, SPACE, TAB } from '../codec/json-text.js'
+import * as json from '../codec/json-text.js'
 import type { JsonTranscoder, Outcome } from '../codec/json-transcode.js'
+
+const { breaksLine, CR, JsonText, LF, SPACE, TAB } = json
 
 /** A coroutine's request to its driver: append more text, take the batch, or report a record that was skipped. */
 export type Request = 'more' | 'full' | ProllyError
 
 /** A synchronous coroutine that reads a text as it arrives. */
 export type Reading<Result = void> = Generator<Request, Result, void>
+
+export interface Extent {
+  at: number
+  lineBreaks: number
+}
 
 /** Stands for a byte where the text in memory, or the whole text, has ended. */
 export const END = -1
@@ -59,10 +66,10 @@ export class Cursor {
     this.startsLine = false
   }
 
-  /** Moves past the value that `transcoder` has just read. */
-  pass(transcoder: JsonTranscoder): void {
-    this.at = transcoder.at
-    this.line += transcoder.lineBreaks
+  /** Moves past a value that was just read, given where it ends and the line breaks in it. */
+  pass({ at, lineBreaks }: Extent): void {
+    this.at = at
+    this.line += lineBreaks
     this.startsLine = false
     this.noteProgress()
   }

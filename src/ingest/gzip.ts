@@ -1,4 +1,5 @@
-import { LimitError, messageOf } from '../base/errors.js'
+import { readUint32LE } from '../base/bytes.js'
+import { type DocumentError, LimitError, messageOf } from '../base/errors.js'
 import { invalidInput } from '../codec/json-explain.js'
 import { type Chunks, peekChunks, startsWith } from './chunks.js'
 
@@ -31,13 +32,14 @@ async function* gunzip(chunks: Chunks): Chunks {
   const writer = writable.getWriter()
   const read = (): Promise<ReadableStreamReadResult<Uint8Array>> => {
     const result = reader.read().catch((error: unknown) => {
-      throw invalidInput(`the gzip data is damaged or cut short: ${messageOf(error)}`)
+      throw damaged(messageOf(error))
     })
     // It may fail while we wait on the source, or after the consumer has left.
     result.catch(() => {})
     return result
   }
   let reading = read()
+  let ended = false
   let consumed = 0
   let produced = 0
 
@@ -45,7 +47,9 @@ async function* gunzip(chunks: Chunks): Chunks {
   async function* drain(written?: Promise<undefined>): Chunks {
     for (;;) {
       const step = await (written ? Promise.race([reading, written]) : reading)
-      if (!step || step.done) return
+      if (!step) return
+      ended = step.done
+      if (step.done) return
       produced += step.value.length
       if (produced > FREE_BYTES && produced > consumed * MAX_EXPANSION) throw expandsTooFar()
       yield step.value
@@ -57,8 +61,8 @@ async function* gunzip(chunks: Chunks): Chunks {
   const settled = (): undefined => undefined
   try {
     for await (const chunk of chunks) {
-      for (let at = 0; at < chunk.length; at += WRITE_BYTES) {
-        const piece = chunk.slice(at, at + WRITE_BYTES)
+      for (const piece of pieces(chunk)) {
+        if (ended && piece.some((byte) => byte !== 0)) throw damaged('more data follows its end')
         consumed += piece.length
         yield* drain(writer.write(piece).then(settled, settled))
       }
@@ -68,6 +72,23 @@ async function* gunzip(chunks: Chunks): Chunks {
   } finally {
     reader.cancel().catch(settled)
   }
+}
+
+/**
+ * Copies of a chunk's parts. Zlib takes zeros after a member for the end and drops the rest of that write in silence,
+ * so a member that follows zeros starts a new write, where it is noticed.
+ */
+function* pieces(chunk: Uint8Array): Generator<Uint8Array<ArrayBuffer>> {
+  for (let start = 0, end; start < chunk.length; start = end) {
+    const limit = Math.min(chunk.length, start + WRITE_BYTES)
+    end = start + 1
+    while (end < limit && !(chunk[end] === GZIP[0] && end >= 4 && readUint32LE(chunk, end - 4) === 0)) end++
+    yield chunk.slice(start, end)
+  }
+}
+
+function damaged(reason: string): DocumentError {
+  return invalidInput(`the gzip data is damaged or cut short: ${reason}`)
 }
 
 function expandsTooFar(): LimitError {

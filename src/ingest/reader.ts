@@ -28,6 +28,8 @@ export interface ReadOptions {
 }
 
 const SLICE_BYTES = 64 * 1024
+/** Bad records cost far more than their bytes, so a run of them must not hold up an abort until the next slice. */
+const SKIPS_PER_PAUSE = 1024
 
 /**
  * The documents in a stream of JSON, in flat memory. The documents before an error are always yielded before it is
@@ -44,10 +46,12 @@ export async function* readDocuments(
   const batch = new BatchBuilder()
   const raw = slices(source, task, file)
   let chunks = raw
+  let skipped = 0
   try {
     const [detected, utf8] = await decoded(await decompressed(raw), fallback)
     chunks = utf8
-    const records = new RecordReader(cursor, batch, { skipping: onInvalid !== undefined, notText: notTextIn(detected) })
+    cursor.text.notText = notTextIn(detected)
+    const records = new RecordReader(cursor, batch, { skipping: onInvalid !== undefined })
     const framing = path === undefined ? records : new WrapperReader(cursor, records, parsePath(path).names)
     for (const request of framing.sequence()) {
       if (request === 'more') {
@@ -57,7 +61,9 @@ export async function* readDocuments(
         continue
       }
       if (batch.count > 0) yield batch.take()
-      if (request !== 'full') onInvalid?.(request)
+      if (request === 'full') continue
+      onInvalid?.(request)
+      if (++skipped % SKIPS_PER_PAUSE === 0) await task.pause()
     }
     if (batch.count > 0) yield batch.take()
   } catch (error) {

@@ -2,12 +2,13 @@
 import { LimitError, type ProllyError } from '../base/errors.js'
 import { MAP } from '../codec/cbor.js'
 import { invalidInput } from '../codec/json-explain.js'
+import { TemplateReader } from '../codec/json-template.js'
 import { CLOSE_LIST, COMMA, OPEN_LIST, OPEN_MAP, RECORD_SEPARATOR } from '../codec/json-text.js'
 import { JsonTranscoder } from '../codec/json-transcode.js'
 import { KIND_OF } from '../codec/order.js'
 import type { BatchBuilder } from './batch.js'
-import { type Cursor, END, type Reading } from './cursor.js'
-import { type Layout, skipFirstLine, skipOtherLines } from './resync.js'
+import { type Cursor, END, type Extent, type Reading } from './cursor.js'
+import { skipFirstLine, skipOtherLines } from './resync.js'
 import { explainStray, notAnObject, PATH_OPTION } from './stray.js'
 
 /** Ctrl-Z, with which DOS tools end a file. */
@@ -17,8 +18,9 @@ const KIND_NAMES = ['', 'null', 'a boolean', 'a number', 'a string', 'bytes', 'a
 /** Moves to the next top-level value and returns its first byte. Joined files leave their marks between values. */
 export function* nextTopLevel(cursor: Cursor): Reading<number> {
   for (;;) {
-    const byte = yield* cursor.peek()
+    const byte = cursor.skipSpace()
     if (byte === RECORD_SEPARATOR || byte === END_OF_FILE_MARK) cursor.at++
+    else if (byte === END && (yield* cursor.more())) continue
     else if (byte === 0xef && (yield* cursor.restOfLine()).startsWith('\ufeff')) cursor.at += 3
     else return byte
   }
@@ -29,15 +31,16 @@ export class RecordReader {
   readonly #cursor: Cursor
   readonly #batch: BatchBuilder
   readonly #transcoder: JsonTranscoder
+  readonly #template: TemplateReader
   readonly #skipping: boolean
   #anyDocument = false
 
-  constructor(cursor: Cursor, batch: BatchBuilder, { skipping, notText }: { skipping: boolean; notText: string }) {
+  constructor(cursor: Cursor, batch: BatchBuilder, { skipping }: { skipping: boolean }) {
     this.#cursor = cursor
     this.#batch = batch
     this.#skipping = skipping
     this.#transcoder = new JsonTranscoder(cursor.text, batch.out)
-    this.#transcoder.notText = notText
+    this.#template = new TemplateReader(cursor.text, batch.out)
   }
 
   /** Reads the whole input. A list holds records only if the input starts with one; among objects it is a bad line. */
@@ -52,7 +55,7 @@ export class RecordReader {
       if (byte === OPEN_MAP) yield* this.#record(false)
       else if (byte === OPEN_LIST && takesLists) yield* this.list()
       else {
-        const message = explainStray(yield* cursor.restOfLine(), !this.#anyDocument)
+        const message = explainStray(cursor.text, yield* cursor.restOfLine(), !this.#anyDocument)
         yield* this.#recover(cursor.place(invalidInput(message)), false)
       }
     }
@@ -96,19 +99,22 @@ export class RecordReader {
         cursor.advance()
       }
       const start = out.length
-      if (cursor.skipSpace() !== OPEN_MAP || this.#transcoder.run(cursor.at) !== 'done') return inList
-      if (out.bytes[start] >> 5 !== MAP) {
+      if (cursor.skipSpace() !== OPEN_MAP) return inList
+      if (this.#template.read(cursor.at)) this.#accept(this.#template)
+      else if (this.#transcoder.run(cursor.at) === 'done' && out.bytes[start] >> 5 === MAP) {
+        this.#template.offer(cursor.at)
+        this.#accept(this.#transcoder)
+      } else {
         out.length = start
         return inList
       }
-      this.#accept()
     }
     return false
   }
 
-  #accept(): void {
+  #accept(extent: Extent): void {
     this.#batch.add(this.#cursor.line)
-    this.#cursor.pass(this.#transcoder)
+    this.#cursor.pass(extent)
     this.#anyDocument = true
   }
 
@@ -122,7 +128,7 @@ export class RecordReader {
     if (!error) {
       const first = out.bytes[start]
       if (first >> 5 === MAP) {
-        this.#accept()
+        this.#accept(this.#transcoder)
         return true
       }
       out.length = start
@@ -152,7 +158,7 @@ export class RecordReader {
     if (!this.#skipping && error.line === line) throw error
     if (inList && !startsLine) throw this.#unskippable(error)
 
-    const layout: Layout = yield* skipFirstLine(cursor)
+    const layout = yield* skipFirstLine(cursor)
     // The parser ran on into the records after this one, but the fault is here.
     if (!layout.spread && error.line !== line) {
       error = cursor.place(invalidInput('the record is cut short: its line ends before its closing "}"'), line)

@@ -1,4 +1,5 @@
 import { excerpt, knownCause } from '../codec/json-explain.js'
+import type { JsonText } from '../codec/json-text.js'
 
 export const PATH_OPTION = 'the path option (--path)'
 
@@ -15,11 +16,11 @@ export function notAnObject(kind: string): string {
 }
 
 /** Says what `line` is, given that it stands where a record should and does not start an object. */
-export function explainStray(line: string, beforeAnyDocument: boolean): string {
+export function explainStray(text: JsonText, line: string, beforeAnyDocument: boolean): string {
   const kind = KINDS.find(([pattern]) => pattern.test(line))?.[1]
   if (kind) return notAnObject(kind)
   if (/^,\s*(\{|$)/.test(line)) return 'a trailing comma follows a record; only records inside [ ] take commas'
-  const cause = knownCause(line)
+  const cause = knownCause(text, line)
   if (cause) return cause
   if (beforeAnyDocument && /^[^{<]*[,;\t|]/.test(line)) {
     return `this looks like CSV, not JSON: ${excerpt(line)}; convert it to one JSON object a line`
