@@ -94,3 +94,12 @@ export function formatPath(names: readonly string[]): string {
     .join('.')
     .replace(/\[\]$/, '\\[]')
 }
+
+/** The paths of the fields in a value's maps, a few levels down, to suggest in place of one that is not there. */
+export function pathsIn(value: Value, above: string[] = []): string[] {
+  if (!isMap(value) || above.length >= 4) return []
+  return Object.entries(value).flatMap(([name, inner]) => [
+    formatPath([...above, name]),
+    ...pathsIn(inner, [...above, name]),
+  ])
+}

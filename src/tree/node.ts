@@ -163,6 +163,6 @@ export class Node {
   }
 }
 
-function startsWith(bytes: Uint8Array, at: number, prefix: Uint8Array): boolean {
+export function startsWith(bytes: Uint8Array, at: number, prefix: Uint8Array): boolean {
   return compareRanges(bytes, at, Math.min(at + prefix.length, bytes.length), prefix, 0, prefix.length) === 0
 }

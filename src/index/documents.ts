@@ -1,0 +1,79 @@
+/** From keys to ids, and from ids to documents. */
+import { CID } from 'multiformats/cid'
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import { ByteWriter, equalBytes } from '../base/bytes.js'
+import { corrupt, invalidArgument, ProllyError } from '../base/errors.js'
+import { decode, decodeDocument } from '../codec/decode.js'
+import { cidText, type Digest, parseCid, readOwnLink } from '../codec/digest.js'
+import { encodeInto } from '../codec/encode.js'
+import { stringifyJson } from '../codec/json-print.js'
+import { keyForm } from '../codec/order.js'
+import type { Value } from '../codec/value.js'
+import { mustGet } from '../store/store.js'
+import type { Tree } from '../tree/tree.js'
+import type { CollectionSpec } from './catalog.js'
+import { describeFields } from './index.js'
+import { join } from './keyspace.js'
+
+/** What finds a document: its primary key's value, a list of them for a compound key, or its CID if there is no key. */
+export type Key = Value
+
+export function encodeId({ name, primaryKey: { names } }: CollectionSpec, key: unknown): Uint8Array {
+  if (names.length === 0) return parseCid(key, `"${name}" has no primary key, so a document's key`).bytes
+  if (names.length > 1 && !(Array.isArray(key) && key.length === names.length)) {
+    throw invalidArgument(`a key of "${name}" is a list of ${names.length} values: ${describeFields(names)}`)
+  }
+  const out = spare ?? new ByteWriter()
+  spare = undefined
+  try {
+    encodeInto(out, names.length > 1 ? key : [key])
+  } catch (error) {
+    throw error instanceof ProllyError ? invalidArgument(`the key is not valid: ${error.message}`) : error
+  }
+  return keyForm((spare = out).take())
+}
+
+let spare: ByteWriter | undefined
+
+export function decodeId({ primaryKey: { names } }: CollectionSpec, id: Uint8Array): Key {
+  if (names.length === 0) return CID.decode(id.slice())
+  const values = decode(id) as Value[]
+  return names.length > 1 ? values : values[0]
+}
+
+/** A document's key as messages show it. */
+export function describeId(spec: CollectionSpec, id: Uint8Array): string {
+  const text = stringifyJson(decodeId(spec, id))
+  return text.length > 120 ? `${text.slice(0, 120)}…` : text
+}
+
+/** The digest of the document with this id. */
+export function findDigest(tree: Tree, spec: CollectionSpec, id: Uint8Array): Awaitable<Digest | undefined> {
+  return andThen(tree.get(join(spec.keys.documents.start, id)), digestInLink)
+}
+
+function digestInLink(link: Uint8Array | undefined): Digest | undefined {
+  return link && readOwnLink(link, 0)
+}
+
+/** The encoded document that the tree has under `id`. From an untrusted tree, it is checked to belong there. */
+export function loadDocument(tree: Tree, spec: CollectionSpec, id: Uint8Array, digest: Digest): Awaitable<Uint8Array> {
+  const found = mustGet(tree.nodes.source, digest)
+  return tree.nodes.strict ? andThen(found, (bytes) => checkDocument(spec, id, digest, bytes)) : found
+}
+
+export function findDocument(tree: Tree, spec: CollectionSpec, id: Uint8Array): Awaitable<Uint8Array | undefined> {
+  return andThen(findDigest(tree, spec, id), (digest) => (digest ? loadDocument(tree, spec, id, digest) : undefined))
+}
+
+export function checkDocument(spec: CollectionSpec, id: Uint8Array, digest: Digest, bytes: Uint8Array): Uint8Array {
+  let problem = 'it is stored under a key that is not its own'
+  try {
+    decodeDocument(bytes)
+    if (equalBytes(spec.primaryKey.idOf(bytes, digest), id)) return bytes
+  } catch (error) {
+    if (!(error instanceof ProllyError)) throw error
+    problem = error.message
+  }
+  throw corrupt(`document ${cidText(digest)} of "${spec.name}" is invalid: ${problem}`)
+}

@@ -1,0 +1,93 @@
+import type { CID } from 'multiformats/cid'
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import { ByteWriter } from '../base/bytes.js'
+import { NotFoundError } from '../base/errors.js'
+import type { Task } from '../base/task.js'
+import { writeCarBlock, writeCarHeader } from '../car/write.js'
+import { DAG_CBOR, type Digest, digestOf, toCid } from '../codec/digest.js'
+import { encode } from '../codec/encode.js'
+import type { Catalog } from '../index/catalog.js'
+import { describeId, encodeId } from '../index/documents.js'
+import { Index } from '../index/index.js'
+import { join } from '../index/keyspace.js'
+import { choosePlan } from '../query/planner.js'
+import type { BlockSource } from '../store/store.js'
+import type { ParsedQuestion } from './question.js'
+import { PROOF_VERSION, replay } from './replay.js'
+
+/** A source that reports each block the first time that it is read. */
+export function recording(source: BlockSource, onFirstRead: (digest: Digest, bytes: Uint8Array) => void): BlockSource {
+  const seen = new Set<Digest>()
+  return {
+    prefetch: source.prefetch?.bind(source),
+    get: (digest): Awaitable<Uint8Array | undefined> =>
+      andThen(source.get(digest), (bytes) => {
+        if (bytes && seen.size < seen.add(digest).size) onFirstRead(digest, bytes)
+        return bytes
+      }),
+  }
+}
+
+/** A CAR of the plan and of every block that the read touches. What the planner read to choose is left out. */
+export async function makeProof(
+  catalog: Catalog,
+  collection: string,
+  question: ParsedQuestion,
+  task?: Task,
+): Promise<Uint8Array> {
+  const spec = await catalog.mustGet(collection)
+  const plan = question.kind === 'get' ? undefined : await choosePlan(catalog, spec, question.query, question.kind)
+  const index = plan?.ordering instanceof Index ? [...plan.ordering.names] : []
+  const { root, nodes } = catalog.tree
+
+  const out = new ByteWriter(32 * 1024)
+  const planBlock = encode({ type: 'proof', version: PROOF_VERSION, index })
+  const planDigest = digestOf(planBlock)
+  writeCarHeader(out, [toCid(root.digest), toCid(planDigest)])
+  writeCarBlock(out, planDigest, DAG_CBOR, planBlock)
+  const source = recording(nodes.source, (digest, bytes) => writeCarBlock(out, digest, DAG_CBOR, bytes))
+  await replay(source, { root: root.digest, collection, question, index }, nodes.strict, task)
+  return out.view().slice()
+}
+
+/** Where one document is in the tree. */
+export interface InclusionPath {
+  /** The document's key in the tree. */
+  key: Uint8Array
+  root: CID
+  /** From the root to the leaf: each node, and the position of the entry to follow in it. */
+  steps: { node: CID; index: number }[]
+}
+
+export async function inclusionPath(catalog: Catalog, collection: string, key: unknown): Promise<InclusionPath> {
+  const { tree } = catalog
+  const spec = await catalog.mustGet(collection)
+  const id = encodeId(spec, key)
+  const path: InclusionPath = {
+    key: join(spec.keys.documents.start, id).slice(),
+    root: toCid(tree.root.digest),
+    steps: [],
+  }
+  if (!(await tree.get(path.key))) {
+    throw new NotFoundError(
+      'NOT_FOUND',
+      `"${collection}" has no document ${describeId(spec, id)}; prove({ get }) proves that`,
+    )
+  }
+  for (const cursor = tree.cursor(); ; await cursor.descend()) {
+    const found = cursor.node.search(path.key, tree.nodes.format.compare)
+    cursor.index = found < 0 ? ~found - 1 : found
+    path.steps.push({ node: toCid(cursor.node.digest), index: cursor.index })
+    if (cursor.node.level === 0) return path
+  }
+}
+
+/** A document, its path and its proof as one dag-cbor value. */
+export async function makeRecordProof(catalog: Catalog, collection: string, key: unknown): Promise<Uint8Array> {
+  const path = await inclusionPath(catalog, collection, key)
+  const question = { kind: 'get', key } as const
+  const { root, nodes } = catalog.tree
+  const found = await replay(nodes.source, { root: root.digest, collection, question, index: [] }, nodes.strict)
+  const proof = await makeProof(catalog, collection, question)
+  return encode({ type: 'record', version: PROOF_VERSION, collection, key, ...found, path, proof }).slice()
+}

@@ -1,0 +1,119 @@
+import type { CID } from 'multiformats/cid'
+import { equalBytes, plainBytes } from '../base/bytes.js'
+import { DataError, invalidArgument, ProofError } from '../base/errors.js'
+import { type Budget, Meter } from '../base/limits.js'
+import { parseCar } from '../car/parse.js'
+import { decode } from '../codec/decode.js'
+import { cidText, DAG_CBOR, type Digest, digestIn, parseRoot, verified } from '../codec/digest.js'
+import { encode } from '../codec/encode.js'
+import { type Doc, isMap } from '../codec/value.js'
+import { checkCollectionName } from '../index/keyspace.js'
+import type { Page, Query } from '../query/types.js'
+import { type Answer, type CountQuestion, type GetQuestion, parseQuestion } from './question.js'
+import { badPlan, PROOF_VERSION, replay } from './replay.js'
+
+/** What the verifier trusts. None of it is taken from the proof. */
+export interface VerifyOptions {
+  root: CID | string
+  collection: string
+  /** The largest proof to accept. By default 1,000,000 blocks and 256 MiB. */
+  budget?: Budget
+}
+
+const PROOF_BUDGET = { blocks: 1_000_000, bytes: 256 * 2 ** 20 }
+
+/**
+ * Derives the answer to a question from a proof and a root alone: exactly the matching documents, in order; their
+ * number; or one document, undefined if there is provably none. Rejects with a `ProofError` if the proof falls short.
+ */
+export function verify<T = Doc>(
+  proof: Uint8Array,
+  options: VerifyOptions & GetQuestion,
+): Promise<{ doc: T | undefined }>
+export function verify<T = Doc>(
+  proof: Uint8Array,
+  options: VerifyOptions & CountQuestion<NoInfer<T>>,
+): Promise<{ count: number }>
+export function verify<T = Doc>(proof: Uint8Array, options: VerifyOptions & Query<NoInfer<T>>): Promise<Page<T>>
+export async function verify(proof: Uint8Array, options: VerifyOptions): Promise<Answer> {
+  if (!(proof instanceof Uint8Array)) throw invalidArgument('a proof must be bytes')
+  const { root: trusted, collection, budget, ...asked } = options ?? {}
+  const root = parseRoot(trusted)
+  checkCollectionName(collection)
+  const question = parseQuestion(asked)
+  const { blocks, index } = unpack(plainBytes(proof), root, new Meter(budget, PROOF_BUDGET))
+  try {
+    return await replay({ get: (digest) => blocks.get(digest) }, { root, collection, question, index }, true)
+  } catch (error) {
+    throw asProofError(error, 'PROOF_BAD_BLOCK')
+  }
+}
+
+/**
+ * Checks a value from `proveRecord` and returns its document. The key and the document in it are claims that must
+ * agree with the proof; its `path` is for display, and is not relied on.
+ */
+export async function verifyRecord<T = Doc>(record: Uint8Array, options: VerifyOptions): Promise<{ doc: T }> {
+  if (!(record instanceof Uint8Array)) throw invalidArgument('a record must be bytes')
+  const { key, doc: claimed, proof } = readVersioned(plainBytes(record), 'record')
+  if (!(proof instanceof Uint8Array) || key === undefined || !isMap(claimed))
+    throw malformed('the record is incomplete')
+  const { doc } = await verify<T>(proof, { get: key, ...options })
+  if (doc === undefined || !equalBytes(encode(doc), encode(claimed)))
+    throw malformed('its document is not the one proved')
+  return { doc }
+}
+
+/** Hashes every block before anything in it is parsed. */
+function unpack(proof: Uint8Array, root: Digest, meter: Meter): { blocks: Map<Digest, Uint8Array>; index: string[] } {
+  const blocks = new Map<Digest, Uint8Array>()
+  let roots: (Digest | undefined)[]
+  try {
+    const car = parseCar(proof)
+    roots = car.roots.map((cid) => (cid.code === DAG_CBOR ? digestIn(cid) : undefined))
+    for (const { digest, codec, bytes } of car.blocks) {
+      meter.charge(bytes.length)
+      if (digest === undefined || codec !== DAG_CBOR) throw malformed('a block is not dag-cbor under a full SHA-256')
+      blocks.set(digest, verified(bytes, digest))
+    }
+  } catch (error) {
+    throw asProofError(error, 'PROOF_MALFORMED')
+  }
+  const [claimed, plan] = roots
+  if (roots.length !== 2 || !claimed || !plan) throw malformed('it does not name a root and a plan')
+  if (claimed !== root) {
+    throw new ProofError('PROOF_WRONG_ROOT', `the proof was made for root ${cidText(claimed)}, not ${cidText(root)}`)
+  }
+  const planBlock = blocks.get(plan)
+  if (!planBlock) throw new ProofError('PROOF_INCOMPLETE', 'the proof is incomplete: its plan is missing')
+  const { index } = readVersioned(planBlock, 'proof')
+  if (!Array.isArray(index) || !index.every((field) => typeof field === 'string')) throw badPlan('it names no index')
+  return { blocks, index }
+}
+
+function readVersioned(bytes: Uint8Array, type: string): Doc {
+  try {
+    const value = decode(bytes)
+    if (!isMap(value) || value.type !== type || typeof value.version !== 'number')
+      throw malformed(`it is not a ${type}`)
+    if (value.version === PROOF_VERSION) return value
+    throw new DataError('UNKNOWN_VERSION', `the ${type} has version ${value.version}, which this release does not read`)
+  } catch (error) {
+    throw asProofError(error, 'PROOF_MALFORMED')
+  }
+}
+
+function malformed(problem: string): ProofError {
+  return new ProofError('PROOF_MALFORMED', `the proof is malformed: ${problem}`)
+}
+
+/** Restates what the ordinary readers report as a fault of the proof. */
+function asProofError(error: unknown, otherwise: 'PROOF_MALFORMED' | 'PROOF_BAD_BLOCK'): unknown {
+  if (!(error instanceof DataError) || error.code === 'UNKNOWN_VERSION') return error
+  if (error.code === 'MISSING_BLOCK') {
+    const message = `the proof is incomplete, or was made for another query: ${error.message}`
+    return new ProofError('PROOF_INCOMPLETE', message, { cause: error })
+  }
+  const code = error.code === 'HASH_MISMATCH' ? 'PROOF_BAD_BLOCK' : otherwise
+  return new ProofError(code, `the proof is invalid: ${error.message}`, { cause: error })
+}

@@ -1,0 +1,40 @@
+/** Page cursors. One names the order that its page was read in, so that later pages keep it as the data changes. */
+import { base64url } from 'multiformats/bases/base64'
+import { UsageError } from '../base/errors.js'
+import { decode } from '../codec/decode.js'
+import { encode } from '../codec/encode.js'
+import type { Value } from '../codec/value.js'
+
+export interface Bookmark {
+  /** The fields of the index that gave the order; none for the primary key; null for a sort without an index. */
+  order: string[] | null
+  /** The last document's id or tuple in that index; for a sort, the encoded list of its sort values and id. */
+  position: Uint8Array
+}
+
+const VERSION = 1
+
+export function encodeBookmark({ order, position }: Bookmark, sort: string): string {
+  return base64url.baseEncode(encode([VERSION, sort, order, position]))
+}
+
+export function decodeBookmark(text: unknown, sort: string): Bookmark {
+  const [version, madeFor, order, position] = fieldsOf(text)
+  const isOrder = order === null || (Array.isArray(order) && order.every((field) => typeof field === 'string'))
+  if (version !== VERSION || !isOrder || !(position instanceof Uint8Array)) throw badCursor('it is not a page cursor')
+  if (madeFor !== sort) throw badCursor('it was made for another sort')
+  return { order, position }
+}
+
+export function badCursor(problem: string): UsageError {
+  return new UsageError('INVALID_QUERY', `after: ${problem}; start again from the first page`)
+}
+
+function fieldsOf(text: unknown): Value[] {
+  try {
+    const value = decode(base64url.baseDecode(text as string))
+    return Array.isArray(value) ? value : []
+  } catch {
+    return []
+  }
+}

@@ -1,0 +1,84 @@
+/** Runs a plan. Local queries, provers and verifiers all come through here. */
+import { ByteWriter } from '../base/bytes.js'
+import { ProllyError } from '../base/errors.js'
+import { headLength, LIST, readArgument, writeHead } from '../codec/cbor.js'
+import { decode } from '../codec/decode.js'
+import { FLOOR_OF, Kind } from '../codec/order.js'
+import type { Doc } from '../codec/value.js'
+import { Index } from '../index/index.js'
+import { DATABASE_FORMAT } from '../index/key-order.js'
+import { join } from '../index/keyspace.js'
+import type { KeyRange } from '../tree/tree.js'
+import { badCursor, encodeBookmark } from './bookmark.js'
+import { compareBounds, isExact, type Plan } from './plan.js'
+import { present } from './projection.js'
+import { describeSort, type ParsedQuery } from './query.js'
+import { forEachRow, IndexScan, type Row, type Rows, type Target } from './scan.js'
+import { SortedRows } from './sort.js'
+import type { Page } from './types.js'
+
+export function execute(target: Target, plan: Plan, query: ParsedQuery): Rows {
+  const { after, skip, limit } = query
+  if (after) checkPosition(plan, query, after.position, after.order === null)
+  if (!plan.ordered) {
+    return new SortedRows(target, new IndexScan(target, plan, { ranges: plan.ranges, skip: 0, limit: Infinity }), query)
+  }
+  return new IndexScan(target, plan, { ranges: after ? rangesAfter(plan, after.position) : plan.ranges, skip, limit })
+}
+
+export async function readPage(target: Target, plan: Plan, query: ParsedQuery): Promise<Page> {
+  const docs: Doc[] = []
+  let last: Row | undefined
+  await forEachRow(
+    execute(target, plan, query),
+    (row) => void docs.push(present((last = row).document, query.projection)),
+  )
+  if (!last || docs.length < query.limit) return { docs }
+  const order = !plan.ordered ? null : plan.ordering instanceof Index ? [...plan.ordering.names] : []
+  return { docs, next: encodeBookmark({ order, position: last.position }, describeSort(query.sort)) }
+}
+
+export async function countMatches(target: Target, plan: Plan): Promise<number> {
+  let count = 0
+  if (isExact(plan)) {
+    for (const range of plan.ranges) count += await target.tree.count(range)
+    return count
+  }
+  // Skipping is counting: it loads only the documents that it needs to decide.
+  const scan = new IndexScan(target, plan, { ranges: plan.ranges, skip: Number.MAX_SAFE_INTEGER, limit: 1 })
+  while (await scan.next());
+  return Number.MAX_SAFE_INTEGER - scan.skip
+}
+
+/** A cursor comes from outside, and its position is about to be compared as a key. */
+function checkPosition(plan: Plan, { sort }: ParsedQuery, position: Uint8Array, isForSort: boolean): void {
+  if (plan.ordered === isForSort) throw badCursor('it was made for another filter')
+  try {
+    if (!isForSort) return DATABASE_FORMAT.checkEntry(join(plan.ordering.range.start, position), undefined)
+    const values = decode(position)
+    if (Array.isArray(values) && values.length === sort.length + 1) return
+  } catch (error) {
+    if (!(error instanceof ProllyError)) throw error
+  }
+  throw badCursor('it is not a page cursor')
+}
+
+function rangesAfter({ ordering, ranges, reverse }: Plan, position: Uint8Array): KeyRange[] {
+  const bound = join(ordering.range.start, reverse ? position : successorOf(position))
+  return ranges
+    .map(({ start, end }) => ({
+      start: !reverse && compareBounds(bound, start) > 0 ? bound : start,
+      end: reverse && compareBounds(bound, end) < 0 ? bound : end,
+    }))
+    .filter(({ start, end }) => compareBounds(start, end) < 0)
+}
+
+/** The bound just above an id or a tuple: the same with one more item, or for a CID one more byte. */
+function successorOf(position: Uint8Array): Uint8Array {
+  const out = new ByteWriter()
+  const isTuple = position[0] >> 5 === LIST
+  if (isTuple) writeHead(out, LIST, readArgument(position, 0) + 1)
+  out.append(position.subarray(isTuple ? headLength(position[0]) : 0))
+  out.append(FLOOR_OF[Kind.ABOVE_ALL])
+  return out.view()
+}

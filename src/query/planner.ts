@@ -1,0 +1,80 @@
+/** Chooses the index for a query. Nothing here affects which documents match, or whether a proof verifies. */
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import type { Catalog, CollectionSpec } from '../index/catalog.js'
+import { describeFields, Index, sameFields } from '../index/index.js'
+import type { Tree } from '../tree/tree.js'
+import { badCursor } from './bookmark.js'
+import { isCovered, isExact, type Plan, planOver } from './plan.js'
+import type { ParsedQuery } from './query.js'
+
+export type Purpose = 'find' | 'count'
+
+// The work for each entry, relative to reading it.
+const LOAD_COST = 4
+const LOOKUP_COST = 8
+const SORT_COST = 4
+/** Of a plan with more ranges, only a sample is counted. */
+const COUNTED_RANGES = 16
+
+export function choosePlan(
+  catalog: Catalog,
+  spec: CollectionSpec,
+  query: ParsedQuery,
+  purpose: Purpose,
+): Awaitable<Plan> {
+  const pinned = query.after?.order
+  const primary = planOver(spec.primaryKey, query)
+  if (pinned?.length === 0 || (!pinned && isLookup(primary))) return primary
+  return andThen(catalog.indexes(spec), (indexes) => {
+    if (pinned) return planOver(pinnedIndex(indexes, pinned), query)
+    const plans = [primary, ...indexes.map((index) => planOver(index, query))]
+    const useful = plans.filter((plan) => isUseful(plan, query, purpose))
+    if (useful.length < 2) return useful[0] ?? primary
+    useful.sort((a, b) => byShape(a, b, query))
+    const decisive = purpose === 'count' ? useful.find(isExact) : undefined
+    return decisive ?? cheapest(catalog.tree, useful, query, purpose)
+  })
+}
+
+/** Whether the plan fetches single documents by their keys, or none at all. */
+function isLookup({ narrowed, equalities, ordering, ranges }: Plan): boolean {
+  return narrowed && equalities === ordering.fields.length && ranges.length <= 1
+}
+
+function pinnedIndex(indexes: Index[], fields: string[]): Index {
+  const index = indexes.find(({ names }) => sameFields(names, fields))
+  if (!index) throw badCursor(`it was made with the index ${describeFields(fields)}, which is gone`)
+  return index
+}
+
+function isUseful(plan: Plan, query: ParsedQuery, purpose: Purpose): boolean {
+  if (plan.narrowed) return true
+  return purpose === 'count' ? isCovered(plan) : query.sort.length > 0 && plan.ordered
+}
+
+/** Most equalities, then a range or the sort, then the shorter. The sort is stable, so then the primary key. */
+function byShape(a: Plan, b: Plan, query: ParsedQuery): number {
+  const goesOn = (plan: Plan): number => Number(query.sort.length > 0 && plan.ordered) + Number(isExact(plan))
+  return b.equalities - a.equalities || goesOn(b) - goesOn(a) || a.ordering.fields.length - b.ordering.fields.length
+}
+
+/** Compares the plans by the sizes of their ranges. Of equal ones, the first wins. */
+async function cheapest(tree: Tree, plans: Plan[], query: ParsedQuery, purpose: Purpose): Promise<Plan> {
+  const sizes: number[] = []
+  for (const { ranges } of plans) {
+    const stride = Math.ceil(ranges.length / COUNTED_RANGES)
+    let size = 0
+    for (let i = 0; i < ranges.length; i += stride) size += stride * (await tree.count(ranges[i]))
+    sizes.push(size)
+  }
+  // No more documents match than the smallest range holds; a plan in order stops once it has met enough of them.
+  const matching = Math.max(1, Math.min(...sizes))
+  const costs = plans.map((plan, i) => {
+    const wanted = query.limit + (isExact(plan) ? 0 : query.skip)
+    const entries = plan.ordered ? sizes[i] * Math.min(1, wanted / matching) : sizes[i]
+    if (purpose === 'count' && isCovered(plan)) return entries
+    const fetch = LOAD_COST + (plan.ordering instanceof Index ? LOOKUP_COST : 0)
+    return entries * (1 + fetch + (plan.ordered ? 0 : SORT_COST))
+  })
+  return plans[costs.indexOf(Math.min(...costs))]
+}

@@ -1,0 +1,60 @@
+import { UsageError } from '../base/errors.js'
+import { checkOptions } from '../base/options.js'
+import { type FieldPath, parsePath } from '../codec/path.js'
+import { isMap } from '../codec/value.js'
+import type { Condition } from './condition.js'
+import { parseFilter } from './filter.js'
+import { type Bookmark, decodeBookmark } from './bookmark.js'
+import { parseProjection, type Projection } from './projection.js'
+import type { FindOptions } from './types.js'
+
+export interface SortField {
+  path: FieldPath
+  descending: boolean
+}
+
+/** A query that has been checked, and that no longer depends on the caller's objects. */
+export interface ParsedQuery {
+  condition: Condition
+  sort: SortField[]
+  limit: number
+  skip: number
+  after: Bookmark | undefined
+  projection: Projection | undefined
+}
+
+export const FIND_OPTIONS = ['sort', 'limit', 'skip', 'after', 'fields']
+
+export function parseQuery(filter: unknown, options: { [Name in keyof FindOptions]?: unknown } = {}): ParsedQuery {
+  checkOptions('find', options, FIND_OPTIONS)
+  const sort = options.sort === undefined ? [] : parseSort(options.sort)
+  return {
+    condition: parseFilter(filter),
+    sort,
+    limit: wholeNumber('limit', options.limit ?? Infinity),
+    skip: wholeNumber('skip', options.skip ?? 0),
+    after: options.after === undefined ? undefined : decodeBookmark(options.after, describeSort(sort)),
+    projection: options.fields === undefined ? undefined : parseProjection(options.fields),
+  }
+}
+
+export function describeSort(sort: readonly SortField[]): string {
+  return sort.map(({ path, descending }) => `${descending ? '-' : '+'}${path.text}`).join(',')
+}
+
+function wholeNumber(name: string, value: unknown): number {
+  if (typeof value === 'number' && value >= 0 && Math.floor(value) === value) return value
+  throw new UsageError('INVALID_QUERY', `${name} must be a whole number, zero or more`)
+}
+
+function parseSort(sort: unknown): SortField[] {
+  const pairs: unknown[] = Array.isArray(sort) ? sort : isMap(sort) ? Object.entries(sort) : [undefined]
+  return pairs.map((pair) => {
+    const [field, direction] = Array.isArray(pair) ? (pair as unknown[]) : []
+    if (typeof field === 'string' && (direction === 1 || direction === -1)) {
+      return { path: parsePath(field), descending: direction === -1 }
+    }
+    const place = typeof field === 'string' ? `sort.${field}` : 'sort'
+    throw new UsageError('INVALID_QUERY', `${place}: give each field 1 or -1, as in {"age": -1}`)
+  })
+}

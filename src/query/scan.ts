@@ -1,0 +1,194 @@
+/** Reads the matching documents in the order of a plan's index. */
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import { ByteWriter } from '../base/bytes.js'
+import { corrupt } from '../base/errors.js'
+import type { Task } from '../base/task.js'
+import { contentsOf } from '../codec/cbor.js'
+import { type Digest, readOwnLink } from '../codec/digest.js'
+import type { CollectionSpec } from '../index/catalog.js'
+import { describeId, findDigest, loadDocument } from '../index/documents.js'
+import { describeFields, Index } from '../index/index.js'
+import { RangeScan } from '../tree/scan.js'
+import type { KeyRange, Tree } from '../tree/tree.js'
+import { matches } from './condition.js'
+import { compareBounds, isCovered, isExact, type Plan } from './plan.js'
+
+export interface Row {
+  id: Uint8Array
+  digest: Digest
+  document: Uint8Array
+  /** Where the next page starts after this row. */
+  position: Uint8Array
+}
+
+/** Rows in order, some at a time. `next` gives undefined at the end; a batch may be empty. */
+export interface Rows {
+  next(): Promise<Row[] | undefined>
+  close(): void
+}
+
+/** What a plan runs on. */
+export interface Target {
+  tree: Tree
+  spec: CollectionSpec
+  task?: Task
+}
+
+export interface Window {
+  /** The part of the plan's ranges that is left to read. */
+  ranges: readonly KeyRange[]
+  skip: number
+  limit: number
+}
+
+const BATCH_BYTES = 2 ** 20
+
+export class IndexScan implements Rows {
+  /** How many matches are still to be passed over. */
+  skip: number
+  readonly #target: Target
+  readonly #plan: Plan
+  /** Those not yet started, the next one last. */
+  readonly #ranges: KeyRange[]
+  #limit: number
+  #scan: RangeScan | undefined
+
+  constructor(target: Target, plan: Plan, { ranges, skip, limit }: Window) {
+    this.#target = target
+    this.#plan = plan
+    this.#ranges = plan.reverse ? [...ranges] : ranges.toReversed()
+    this.skip = skip
+    this.#limit = limit
+  }
+
+  /** The matches in the next leaf. */
+  async next(): Promise<Row[] | undefined> {
+    if (this.#limit === 0) return undefined
+    const found = this.#nextEntries()
+    const scan = found instanceof Promise ? await found : found
+    if (!scan) return undefined
+
+    const { tree, spec, task } = this.#target
+    const { ordering, onTuple, onDocument, reverse, repeats } = this.#plan
+    const { leaf } = scan
+    const index = ordering instanceof Index ? ordering : undefined
+    const covered = isCovered(this.#plan)
+    if (task?.step(scan.to - scan.from)) await task.pause()
+    if (tree.nodes.source.prefetch && !index && !onTuple && this.skip === 0) await this.#prefetch(scan)
+
+    const rows: Row[] = []
+    for (let bytes = 0; scan.from < scan.to && this.#limit > 0 && bytes < BATCH_BYTES;) {
+      const entry = reverse ? --scan.to : scan.from++
+      const tuple = leaf.keyStart(entry) + ordering.range.start.length
+      if (onTuple && !matches(onTuple, leaf.bytes, tuple)) continue
+      if (covered && this.skip > 0) {
+        this.skip--
+        continue
+      }
+      const position = leaf.bytes.subarray(tuple, leaf.keyEnd(entry))
+      const id = index ? contentsOf(position, index.locateId(position, 0)) : position
+      const linked = index ? findDigest(tree, spec, id) : readOwnLink(leaf.bytes, leaf.keyEnd(entry))
+      const digest = linked instanceof Promise ? await linked : linked
+      if (digest === undefined) throw this.#strayEntry(id)
+      const loaded = loadDocument(tree, spec, id, digest)
+      const document = loaded instanceof Promise ? await loaded : loaded
+      if (index && (repeats || tree.nodes.strict) && !this.#isFirstEntry(index, document, id, leaf.key(entry))) continue
+      if (onDocument && !matches(onDocument, document, 0)) continue
+      if (this.skip > 0) this.skip--
+      else {
+        rows.push({ id, digest, document, position })
+        bytes += document.length
+        this.#limit--
+      }
+    }
+    return rows
+  }
+
+  close(): void {}
+
+  /** A scan with entries left in its leaf, or undefined at the end. */
+  #nextEntries(): Awaitable<RangeScan | undefined> {
+    for (;;) {
+      const scan = this.#scan
+      if (scan && scan.from < scan.to) return scan
+      if (!scan && this.#ranges.length === 0) return undefined
+      const waiting = scan
+        ? andThen(scan.next(), (more) => void (more || (this.#scan = undefined)))
+        : this.#startRange()
+      if (waiting) return waiting.then(() => this.#nextEntries())
+    }
+  }
+
+  #startRange(): Awaitable<void> {
+    const range = this.#ranges.pop()!
+    this.#scan = new RangeScan(this.#target.tree, range, this.#plan.reverse)
+    if (this.skip > 0 && isExact(this.#plan)) return this.#skipByRank(this.#scan, range)
+  }
+
+  async #skipByRank(scan: RangeScan, { start, end }: KeyRange): Promise<void> {
+    const first = await this.#target.tree.rank(start)
+    const count = Math.max(0, (await this.#target.tree.rank(end)) - first)
+    if (this.skip >= count) this.#scan = undefined
+    else await scan.startAtRank(this.#plan.reverse ? first + count - 1 - this.skip : first + this.skip)
+    this.skip -= Math.min(count, this.skip)
+  }
+
+  async #prefetch({ leaf, from, to }: RangeScan): Promise<void> {
+    const count = this.#plan.onDocument ? to - from : Math.min(to - from, this.#limit)
+    const first = this.#plan.reverse ? to - count : from
+    const digests = Array.from({ length: count }, (_, i) => readOwnLink(leaf.bytes, leaf.keyEnd(first + i)))
+    if (count > 1) await this.#target.tree.nodes.source.prefetch?.(digests)
+  }
+
+  /**
+   * Whether this is the document's first entry in the plan's ranges, which is where it is returned. That needs no
+   * memory of earlier rows, so it holds across pages. Throws if the document does not yield the entry at all.
+   */
+  #isFirstEntry(index: Index, document: Uint8Array, id: Uint8Array, key: Uint8Array): boolean {
+    const { ranges, reverse } = this.#plan
+    let yielded = false
+    for (const element of index.elementsOf(document)) {
+      scratch.length = 0
+      scratch.append(index.range.start)
+      index.writeTuple(scratch, document, id, element)
+      const other = scratch.view()
+      const order = compareBounds(other, key)
+      if (order === 0) yielded = true
+      else if (order > 0 === reverse && isInRanges(ranges, other)) return false
+    }
+    if (!yielded) throw this.#strayEntry(id)
+    return true
+  }
+
+  #strayEntry(id: Uint8Array): Error {
+    const { spec } = this.#target
+    const index = describeFields(this.#plan.ordering.names)
+    return corrupt(`the index ${index} of "${spec.name}" has a wrong entry for ${describeId(spec, id)}; run check`)
+  }
+}
+
+const scratch = new ByteWriter()
+
+function isInRanges(ranges: readonly KeyRange[], key: Uint8Array): boolean {
+  let from = 0
+  for (let to = ranges.length; from < to;) {
+    const middle = (from + to) >> 1
+    if (compareBounds(ranges[middle].end, key) <= 0) from = middle + 1
+    else to = middle
+  }
+  return from < ranges.length && compareBounds(ranges[from].start, key) <= 0
+}
+
+/** Calls `visit` for every row, and closes them. */
+export async function forEachRow(rows: Rows, visit: (row: Row) => Awaitable<void>): Promise<void> {
+  try {
+    for (let batch = await rows.next(); batch; batch = await rows.next()) {
+      for (const row of batch) {
+        const waiting = visit(row)
+        if (waiting) await waiting
+      }
+    }
+  } finally {
+    rows.close()
+  }
+}

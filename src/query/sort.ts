@@ -1,0 +1,149 @@
+/** Sorts matches that no index has in order. Ties are broken by id, so the order is total and pages can resume. */
+import { ByteWriter, compareBytes } from '../base/bytes.js'
+import { LimitError } from '../base/errors.js'
+import { platform } from '../base/platform.js'
+import { type SortedRecords, Sorter } from '../base/sorter.js'
+import { toBinaryString, writeBinaryString } from '../base/text.js'
+import * as cbor from '../codec/cbor.js'
+import { type Digest, DIGEST_BYTES } from '../codec/digest.js'
+import { MISSING } from '../codec/path.js'
+import { invertSortKey, writeSortKey } from '../codec/sort-key.js'
+import { loadDocument } from '../index/documents.js'
+import { describeFields } from '../index/index.js'
+import type { ParsedQuery, SortField } from './query.js'
+import { forEachRow, type Row, type Rows, type Target } from './scan.js'
+
+/** For sort values and ids; documents are read again as they are returned. */
+const SORT_BUDGET = 64 * 2 ** 20
+/** Up to this many rows are selected in a heap. */
+const MAX_HEAP = 10_000
+const BATCH_ROWS = 64
+
+interface Candidate {
+  key: Uint8Array
+  id: Uint8Array
+  digest: Digest
+}
+
+export class SortedRows implements Rows {
+  readonly #target: Target
+  readonly #input: Rows
+  readonly #query: ParsedQuery
+  readonly #sorter = new Sorter(SORT_BUDGET)
+  #sorted: SortedRecords | undefined
+  #limit: number
+
+  constructor(target: Target, input: Rows, query: ParsedQuery) {
+    this.#target = target
+    this.#input = input
+    this.#query = query
+    this.#limit = query.limit
+  }
+
+  async next(): Promise<Row[] | undefined> {
+    if (this.#limit === 0) return undefined
+    const sorted = (this.#sorted ??= await this.#sort())
+    const rows: Row[] = []
+    for (; rows.length < BATCH_ROWS && this.#limit > 0 && sorted.next(); this.#limit--) {
+      const { bytes, valueStart, valueEnd } = sorted
+      const digest = toBinaryString(bytes, valueStart, valueStart + DIGEST_BYTES)
+      const id = bytes.slice(valueStart + DIGEST_BYTES, valueEnd)
+      const loaded = loadDocument(this.#target.tree, this.#target.spec, id, digest)
+      const document = loaded instanceof Promise ? await loaded : loaded
+      writePosition(this.#query.sort, document, id)
+      rows.push({ id, digest, document, position: position.take() })
+    }
+    return rows.length > 0 ? rows : undefined
+  }
+
+  close(): void {
+    this.#sorter.close()
+  }
+
+  async #sort(): Promise<SortedRecords> {
+    const { sort, skip, limit, after } = this.#query
+    const resume = after && sortKeyOf(sort, after.position).slice()
+    const heap = skip + limit <= MAX_HEAP ? new Heap(skip + limit) : undefined
+    await forEachRow(this.#input, ({ id, digest, document }) => {
+      writePosition(sort, document, id)
+      const key = sortKeyOf(sort, position.bytes)
+      if (resume && compareBytes(key, resume) <= 0) return
+      if (heap) heap.offer(key, id, digest)
+      else this.#add({ key, id, digest })
+    })
+    for (const candidate of heap?.items ?? []) this.#add(candidate)
+    const sorted = this.#sorter.read()
+    for (let skipped = 0; skipped < skip && sorted.next();) skipped++
+    return sorted
+  }
+
+  #add({ key, id, digest }: Candidate): void {
+    this.#sorter.beginKey().append(key)
+    const value = this.#sorter.beginValue()
+    writeBinaryString(value, digest)
+    value.append(id)
+    this.#sorter.end()
+    if (this.#sorter.spilled && !platform.spillsToDisk) {
+      const fields = describeFields(this.#query.sort.map(({ path }) => path.text))
+      throw new LimitError(`the sort is over its memory budget of 64 MiB; add a limit, or create the index ${fields}`)
+    }
+  }
+}
+
+const position = new ByteWriter()
+const sortKey = new ByteWriter()
+
+/** Writes `[sort value, ..., id]`. */
+function writePosition(sort: SortField[], document: Uint8Array, id: Uint8Array): void {
+  position.length = 0
+  cbor.writeHead(position, cbor.LIST, sort.length + 1)
+  for (const { path } of sort) {
+    const found = path.locate(document, 0)
+    if (found === MISSING) position.byte(cbor.NULL)
+    else position.range(document, found, cbor.skipItem(document, found))
+  }
+  cbor.writeHead(position, cbor.BYTES, id.length)
+  position.append(id)
+}
+
+/** Valid until the next call. */
+function sortKeyOf(sort: SortField[], tuple: Uint8Array): Uint8Array {
+  sortKey.length = 0
+  for (let i = 0, at = cbor.headLength(tuple[0]); i <= sort.length; i++) {
+    const start = sortKey.length
+    at = writeSortKey(sortKey, tuple, at)
+    if (sort[i]?.descending) invertSortKey(sortKey, start)
+  }
+  return sortKey.view()
+}
+
+/** Keeps the lowest keys offered, with the highest of them on top. */
+class Heap {
+  readonly items: Candidate[] = []
+  readonly #capacity: number
+
+  constructor(capacity: number) {
+    this.#capacity = capacity
+  }
+
+  offer(key: Uint8Array, id: Uint8Array, digest: Digest): void {
+    const { items } = this
+    let hole = items.length < this.#capacity ? items.length : 0
+    if (hole < items.length) {
+      if (!isAbove(items[0].key, key)) return
+      for (let child = 1; child < items.length; hole = child, child = 2 * hole + 1) {
+        if (child + 1 < items.length && isAbove(items[child + 1].key, items[child].key)) child++
+        if (!isAbove(items[child].key, key)) break
+        items[hole] = items[child]
+      }
+    } else {
+      for (; hole > 0 && isAbove(key, items[(hole - 1) >> 1].key); hole = (hole - 1) >> 1)
+        items[hole] = items[(hole - 1) >> 1]
+    }
+    items[hole] = { key: key.slice(), id: id.slice(), digest }
+  }
+}
+
+function isAbove(a: Uint8Array, b: Uint8Array): boolean {
+  return compareBytes(a, b) > 0
+}
