@@ -22,8 +22,11 @@ export interface Budget {
   bytes?: number
 }
 
-/** The default for whole databases: imports, merges, and walks over links. */
+/** The default for a whole database from outside. */
 export const DATABASE_BUDGET: Required<Budget> = { blocks: 100_000_000, bytes: 64 * 2 ** 30 }
+
+/** The default for walks over our own blocks. */
+export const UNLIMITED: Required<Budget> = { blocks: Infinity, bytes: Infinity }
 
 /** Counts blocks against a budget. */
 export class Meter {

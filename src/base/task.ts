@@ -1,4 +1,5 @@
 import { AbortError } from './errors.js'
+import { checkOptions, TASK_OPTIONS } from './options.js'
 
 /** How far a long operation has come within its current phase. */
 export interface Progress {
@@ -23,13 +24,15 @@ const STEPS_PER_CLOCK_READ = 256
 
 /** Reports progress, and lets timers and signals run, during a loop that would otherwise never yield. */
 export class Task {
-  readonly #options: TaskOptions
+  readonly signal: AbortSignal | undefined
+  readonly #onProgress: TaskOptions['onProgress']
   #progress: Progress = { phase: 'working', unit: 'blocks', done: 0 }
   #steps = 0
   #sliceEnd = 0
 
   constructor(options: TaskOptions = {}) {
-    this.#options = options
+    this.signal = options.signal
+    this.#onProgress = options.onProgress
     this.throwIfAborted()
   }
 
@@ -42,6 +45,11 @@ export class Task {
     this.#progress.done += amount
     if ((this.#steps += amount) < STEPS_PER_CLOCK_READ) return false
     this.#steps = 0
+    return this.tick()
+  }
+
+  /** Like `step`, for a slow piece of work that progress does not count. */
+  tick(): boolean {
     const now = performance.now()
     if (this.#sliceEnd === 0) this.#sliceEnd = now + SLICE_MS
     return now >= this.#sliceEnd
@@ -55,16 +63,16 @@ export class Task {
   }
 
   report(): void {
-    this.#options.onProgress?.({ ...this.#progress })
+    this.#onProgress?.({ ...this.#progress })
   }
 
   throwIfAborted(): void {
-    if (this.#options.signal?.aborted) throw new AbortError(this.#options.signal.reason)
+    if (this.signal?.aborted) throw new AbortError(this.signal.reason)
   }
 
   /** Waits for `promise`, but no longer than until the signal fires. */
   race<T>(promise: Promise<T>): Promise<T> {
-    const { signal } = this.#options
+    const { signal } = this
     if (!signal) return promise
     return new Promise((resolve, reject) => {
       const abort = (): void => reject(new AbortError(signal.reason))
@@ -73,6 +81,12 @@ export class Task {
       void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort))
     })
   }
+}
+
+/** Checks the options of a long call, which has `others` besides a task's, and starts its task. */
+export function startTask(call: string, options: TaskOptions, others: readonly string[] = []): Task {
+  checkOptions(call, options, [...others, ...TASK_OPTIONS])
+  return new Task(options)
 }
 
 export function sleep(ms: number): Promise<void> {

@@ -145,11 +145,11 @@ export class Index extends Ordering {
   }
 
   /** Throws if an entry of the document would be too long. Most documents are too small to need the look. */
-  checkFits(document: Uint8Array, id: Uint8Array): void {
+  checkFits(document: Uint8Array, id: ByteWriter): void {
     if (this.range.start.length + this.fields.length * document.length + id.length + 8 <= MAX_KEY_BYTES) return
     for (const element of this.elementsOf(document)) {
       scratch.length = 0
-      this.writeTuple(scratch, document, id, element)
+      this.writeTuple(scratch, document, id.view(), element)
     }
   }
 

@@ -10,9 +10,9 @@ import { DATABASE_FORMAT } from '../index/key-order.js'
 import { join } from '../index/keyspace.js'
 import type { KeyRange } from '../tree/tree.js'
 import { badCursor, encodeBookmark } from './bookmark.js'
-import { compareBounds, isExact, type Plan } from './plan.js'
+import { compareBounds, isExact, type Plan, planOver } from './plan.js'
 import { present } from './projection.js'
-import { describeSort, type ParsedQuery } from './query.js'
+import { describeSort, type ParsedQuery, parseQuery } from './query.js'
 import { forEachRow, IndexScan, type Row, type Rows, type Target } from './scan.js'
 import { SortedRows } from './sort.js'
 import type { Page } from './types.js'
@@ -24,6 +24,12 @@ export function execute(target: Target, plan: Plan, query: ParsedQuery): Rows {
     return new SortedRows(target, new IndexScan(target, plan, { ranges: plan.ranges, skip: 0, limit: Infinity }), query)
   }
   return new IndexScan(target, plan, { ranges: after ? rangesAfter(plan, after.position) : plan.ranges, skip, limit })
+}
+
+/** Every document, in id order. */
+export function allRows(target: Target): Rows {
+  const query = parseQuery({})
+  return execute(target, planOver(target.spec.primaryKey, query), query)
 }
 
 export async function readPage(target: Target, plan: Plan, query: ParsedQuery): Promise<Page> {

@@ -1,5 +1,4 @@
 import { UsageError } from '../base/errors.js'
-import { checkOptions } from '../base/options.js'
 import { type FieldPath, parsePath } from '../codec/path.js'
 import { isMap } from '../codec/value.js'
 import type { Condition } from './condition.js'
@@ -26,7 +25,6 @@ export interface ParsedQuery {
 export const FIND_OPTIONS = ['sort', 'limit', 'skip', 'after', 'fields']
 
 export function parseQuery(filter: unknown, options: { [Name in keyof FindOptions]?: unknown } = {}): ParsedQuery {
-  checkOptions('find', options, FIND_OPTIONS)
   const sort = options.sort === undefined ? [] : parseSort(options.sort)
   return {
     condition: parseFilter(filter),

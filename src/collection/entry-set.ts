@@ -1,0 +1,101 @@
+import { ByteWriter, compareRanges } from '../base/bytes.js'
+import { type SortedRecords, Sorter } from '../base/sorter.js'
+import { writeSortKey } from '../codec/sort-key.js'
+import type { Index } from '../index/index.js'
+
+const BUDGET = 192 * 2 ** 20
+
+const tuple = new ByteWriter()
+
+/** The index entries that some document changes add and remove, sorted into key order. */
+export class EntrySet {
+  readonly #indexes: readonly Index[]
+  readonly #sorter = new Sorter(BUDGET)
+
+  /** `indexes` must be in key order. */
+  constructor(indexes: readonly Index[]) {
+    this.#indexes = indexes
+  }
+
+  get size(): number {
+    return this.#sorter.added
+  }
+
+  /** Records that the document under `id` went from `before` to `after`; undefined means absent. */
+  change(id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined): void {
+    for (let ordinal = 0; ordinal < this.#indexes.length; ordinal++) {
+      if (before && after && yieldSameEntry(this.#indexes[ordinal], id, before, after)) continue
+      // An entry that both yield is added last, and so stays.
+      if (before) this.#record(ordinal, id, before, false)
+      if (after) this.#record(ordinal, id, after, true)
+    }
+  }
+
+  /** May be called again. */
+  read(): EntryReader {
+    return new EntryReader(this.#indexes, this.#sorter.read())
+  }
+
+  close(): void {
+    this.#sorter.close()
+  }
+
+  #record(ordinal: number, id: Uint8Array, document: Uint8Array, present: boolean): void {
+    const index = this.#indexes[ordinal]
+    for (const element of index.elementsOf(document)) {
+      tuple.length = 0
+      index.writeTuple(tuple, document, id, element)
+      const key = this.#sorter.beginKey()
+      key.byte(ordinal >> 8)
+      key.byte(ordinal)
+      writeSortKey(key, tuple.bytes, 0)
+      const value = this.#sorter.beginValue()
+      value.byte(Number(present))
+      value.range(tuple.bytes, 0, tuple.length)
+      this.#sorter.end()
+    }
+  }
+}
+
+/** Spares an update the indexes whose fields it left alone. Lists are not worth comparing. */
+function yieldSameEntry(index: Index, id: Uint8Array, before: Uint8Array, after: Uint8Array): boolean {
+  if (index.listAt >= 0) return false
+  tuple.length = 0
+  index.writeTuple(tuple, before, id, 0)
+  const middle = tuple.length
+  index.writeTuple(tuple, after, id, 0)
+  return compareRanges(tuple.bytes, 0, middle, tuple.bytes, middle, tuple.length) === 0
+}
+
+export class EntryReader {
+  /** After `next()` gives true, and until it is called again. */
+  index!: Index
+  key!: Uint8Array
+  /** False if the entry is to be removed. */
+  present = false
+  /** Where in `key` the id starts; from there to the end is the entry's value. */
+  idAt = 0
+  readonly #indexes: readonly Index[]
+  readonly #records: SortedRecords
+  readonly #key = new ByteWriter()
+
+  constructor(indexes: readonly Index[], records: SortedRecords) {
+    this.#indexes = indexes
+    this.#records = records
+  }
+
+  next(): boolean {
+    if (!this.#records.next()) return false
+    const { bytes, keyStart, valueStart, valueEnd } = this.#records
+    const index = this.#indexes[(bytes[keyStart] << 8) | bytes[keyStart + 1]]
+    const prefix = index.range.start
+    this.#key.length = index === this.index ? prefix.length : 0
+    if (index !== this.index) this.#key.append(prefix)
+    this.#key.range(bytes, valueStart + 1, valueEnd)
+    this.index = index
+    this.key = this.#key.view()
+    this.present = bytes[valueStart] === 1
+    this.idAt = index.locateId(this.key, prefix.length)
+    return true
+  }
+}

@@ -1,0 +1,230 @@
+/** Bulk loads. The input is read, checked and sorted first, so that a slow stream holds up no other write. */
+import {
+  DocumentError,
+  invalidArgument,
+  ioError,
+  LimitError,
+  placed,
+  type ProllyError,
+  StoreError,
+} from '../base/errors.js'
+import { equalBytes } from '../base/bytes.js'
+import { TASK_OPTIONS } from '../base/options.js'
+import { type ByteSource, isByteSource } from '../base/source.js'
+import { startTask, Task, type TaskOptions } from '../base/task.js'
+import { encodeDocument } from '../codec/encode.js'
+import { isMap } from '../codec/value.js'
+import { CollectionSpec } from '../index/catalog.js'
+import { Gate } from './admit.js'
+import { applyChanges } from './apply.js'
+import { type ChangeSet, withChangeSet } from './change-set.js'
+import { buildIndex, checkPrimaryKey, ensureCollection, unusedFields } from './define.js'
+import type { Access, Draft } from './draft.js'
+import { gateIn } from './update.js'
+
+/** A stream with a name for messages, and a size for progress. */
+export interface NamedSource {
+  source: ByteSource
+  name?: string
+  size?: number
+}
+
+/** JSON text to load: a stream or bytes, a file's path (in Node), or a list of these, read in order as one load. */
+export type IngestInput = ByteSource | string | NamedSource | readonly (ByteSource | string | NamedSource)[]
+
+export interface IngestOptions extends TaskOptions {
+  /** A legacy code page, such as "windows-1252". UTF-8, UTF-16 and gzip are detected. */
+  encoding?: string
+  /** The field of a wrapper object that holds the array of documents. */
+  path?: string
+  /** Given this, a bad record is passed to it and skipped, rather than failing the load. */
+  onInvalid?: (error: ProllyError) => void
+  /** Hears of what is allowed but probably a mistake, such as an indexed field that no document has. */
+  onWarning?: (message: string) => void
+}
+
+export const INGEST_OPTIONS = ['encoding', 'path', 'onInvalid', 'onWarning', ...TASK_OPTIONS]
+
+export interface LoadSummary {
+  /** The documents that were read and accepted: `added` plus `replaced`. */
+  documents: number
+  added: number
+  /** Those whose key was taken, in the collection or earlier in the input. */
+  replaced: number
+  skipped: number
+}
+
+/** The collection to load into, with what to create along with the load. */
+export interface Destination {
+  access: Access
+  name: string
+  create?: { primaryKey: string[] | undefined; indexes: string[][] }
+}
+
+export type OpenFile = (path: string) => Promise<NamedSource>
+
+export async function ingest(
+  to: Destination,
+  input: IngestInput,
+  options: IngestOptions,
+  openFile: OpenFile,
+): Promise<LoadSummary> {
+  const task = new Task(options)
+  const inputs = (Array.isArray(input) ? input : [input]) as (ByteSource | string | NamedSource)[]
+  // Until a stream is read, its failure would be an unhandled event; reading it reports the same failure.
+  for (const one of inputs)
+    (sourceIn(one) as { on?(event: string, listener: () => void): void }).on?.('error', () => {})
+  to.access.checkWritable()
+  const gate = await gateFor(to)
+  const { readDocuments } = await import('../ingest/reader.js')
+  const named = await Promise.all(inputs.map((one) => nameInput(one, openFile)))
+  task.begin('reading', 'bytes', named.reduce((sum, { size }) => sum + (size ?? NaN), 0) || undefined)
+
+  return withChangeSet(async (changes) => {
+    let skipped = 0
+    let keyless: ProllyError | undefined
+    const skip = options.onInvalid
+    const onInvalid = skip && ((error: ProllyError): void => (skipped++, skip(error)))
+    for (const { source, name: file } of named) {
+      const reading = { file, encoding: options.encoding, path: options.path, onInvalid }
+      for await (const { bytes, count, ends, lines } of readDocuments(source, reading, task)) {
+        for (let i = 0; i < count; i++) {
+          const refusal = add(gate, changes, bytes.subarray(i > 0 ? ends[i - 1] : 0, ends[i]))
+          if (!refusal) continue
+          placed(refusal, { file, line: lines[i] })
+          if (!onInvalid) throw refusal
+          if (refusal.code === 'MISSING_KEY') keyless ??= refusal
+          onInvalid(refusal)
+        }
+      }
+    }
+    // If no document has the key, the key is wrong, and a collection would keep it for good.
+    if (keyless && changes.size === 0) throw keyless
+    const work = (draft: Draft): Promise<LoadSummary> => {
+      draft.repeatable &&= inputs.every((one) => typeof one === 'string' || one instanceof Uint8Array)
+      return store(draft, to, gate.spec, changes, task, options.onWarning)
+    }
+    return { ...(await to.access.write(work, { task })), skipped }
+  })
+}
+
+export async function putMany(
+  to: Destination,
+  documents: Iterable<unknown> | AsyncIterable<unknown>,
+  options: TaskOptions,
+): Promise<LoadSummary> {
+  if (!isByteSource(documents)) throw invalidArgument('putMany takes a list, an iterable or a stream of documents')
+  const task = startTask('putMany', options)
+  to.access.checkWritable()
+  return withChangeSet(async (changes) => {
+    const collect = async (gate: Gate): Promise<Gate> => {
+      const take = (document: unknown): boolean => {
+        const refusal = add(gate, changes, document, true)
+        if (!refusal) return task.step()
+        refusal.message = `document ${changes.size + 1}: ${refusal.message}`
+        throw refusal
+      }
+      task.begin('reading', 'documents', Array.isArray(documents) ? documents.length : undefined)
+      if (Symbol.iterator in documents) {
+        for (const document of documents) if (take(document)) await task.pause()
+      } else await task.race(drain(documents, take, task))
+      return gate
+    }
+    // A list is read in its turn, so that it keeps its place among writes that were not awaited.
+    let gate = Array.isArray(documents) ? undefined : await collect(await gateFor(to))
+    const work = async (draft: Draft): Promise<LoadSummary> => {
+      draft.repeatable &&= Array.isArray(documents)
+      gate ??= await collect(await gateIn(draft, to.name))
+      return store(draft, to, gate.spec, changes, task)
+    }
+    return to.access.write(work, { task })
+  })
+}
+
+async function drain(
+  documents: AsyncIterable<unknown>,
+  take: (document: unknown) => boolean,
+  task: Task,
+): Promise<void> {
+  try {
+    for await (const document of documents) {
+      task.throwIfAborted()
+      if (take(document)) await task.pause()
+    }
+  } catch (error) {
+    throw ioError('read the documents', error)
+  }
+}
+
+/** Adds a document, encoded already unless `encode` is set, or returns why it is refused. */
+function add(gate: Gate, changes: ChangeSet, document: unknown, encode = false): ProllyError | undefined {
+  let bytes = document as Uint8Array
+  try {
+    if (encode) bytes = encodeDocument(document)
+    gate.admit(bytes)
+  } catch (error) {
+    if (error instanceof DocumentError || error instanceof LimitError) return error
+    throw error
+  }
+  changes.set(gate.id.bytes, bytes, gate.id.length)
+}
+
+async function gateFor({ access, name, create }: Destination): Promise<Gate> {
+  const catalog = await access.read()
+  const spec = create
+    ? ((await catalog.collection(name)) ?? new CollectionSpec(name, create.primaryKey ?? []))
+    : await catalog.mustGet(name)
+  checkPrimaryKey(spec, create?.primaryKey)
+  const planned = create?.indexes.map((fields) => spec.index(fields, false)) ?? []
+  return Gate.for(spec, [...(await catalog.indexes(spec)), ...planned])
+}
+
+async function store(
+  draft: Draft,
+  { name, create }: Destination,
+  admittedBy: CollectionSpec,
+  changes: ChangeSet,
+  task: Task,
+  onWarning?: (message: string) => void,
+): Promise<LoadSummary> {
+  const summary = { documents: changes.size, added: 0, replaced: 0, skipped: 0 }
+  await draft.change(task, async (workspace, catalog) => {
+    if (create) catalog = await ensureCollection(workspace, catalog, name, admittedBy.primaryKey.names)
+    const spec = await catalog.mustGet(name)
+    if (!equalBytes(spec.encode(), admittedBy.encode())) {
+      throw new StoreError('BUSY', `the key or schema of "${name}" changed while the input was read; load it again`)
+    }
+    for (const fields of create?.indexes ?? []) {
+      if (!(await catalog.index(spec, fields)))
+        catalog = await buildIndex(workspace, catalog, spec, spec.index(fields, false))
+    }
+    const applied = await applyChanges(workspace, catalog, spec, changes)
+    summary.added = applied.added
+    summary.replaced = changes.size - applied.added
+    if (onWarning)
+      for (const warning of await unusedFields(applied.catalog, spec, await catalog.indexes(spec), task))
+        onWarning(warning)
+    return applied.catalog
+  })
+  return summary
+}
+
+function sourceIn(input: ByteSource | string | NamedSource): ByteSource | string {
+  const source = isMap(input) && 'source' in input ? (input as unknown as NamedSource).source : input
+  if (typeof input === 'string' || isByteSource(source)) return source as ByteSource | string
+  throw invalidArgument('ingest takes a stream, bytes or a path; for objects, use putMany')
+}
+
+function nameInput(input: ByteSource | string | NamedSource, openFile: OpenFile): Promise<NamedSource> {
+  const source = sourceIn(input)
+  if (typeof source === 'string') return openFile(source)
+  // A Node file stream knows its path.
+  const { path } = source as { path?: unknown }
+  const size = source instanceof Uint8Array ? source.length : undefined
+  return Promise.resolve({
+    source,
+    name: typeof path === 'string' ? path : undefined,
+    size,
+    ...(source === input ? {} : (input as NamedSource)),
+  })
+}

@@ -1,0 +1,162 @@
+import { andThen, type Awaitable } from '../base/awaitable.js'
+import { Task, type TaskOptions } from '../base/task.js'
+import { toCid } from '../codec/digest.js'
+import type { Doc } from '../codec/value.js'
+import { Catalog } from '../index/catalog.js'
+import { decodeId } from '../index/documents.js'
+import { PrimaryKey } from '../index/index.js'
+import { recording } from '../proof/prove.js'
+import { execute, readPage } from '../query/execute.js'
+import { isExact, type Plan } from '../query/plan.js'
+import { choosePlan } from '../query/planner.js'
+import { present } from '../query/projection.js'
+import type { ParsedQuery } from '../query/query.js'
+import { forEachRow, type Row, type Target } from '../query/scan.js'
+import type { DocumentRecord, Page } from '../query/types.js'
+import { Nodes } from '../tree/nodes.js'
+import { Tree } from '../tree/tree.js'
+import type { Access } from './draft.js'
+
+/** How a query was answered. */
+export interface Explanation {
+  /** The fields of the index or primary key that narrowed or ordered the read; null for a scan of every document. */
+  index: string[] | null
+  /** Whether the documents were read by primary key rather than through an index. */
+  primary: boolean
+  /** The number of key ranges to read. */
+  ranges: number
+  direction: 'forward' | 'backward'
+  /** Where the order came from. */
+  sort: 'none' | 'index' | 'memory'
+  /** What had to be read to decide the filter: nothing beyond the ranges, the index entries, or the documents. */
+  filter: 'range' | 'entry' | 'document'
+  returned: number
+  /** The different blocks read with a cold cache, metadata and planning included. */
+  blocksRead: number
+}
+
+export interface Planned {
+  target: Target
+  plan: Plan
+}
+
+export function planIn(
+  catalog: Catalog,
+  name: string,
+  query: ParsedQuery,
+  purpose: 'find' | 'count',
+  task?: Task,
+): Awaitable<Planned> {
+  return andThen(catalog.mustGet(name), (spec) =>
+    andThen(choosePlan(catalog, spec, query, purpose), (plan) => ({
+      target: { tree: catalog.tree, spec, task },
+      plan,
+    })),
+  )
+}
+
+export function chosenIndex(plan: Plan, query: ParsedQuery): string[] | null {
+  const isScan = plan.ordering instanceof PrimaryKey && !plan.narrowed && !(plan.ordered && query.sort.length > 0)
+  return isScan ? null : [...plan.ordering.names]
+}
+
+/** A query, ready to run. Each way of reading it runs it anew, on one snapshot that later writes do not disturb. */
+export class Results<T = Doc> implements AsyncIterable<T> {
+  readonly #access: Access
+  readonly #name: string
+  readonly #query: ParsedQuery
+  readonly #options: TaskOptions
+
+  /** @internal */
+  constructor(access: Access, name: string, query: ParsedQuery, options: TaskOptions) {
+    this.#access = access
+    this.#name = name
+    this.#query = query
+    this.#options = options
+  }
+
+  /** Streams the documents in flat memory. */
+  [Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
+    return this.#stream((row) => present(row.document, this.#query.projection) as T)
+  }
+
+  /** Streams each document with its key and CID. */
+  records(): AsyncGenerator<DocumentRecord<T>, void, undefined> {
+    return this.#stream(({ id, digest, document }, { spec }) => ({
+      id: decodeId(spec, id),
+      cid: toCid(digest),
+      doc: present(document, this.#query.projection) as T,
+    }))
+  }
+
+  /** All the documents. */
+  toArray(): Promise<T[]> {
+    return this.#collect(this.#query)
+  }
+
+  /** The first document, or undefined if none matches. */
+  async first(): Promise<T | undefined> {
+    return (await this.#collect({ ...this.#query, limit: Math.min(1, this.#query.limit) }))[0]
+  }
+
+  /** The documents, with the cursor for the next page when there are `limit` of them. */
+  async page(): Promise<Page<T>> {
+    const { target, plan } = await this.#plan(this.#query)
+    return (await readPage(target, plan, this.#query)) as Page<T>
+  }
+
+  /** Runs the query and reports how. */
+  async explain(): Promise<Explanation> {
+    const query = this.#query
+    const { nodes, root } = (await this.#access.read()).tree
+    let blocksRead = 0
+    let returned = 0
+    const cold = new Nodes(
+      recording(nodes.source, () => blocksRead++),
+      { format: nodes.format, strict: nodes.strict },
+    )
+    const catalog = new Catalog(await Tree.load(cold, root.digest))
+    const { target, plan } = await planIn(catalog, this.#name, query, 'find', new Task(this.#options))
+    await forEachRow(execute(target, plan, query), () => void returned++)
+    return {
+      index: chosenIndex(plan, query),
+      primary: plan.ordering instanceof PrimaryKey,
+      ranges: plan.ranges.length,
+      direction: plan.reverse ? 'backward' : 'forward',
+      sort: query.sort.length === 0 ? 'none' : plan.ordered ? 'index' : 'memory',
+      filter: isExact(plan) ? 'range' : plan.onDocument || plan.repeats ? 'document' : 'entry',
+      returned,
+      blocksRead,
+    }
+  }
+
+  #plan(query: ParsedQuery): Awaitable<Planned> {
+    return andThen(this.#access.read(), (catalog) =>
+      planIn(catalog, this.#name, query, 'find', new Task(this.#options)),
+    )
+  }
+
+  async #collect(query: ParsedQuery): Promise<T[]> {
+    const planned = this.#plan(query)
+    const { target, plan } = planned instanceof Promise ? await planned : planned
+    const docs: T[] = []
+    await forEachRow(
+      execute(target, plan, query),
+      (row) => void docs.push(present(row.document, query.projection) as T),
+    )
+    return docs
+  }
+
+  async *#stream<U>(convert: (row: Row, target: Target) => U): AsyncGenerator<U, void, undefined> {
+    const { target, plan } = await this.#plan(this.#query)
+    const rows = execute(target, plan, this.#query)
+    try {
+      for (let batch = await rows.next(); batch; batch = await rows.next()) {
+        target.task?.throwIfAborted()
+        for (const row of batch) yield convert(row, target)
+      }
+    } finally {
+      rows.close()
+    }
+  }
+}

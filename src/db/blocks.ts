@@ -1,0 +1,34 @@
+import type { CID } from 'multiformats/cid'
+import { NotFoundError } from '../base/errors.js'
+import { digestIn, parseCid } from '../codec/digest.js'
+import { type BlockSource, getIfHeld } from '../store/store.js'
+
+/** The reading half of `interface-blockstore`, which is what exporters, CAR writers and gateways use. */
+export interface ReadableBlockstore {
+  has(cid: CID): Promise<boolean>
+  /** Yields the block's bytes, or rejects with `NOT_FOUND`. */
+  get(cid: CID): AsyncGenerator<Uint8Array>
+}
+
+/** A linked block, which may never have been held. */
+export async function findBlock(source: BlockSource, cid: CID): Promise<Uint8Array | undefined> {
+  const digest = digestIn(cid)
+  return digest === undefined ? undefined : getIfHeld(source, digest, cid.code)
+}
+
+/** A block that the caller has asked for by name, which a store on a network may go and fetch. */
+export async function fetchBlock(source: BlockSource, cid: CID): Promise<Uint8Array> {
+  const digest = digestIn(cid)
+  const bytes = digest === undefined ? undefined : await source.get(digest, cid.code)
+  if (!bytes) throw new NotFoundError('NOT_FOUND', `this database does not hold block ${cid.toString()}`)
+  return bytes
+}
+
+export function blockstoreOver(source: () => Promise<BlockSource>): ReadableBlockstore {
+  return {
+    has: async (cid) => (await findBlock(await source(), parseCid(cid, 'the block'))) !== undefined,
+    async *get(cid) {
+      yield (await fetchBlock(await source(), parseCid(cid, 'the block'))).slice()
+    },
+  }
+}

@@ -1,0 +1,228 @@
+import type { CID } from 'multiformats/cid'
+import { invalidArgument, UsageError } from '../base/errors.js'
+import type { ByteSource } from '../base/source.js'
+import { startTask, Task } from '../base/task.js'
+import { parseRoot, toCid } from '../codec/digest.js'
+import { asLink } from '../codec/value.js'
+import { Catalog } from '../index/catalog.js'
+import { blockstoreOver, type ReadableBlockstore } from './blocks.js'
+import { Audit, type CheckOptions, type CheckReport } from './check.js'
+import { commitRoot, offer, restore } from './commit.js'
+import { type Change, changesBetween } from './diff.js'
+import type { Engine, HeadDraft } from './engine.js'
+import { exporter, type ExportOptions, type ExportSummary } from './export.js'
+import type { Files } from './files.js'
+import { checkGcOptions, type GcOptions, type GcSummary, sweep } from './gc.js'
+import { type Commit, describeCommit, History, resolveRevision } from './history.js'
+import { type DatabaseInfo, describeDatabase } from './info.js'
+import { importInto, type ImportOptions, Merge, type MergeOptions, type MergeSummary, parsePolicy } from './merge.js'
+import { type Incoming, openIncoming, receiveCar, receiveDatabase, type ReceiveOptions } from './receive.js'
+import { repair } from './repair.js'
+import { Scope } from './scope.js'
+import { runTransaction, type Transaction } from './transaction.js'
+import { type RootChange, watch, type WatchOptions } from './watch.js'
+
+/** Another database: a CAR as a path (in Node), bytes or a stream, or one that is open. */
+export type OtherDatabase = ByteSource | string | Database
+
+/** A state to compare: the CID of a root or a commit, or another database. */
+export type Revision = CID | OtherDatabase
+
+const RECEIVE_OPTIONS = ['budget', 'primaryKeys']
+
+/** An open database. Reads see every write that was acknowledged before them, whichever process made it. */
+export class Database extends Scope {
+  /** The blocks, for IPFS tools to read. */
+  readonly blockstore: ReadableBlockstore
+  readonly #engine: Engine
+  readonly #files: Files
+  /** Names where the database is, so that repeated merges from a read-only one have a base. */
+  readonly #origin: string | undefined
+
+  /** @internal */
+  constructor(engine: Engine, files: Files, origin?: string) {
+    super(engine, files, engine.readOnly)
+    this.#engine = engine
+    this.#files = files
+    this.#origin = origin
+    this.blockstore = blockstoreOver(async () => (await engine.read()).tree.nodes.source)
+  }
+
+  /** @internal */
+  static engineOf(database: Database): Engine {
+    return database.#engine
+  }
+
+  /** The hash of the whole contents. Over a network or IndexedDB, it is as of the last read or write. */
+  get root(): CID {
+    return toCid(this.#engine.root)
+  }
+
+  /** The root, the header, and each collection with its counts and indexes. It reads no document. */
+  info(): Promise<DatabaseInfo> {
+    return describeDatabase(this.#engine)
+  }
+
+  /**
+   * Runs `work` and commits all that it wrote through `tx`, or nothing if it throws. Other writes wait for it, so do
+   * not await one inside it. On a store that several machines write, `work` may run more than once.
+   */
+  async transaction<T>(work: (tx: Transaction) => T | Promise<T>): Promise<T> {
+    if (typeof work !== 'function') throw invalidArgument('transaction takes a function')
+    return this.#engine.write((draft) => runTransaction(draft, this.#files, work), {
+      task: new Task(),
+      isTransaction: true,
+    })
+  }
+
+  /** Names the current root and keeps it from `gc`. With nothing new and no message, it returns the last commit. */
+  async commit(message?: string): Promise<Commit> {
+    if (message !== undefined && typeof message !== 'string') throw invalidArgument('a commit message must be text')
+    return describeCommit(await this.#engine.write((draft) => commitRoot(draft, message)))
+  }
+
+  /** The commits, newest first. */
+  async log(): Promise<Commit[]> {
+    const { snapshot, head } = await this.#engine.state()
+    return (await new History().load(snapshot, head.commit)).log(head.commit).map(describeCommit)
+  }
+
+  /** A read-only view of a root or a commit, fixed for as long as this database is open. It need not be closed. */
+  async at(revision: CID | string): Promise<Database> {
+    const digest = parseRoot(revision)
+    const { catalog, head } = await this.#engine.state()
+    const { source } = catalog.tree.nodes
+    const fixed = digest === head.root ? head : await resolveRevision(source, digest)
+    return new Database(await this.#engine.viewOf(source, fixed), this.#files, this.#origin)
+  }
+
+  /** Makes an earlier root or commit the current contents. What it replaces is committed first. */
+  async restore(revision: CID | string): Promise<void> {
+    const digest = parseRoot(revision)
+    await this.#engine.write((draft) => restore(draft, digest), { task: new Task() })
+  }
+
+  /** The documents that differ, by collection and key. `to` is by default the current root. Shared subtrees are not read. */
+  diff(from: Revision, to?: Revision, options: ImportOptions = {}): AsyncGenerator<Change, void, undefined> {
+    const task = startTask('diff', options, RECEIVE_OPTIONS)
+    if (from === undefined) throw invalidArgument('diff needs a root, a commit or another database to compare with')
+    return this.#diff([from, to], options, task)
+  }
+
+  /** Yields each move of the root from now on, whichever process made it, until the loop or the database is closed. */
+  watch(options: WatchOptions = {}): AsyncGenerator<RootChange, void, undefined> {
+    return watch(this.#engine, options)
+  }
+
+  /** Commits the current root and writes it to a CAR file, replacing the file atomically. Writes may go on meanwhile. */
+  async export(path: string, options: ExportOptions = {}): Promise<ExportSummary> {
+    if (typeof path !== 'string') throw invalidArgument('export takes a path; for the bytes, use exportStream')
+    const write = exporter(options)
+    const offered = await offer(this.#engine)
+    const summary = { root: toCid(offered.commit.root), bytes: 0 }
+    async function* counted(): AsyncGenerator<Uint8Array> {
+      for await (const chunk of write(offered)) {
+        summary.bytes += chunk.length
+        yield chunk
+      }
+    }
+    await this.#files.write(path, counted())
+    return summary
+  }
+
+  /** Like `export`, as a stream of bytes. The root is fixed when the first chunk is asked for. */
+  exportStream(options: ExportOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
+    const write = exporter(options)
+    const engine = this.#engine
+    return (async function* () {
+      yield* write(await offer(engine))
+    })()
+  }
+
+  /** Fills an empty database from another, history included, and arrives at its root. A bad file leaves nothing behind. */
+  async import(other: OtherDatabase, options: ImportOptions = {}): Promise<MergeSummary> {
+    const task = startTask('import', options, RECEIVE_OPTIONS)
+    return this.#takeIn(other, options, task, (draft, incoming) => importInto(draft, incoming, task))
+  }
+
+  /** Merges another database into this one, atomically: three-way if they share a commit, otherwise as a union. */
+  async merge(other: OtherDatabase, options: MergeOptions = {}): Promise<MergeSummary> {
+    const task = startTask('merge', options, ['onConflict', ...RECEIVE_OPTIONS])
+    const policy = parsePolicy(options.onConflict)
+    return this.#takeIn(other, options, task, (draft, incoming) => new Merge(draft, incoming, policy, task).run())
+  }
+
+  /** Frees the blocks that neither the root nor a commit reaches. Readers carry on; writers wait. */
+  async gc(options: GcOptions = {}): Promise<GcSummary> {
+    const task = startTask('gc', options, ['keepCommits', 'attachmentGrace'])
+    checkGcOptions(options)
+    const { store } = this.#engine
+    this.#engine.checkWritable()
+    if (!store.canSweep)
+      throw new UsageError('UNSUPPORTED', "a blockstore may hold others' blocks, so collecting it is for its owner")
+    const before = await store.size?.()
+    const blocks = await this.#engine.write(
+      async (draft) => (draft.base.snapshot.head ? sweep(draft, options, task) : 0),
+      { task },
+    )
+    return { blocks, before, after: await store.size?.() }
+  }
+
+  /** Audits every hash, node, document and index entry. Damage is reported, not thrown. */
+  async check(options: CheckOptions = {}): Promise<CheckReport> {
+    const task = startTask('check', options, ['repair'])
+    const report = await new Audit(await this.#engine.state(), task).run()
+    if (report.ok || !options.repair) return report
+    await this.#engine.write((draft) => repair(draft, this.#engine.store.canSweep, task), { task })
+    return new Audit(await this.#engine.state(), task).run()
+  }
+
+  /** Finishes the writes already asked for and releases the store. Closing twice is harmless. */
+  close(): Promise<void> {
+    return this.#engine.close()
+  }
+
+  #receive(other: OtherDatabase, options: ReceiveOptions, task: Task): Promise<Incoming> {
+    if (other instanceof Database) return receiveDatabase(other.#engine, other.#origin, options)
+    return receiveCar(other, this.#files, options, task)
+  }
+
+  async #takeIn(
+    other: OtherDatabase,
+    options: ReceiveOptions,
+    task: Task,
+    work: (draft: HeadDraft, incoming: Incoming) => Promise<MergeSummary>,
+  ): Promise<MergeSummary> {
+    this.#engine.checkWritable()
+    const incoming = await this.#receive(other, options, task)
+    try {
+      return await this.#engine.write((draft) => work(draft, incoming), { task })
+    } finally {
+      incoming.close()
+    }
+  }
+
+  async *#diff(
+    revisions: (Revision | undefined)[],
+    options: ImportOptions,
+    task: Task,
+  ): AsyncGenerator<Change, void, undefined> {
+    const { catalog } = await this.#engine.state()
+    const { nodes } = catalog.tree
+    const received: Incoming[] = []
+    const open = async (revision: Revision | undefined): Promise<Catalog> => {
+      if (revision === undefined) return catalog
+      if (revision instanceof Database) return revision.#engine.read()
+      if (asLink(revision) || (typeof revision === 'string' && /^bafy[a-z2-7]+$/.test(revision))) {
+        return Catalog.open(nodes, (await resolveRevision(nodes.source, parseRoot(revision))).root)
+      }
+      received.push(await this.#receive(revision as OtherDatabase, options, task))
+      return openIncoming(received[received.length - 1], nodes.source)
+    }
+    try {
+      yield* changesBetween(await open(revisions[0]), await open(revisions[1]), task)
+    } finally {
+      for (const incoming of received) incoming.close()
+    }
+  }
+}

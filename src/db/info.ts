@@ -1,0 +1,53 @@
+import type { CID } from 'multiformats/cid'
+import { toCid } from '../codec/digest.js'
+import type { IndexInfo } from '../collection/collection.js'
+import { HEADER } from '../index/catalog.js'
+import type { Engine } from './engine.js'
+
+export interface CollectionInfo {
+  name: string
+  primaryKey: string[]
+  documents: number
+  indexes: (IndexInfo & { entries: number })[]
+  /** The name of the schema's document type, if there is a schema. */
+  schema?: string
+}
+
+export interface DatabaseInfo {
+  root: CID
+  /** The latest commit, whose root may be an earlier one. */
+  commit?: CID
+  /** The header stored in the tree. */
+  metadata: { version: number; type: string; layout: string }
+  /** The size of the store, garbage included, where it can tell. */
+  bytes?: number
+  collections: CollectionInfo[]
+}
+
+export async function describeDatabase(engine: Engine): Promise<DatabaseInfo> {
+  const { catalog, head } = await engine.state()
+  const collections: CollectionInfo[] = []
+  for (const name of await catalog.names()) {
+    const spec = await catalog.mustGet(name)
+    const indexes: CollectionInfo['indexes'] = []
+    for (const { names, unique, range } of await catalog.indexes(spec)) {
+      indexes.push({ fields: [...names], unique, entries: await catalog.tree.count(range) })
+    }
+    const documents = await catalog.tree.count(spec.keys.documents)
+    collections.push({
+      name,
+      primaryKey: [...spec.primaryKey.names],
+      documents,
+      indexes,
+      ...(spec.schema && { schema: spec.schema.type }),
+    })
+  }
+  const bytes = await engine.store.size?.()
+  return {
+    root: toCid(head.root),
+    ...(head.commit !== undefined && { commit: toCid(head.commit) }),
+    metadata: { ...HEADER },
+    ...(bytes !== undefined && { bytes }),
+    collections,
+  }
+}

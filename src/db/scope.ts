@@ -1,0 +1,84 @@
+import { checkOptions } from '../base/options.js'
+import { Task } from '../base/task.js'
+import type { Doc } from '../codec/value.js'
+import { Collection } from '../collection/collection.js'
+import { checkPrimaryKey, dropCollection, ensureCollection } from '../collection/define.js'
+import type { Access } from '../collection/draft.js'
+import { ingest, INGEST_OPTIONS, type IngestInput, type IngestOptions, type LoadSummary } from '../collection/load.js'
+import { invalidArgument } from '../base/errors.js'
+import { normalizeFields } from '../index/index.js'
+import { checkCollectionName } from '../index/keyspace.js'
+import type { FieldName } from '../query/types.js'
+import type { Files } from './files.js'
+
+export interface CollectionOptions<T = Doc> {
+  /** The fields whose values identify a document; `[]` for none. If given, it must be what the collection has. */
+  primaryKey?: readonly FieldName<T>[]
+  /** With false, a collection that is not there is an error. It is false when the database is read-only. */
+  create?: boolean
+}
+
+export interface CreatingIngestOptions extends IngestOptions {
+  primaryKey?: readonly string[]
+  /** Indexes to create unless they exist, each a list of fields. */
+  indexes?: readonly (readonly string[])[]
+}
+
+/** What a database and a transaction both offer. */
+export class Scope {
+  readonly #access: Access
+  readonly #files: Files
+  readonly #readOnly: boolean
+
+  /** @internal */
+  constructor(access: Access, files: Files, readOnly: boolean) {
+    this.#access = access
+    this.#files = files
+    this.#readOnly = readOnly
+  }
+
+  /** A collection, created if it is not there. `T` is the caller's word for its documents and is not checked. */
+  async collection<T = Doc>(name: string, options: CollectionOptions<NoInfer<T>> = {}): Promise<Collection<T>> {
+    checkCollectionName(name)
+    checkOptions('collection', options, ['primaryKey', 'create'])
+    const primaryKey =
+      options.primaryKey === undefined ? undefined : normalizeFields(options.primaryKey, 'a primary key')
+    const catalog = await this.#access.read()
+    const spec =
+      (await ((options.create ?? !this.#readOnly) ? catalog.collection(name) : catalog.mustGet(name))) ??
+      (await this.#access.write(async (draft) => {
+        await draft.change(new Task(), (workspace, latest) => ensureCollection(workspace, latest, name, primaryKey))
+        return draft.metadata.mustGet(name)
+      }))
+    checkPrimaryKey(spec, primaryKey)
+    return new Collection(this.#access, spec, this.#files.read)
+  }
+
+  /** The names of the collections, in order. */
+  async listCollections(): Promise<string[]> {
+    return (await this.#access.read()).names()
+  }
+
+  /** Removes a collection with its documents and indexes, and returns whether it was there. */
+  async dropCollection(name: string): Promise<boolean> {
+    checkCollectionName(name)
+    return this.#access.write(async (draft) => {
+      const spec = await draft.metadata.collection(name)
+      if (spec) await draft.change(new Task(), (workspace, catalog) => dropCollection(workspace, catalog, spec))
+      return spec !== undefined
+    })
+  }
+
+  /** Like a collection's `ingest`, but creates the collection and its indexes in the same all-or-nothing step. */
+  async ingest(name: string, input: IngestInput, options: CreatingIngestOptions = {}): Promise<LoadSummary> {
+    checkCollectionName(name)
+    checkOptions('ingest', options, ['primaryKey', 'indexes', ...INGEST_OPTIONS])
+    const { primaryKey, indexes = [] } = options
+    if (!Array.isArray(indexes)) throw invalidArgument("indexes must be a list of lists of fields, such as [['age']]")
+    const create = {
+      primaryKey: primaryKey === undefined ? undefined : normalizeFields(primaryKey, 'a primary key'),
+      indexes: indexes.map((fields) => normalizeFields(fields, 'an index')),
+    }
+    return ingest({ access: this.#access, name, create }, input, options, this.#files.read)
+  }
+}

@@ -1,0 +1,54 @@
+/** The Node entry point: the portable API, with folders, files and PostgreSQL. */
+import { statSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { invalidArgument } from './base/errors.js'
+import type { Database } from './db/database.js'
+import { NODE_FILES } from './db/node/files.js'
+import { type Host, type Location, type OpenOptions, openWith, refuseRoot } from './open.js'
+import { DiskStore } from './store/node/disk.js'
+import { installNodePlatform } from './store/node/platform.js'
+
+installNodePlatform()
+
+const node: Host = {
+  files: NODE_FILES,
+  async openStore(location, { readOnly, root }) {
+    const scheme = /^([a-z][a-z0-9+]+):\/\//i.exec(location)?.[1].toLowerCase()
+    if (scheme === 'postgres' || scheme === 'postgresql') {
+      refuseRoot(root)
+      const { PostgresStore } = await import('./store/node/postgres.js')
+      const origin = location.replace(/\/\/.*@/, '//').replace(/\?.*/, '')
+      return { store: await PostgresStore.open(location, { readOnly }), origin }
+    }
+    if (scheme && scheme !== 'file') throw invalidArgument(`${scheme}:// is not a location that prollydb opens`)
+    const path = scheme ? fileURLToPath(location) : resolve(location)
+    if (isCarFile(path)) {
+      const [{ CarStore }, { FileRange }] = await Promise.all([
+        import('./store/car-store.js'),
+        import('./store/node/file-range.js'),
+      ])
+      return { store: await CarStore.open(new FileRange(path), root), origin: path }
+    }
+    refuseRoot(root)
+    return { store: await DiskStore.open(path, { readOnly }), origin: path }
+  },
+}
+
+function isCarFile(path: string): boolean {
+  try {
+    return statSync(path).isFile()
+  } catch {
+    return /\.car$/i.test(path)
+  }
+}
+
+/**
+ * Opens a database: in memory with no location; a folder, which the first write creates; a `postgres://` URL; a
+ * blockstore; or, for reading, a CAR file or an `http(s)://` URL.
+ */
+export function open(location?: Location, options: OpenOptions = {}): Promise<Database> {
+  return openWith(node, location, options)
+}
+
+export * from './api.js'

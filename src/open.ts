@@ -1,0 +1,66 @@
+/** What the portable and the Node `open` share. */
+import type { CID } from 'multiformats/cid'
+import { invalidArgument, NotFoundError } from './base/errors.js'
+import { checkOptions } from './base/options.js'
+import { type Digest, parseRoot } from './codec/digest.js'
+import { Database } from './db/database.js'
+import { Engine } from './db/engine.js'
+import type { Files } from './db/files.js'
+import { type BlockstoreLike, BlockstoreStore } from './store/blockstore.js'
+import { MemoryStore } from './store/memory.js'
+import type { Store } from './store/store.js'
+
+export interface OpenOptions {
+  /** Refuses every write, and needs no write access. */
+  readOnly?: boolean
+  /** With false, a database that is not there is an error. It is false with `readOnly`. */
+  create?: boolean
+  /** For a CAR file, a URL or a blockstore: the root to trust. Every block read is checked against it. */
+  root?: CID | string
+  /** The memory for tree nodes, in bytes. By default 128 MiB. */
+  cacheSize?: number
+}
+
+/** A database inside an IPFS blockstore. The blockstore keeps no head, so keep `db.root` to open it again. */
+export interface BlockstoreOptions extends OpenOptions {
+  blockstore: BlockstoreLike
+}
+
+export type Location = string | URL | BlockstoreOptions
+
+export interface StoreOptions {
+  readOnly: boolean
+  root: Digest | undefined
+}
+
+/** What a platform adds. */
+export interface Host {
+  files: Files
+  /** Opens a location that is no HTTP URL. `origin` names it wherever it is opened from, and holds no secret. */
+  openStore(location: string, options: StoreOptions): Promise<{ store: Store; origin: string }>
+}
+
+export async function openWith(host: Host, location: Location | undefined, given: OpenOptions): Promise<Database> {
+  const isPlace = typeof location === 'string' || location instanceof URL
+  const options: Partial<BlockstoreOptions> = isPlace || location === undefined ? given : { ...location, ...given }
+  checkOptions('open', options, ['readOnly', 'create', 'root', 'cacheSize', ...(isPlace ? [] : ['blockstore'])])
+  const { blockstore, readOnly = false, create = !readOnly } = options
+  const root = options.root === undefined ? undefined : parseRoot(options.root)
+  if (location === '' || location === null)
+    throw invalidArgument('the location is empty; open() with none is in memory')
+  if (!isPlace && !blockstore) refuseRoot(root)
+
+  const { store, origin } = isPlace
+    ? await host.openStore(String(location), { readOnly, root })
+    : { store: blockstore ? new BlockstoreStore(blockstore, root) : new MemoryStore(), origin: undefined }
+  const engine = await Engine.open(store, { readOnly, cacheSize: options.cacheSize })
+  if (!create && !engine.lastState.snapshot.head) {
+    await engine.close()
+    throw new NotFoundError('NOT_FOUND', `there is no database ${origin === undefined ? 'to open' : `at ${origin}`}`)
+  }
+  return new Database(engine, host.files, origin)
+}
+
+export function refuseRoot(root: Digest | undefined): void {
+  if (root) throw invalidArgument('root is for a CAR file, a URL or a blockstore; for an earlier root, use at (--at)')
+}
