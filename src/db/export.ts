@@ -49,6 +49,8 @@ export function exporter(options: ExportOptions): (offer: Offer) => AsyncGenerat
   }
 }
 
+const FEW_TREES = 16
+
 interface CarPlan {
   since: Digest | undefined
   history: boolean
@@ -75,12 +77,13 @@ async function* writeCar({ catalog: { tree }, source, commit }: Offer, plan: Car
     // Every read starts with these, so a reader of a hosted file finds them in its first request.
     yield* walk.blocks([manifest, ...(base ? [] : await pathToMetadata(tree))])
     plan.task.begin('exporting', 'entries', base || roots.length > 1 ? undefined : tree.root.count)
-    // Each tree is written as its difference from the one before. Against a base, that is oldest first.
+    // Each tree is written as its difference from the one before, which may repeat a block of the base that an edit
+    // brought back. So a few trees are each compared with the base itself.
     let previous = base
     for (const root of base ? roots.toReversed() : roots) {
       const next = await Tree.load(tree.nodes, root)
       yield* walk.tree(next, previous)
-      previous = next
+      if (!base || roots.length > FEW_TREES) previous = next
     }
     yield* walk.blocks(commits)
   }

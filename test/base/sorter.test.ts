@@ -1,0 +1,48 @@
+import { expect, test } from 'vitest'
+import { Cache } from '../../src/base/cache.js'
+import { Sorter } from '../../src/base/sorter.js'
+import { installNodePlatform } from '../../src/store/node/platform.js'
+import { seeded } from '../helpers/seeded.js'
+
+installNodePlatform()
+
+test.each([
+  ['in memory', 2 ** 30, false],
+  ['spilled in many runs', 3000, true],
+  ['spilled in runs longer than the read buffer', 700_000, true],
+])('records come back as a sorted map has them, %s', (_, budget, spills) => {
+  for (let seed = 1; seed <= 6; seed++) {
+    const { below, pick, times, chance } = seeded(seed)
+    const sorter = new Sorter(budget)
+    const model = new Map()
+    for (let i = 0; i < 5000; i++) {
+      const key = `${pick(['', 'a shared start '])}${times(below(2 + seed), () => pick(['\x01', 'a', 'b', '\xff'])).join('')}\0`
+      const value = String(i).repeat(chance(0.001) ? 100_000 : below(100))
+      sorter.beginKey().append(Buffer.from(key, 'latin1'))
+      sorter.beginValue().append(Buffer.from(value))
+      if (chance(0.01)) continue
+      sorter.end()
+      model.set(key, value)
+    }
+    expect(sorter.spilled).toBe(spills)
+    for (let pass = 0; pass < 2; pass++) {
+      const seen = []
+      for (const records = sorter.read(); records.next();) {
+        const text = (start, end) => Buffer.from(records.bytes.subarray(start, end)).toString('latin1')
+        seen.push([text(records.keyStart, records.valueStart), text(records.valueStart, records.valueEnd)])
+      }
+      expect(seen).toEqual([...model].sort(([a], [b]) => (a < b ? -1 : 1)))
+    }
+    sorter.close()
+  }
+})
+
+test('the cache stays within its weight and keeps what is in use', () => {
+  const cache = new Cache(100)
+  cache.set('busy', { weight: 10 })
+  for (let i = 0; i < 100; i++) {
+    cache.set(i, { weight: 10 })
+    expect(cache.get('busy')).toBeDefined()
+  }
+  expect(Array.from({ length: 90 }, (_, i) => cache.get(i)).filter(Boolean)).toEqual([])
+})
