@@ -54,7 +54,8 @@ async function collectEntries(source: AsyncIterable<Uint8Array>, entries: Sorter
   return offset
 }
 
-async function* indexOf(entries: Sorter, task: Task): AsyncGenerator<Uint8Array> {
+/** The index of a CARv2, from records of a digest and its 64-bit offset that are `width` bytes long together. */
+export async function* indexOf(entries: Sorter, task: Task, width?: number): AsyncGenerator<Uint8Array> {
   // A repeated block gets one entry, so the count that the index starts with takes a pass of its own.
   let count = 0
   task.begin('sorting the index', 'blocks', entries.added)
@@ -62,7 +63,7 @@ async function* indexOf(entries: Sorter, task: Task): AsyncGenerator<Uint8Array>
 
   task.begin('writing the index', 'blocks', count)
   let chunk = new ByteWriter()
-  writeIndexHeader(chunk, count)
+  writeIndexHeader(chunk, count, width)
   for (const sorted = entries.read(); sorted.next();) {
     chunk.range(sorted.bytes, sorted.keyStart, sorted.valueEnd)
     if (task.step()) await task.pause()

@@ -67,15 +67,15 @@ export function writeV2Header(out: ByteWriter, dataBytes: number): void {
   for (const field of [V2_HEADER_BYTES, dataBytes, V2_HEADER_BYTES + dataBytes]) writeUint64LE(out, field)
 }
 
-/** Starts a MultihashIndexSorted index that has `count` SHA-256 entries and no others. */
-export function writeIndexHeader(out: ByteWriter, count: number): void {
+/** Starts a MultihashIndexSorted index that has `count` SHA-256 entries, each `width` bytes long, and no others. */
+export function writeIndexHeader(out: ByteWriter, count: number, width = ENTRY_BYTES): void {
   writeVarint(out, MULTIHASH_INDEX_SORTED)
   out.uint32(count === 0 ? 0 : 1)
   if (count === 0) return
   writeUint64LE(out, SHA_256)
   out.uint32(1)
-  out.uint32(ENTRY_BYTES)
-  writeUint64LE(out, count * ENTRY_BYTES)
+  out.uint32(width)
+  writeUint64LE(out, count * width)
 }
 
 /**

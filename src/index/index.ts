@@ -18,7 +18,7 @@ export interface Field {
   text: string
 }
 
-const MAX_FIELDS = 32
+export const MAX_FIELDS = 32
 
 export function parseField(text: string): Field {
   const isList = /(^|[^\\])(\\\\)*\[\]$/.test(text)

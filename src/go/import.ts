@@ -1,0 +1,148 @@
+/** Rebuilds a database of the Go indexer as one of ours, from its documents and definitions. */
+import { equalBytes } from '../base/bytes.js'
+import { corrupt, DocumentError, invalidArgument, LimitError, UsageError } from '../base/errors.js'
+import type { Meter } from '../base/limits.js'
+import { didYouMean } from '../base/suggest.js'
+import type { CarStream } from '../car/read.js'
+import { LIST } from '../codec/cbor.js'
+import { decodeLenient } from '../codec/decode.js'
+import type { Digest } from '../codec/digest.js'
+import { encode } from '../codec/encode.js'
+import { type Doc, isMap } from '../codec/value.js'
+import { Gate } from '../collection/admit.js'
+import { applyChanges } from '../collection/apply.js'
+import { withChangeSet } from '../collection/change-set.js'
+import { buildIndex, checkPrimaryKey, createDatabase, defineCollection } from '../collection/define.js'
+import type { Workspace } from '../collection/workspace.js'
+import { type Catalog, CollectionSpec } from '../index/catalog.js'
+import { describeFields, normalizeFields } from '../index/index.js'
+import { GoBlocks, goCidText } from './blocks.js'
+import { stageCar } from './car.js'
+import { asKey, KeyGuess } from './key-guess.js'
+import { type Filed, type GoCollection, Survey } from './survey.js'
+
+type PrimaryKeys = Record<string, readonly string[]>
+
+const WITHOUT_KEY = 'to take the collection without a key, give it [] in primaryKeys'
+
+/** Builds the database in `workspace` and returns its root. A key of `[]` drops whatever key a collection had. */
+export async function readGoCar(
+  car: CarStream,
+  workspace: Workspace,
+  meter: Meter,
+  primaryKeys: PrimaryKeys = {},
+): Promise<Digest> {
+  if (!isMap(primaryKeys))
+    throw invalidArgument("primaryKeys must map collections to fields, such as { users: ['id'] }")
+  const blocks = new GoBlocks()
+  const survey = new Survey()
+  try {
+    await survey.read(blocks, await stageCar(car, blocks, workspace.sink, meter), workspace.task)
+    const conversion = new Conversion(workspace, blocks, meter)
+    const keys = await conversion.chooseKeys(survey, primaryKeys)
+    let catalog = await createDatabase(workspace)
+    for (const [collection, documents] of survey.collections()) {
+      const spec = new CollectionSpec(collection.name, keys.get(collection.name)!)
+      catalog = await conversion.addCollection(catalog, spec, collection, documents)
+    }
+    return catalog.tree.root.digest
+  } finally {
+    survey.close()
+    blocks.close()
+  }
+}
+
+class Conversion {
+  readonly #workspace: Workspace
+  readonly #blocks: GoBlocks
+  readonly #meter: Meter
+  /** The file has paid for two passes over its bytes. Reading more means that keys share documents, and is charged. */
+  #prepaid: number
+
+  constructor(workspace: Workspace, blocks: GoBlocks, meter: Meter) {
+    this.#workspace = workspace
+    this.#blocks = blocks
+    this.#meter = meter
+    this.#prepaid = 2 * meter.bytes
+  }
+
+  async chooseKeys(survey: Survey, given: PrimaryKeys): Promise<Map<string, string[]>> {
+    const { task } = this.#workspace
+    const keys = new Map<string, string[]>()
+    for (const [name, fields] of Object.entries(given)) {
+      if (!survey.names.includes(name)) {
+        throw invalidArgument(`the Go file has no collection "${name}"${didYouMean(name, survey.names)}`)
+      }
+      keys.set(name, normalizeFields(fields, 'a primary key'))
+    }
+    task.begin('finding keys', 'documents')
+    for (const [{ name, primaryKey: recorded }, documents] of survey.collections()) {
+      const named = keys.get(name)
+      if (recorded && named?.length) checkPrimaryKey(new CollectionSpec(name, recorded), named)
+      const known = named ?? recorded
+      const guess = new KeyGuess()
+      for (const { id, cid } of documents) {
+        if (!known) guess.see(id, this.#document(cid))
+        if (task.step()) await task.pause()
+      }
+      keys.set(name, known ?? guess.conclude(name))
+    }
+    return keys
+  }
+
+  async addCollection(
+    catalog: Catalog,
+    spec: CollectionSpec,
+    collection: GoCollection,
+    documents: Iterable<Filed>,
+  ): Promise<Catalog> {
+    const workspace = this.#workspace
+    const hasKey = spec.primaryKey.names.length > 0
+    catalog = await defineCollection(workspace, catalog, spec)
+    for (const fields of collection.indexes) {
+      catalog = await buildIndex(workspace, catalog, spec, spec.index(fields, false))
+    }
+    const gate = await Gate.for(spec, await catalog.indexes(spec))
+    return withChangeSet(async (changes) => {
+      workspace.task.begin('converting', 'documents', collection.documents)
+      for (const { id, cid } of documents) {
+        const document = encode(this.#document(cid))
+        admit(gate, document, cid, collection)
+        const isFiledRight = !hasKey || (id[0] >> 5 === LIST && equalBytes(asKey(decodeLenient(id)), gate.id.view()))
+        if (!isFiledRight) throw misfiled(spec, cid, collection)
+        changes.set(gate.id.view(), document)
+        if (workspace.task.step()) await workspace.task.pause()
+      }
+      const applied = await applyChanges(workspace, catalog, spec, changes)
+      if (!hasKey || applied.added === changes.size) return applied.catalog
+      const problem = `documents of "${spec.name}" have keys that differ in Go and are equal here, such as 1 and 1.0`
+      throw new DocumentError('DUPLICATE_KEY', `${problem}; ${WITHOUT_KEY}`)
+    })
+  }
+
+  #document(cid: Uint8Array): Doc {
+    const bytes = this.#blocks.mustGet(cid)
+    if ((this.#prepaid -= bytes.length) < 0) this.#meter.charge(bytes.length)
+    const document = decodeLenient(bytes)
+    if (!isMap(document)) throw corrupt(`in the Go file, document ${goCidText(cid)} is not a map`)
+    return document
+  }
+}
+
+function admit(gate: Gate, document: Uint8Array, cid: Uint8Array, { name, primaryKey }: GoCollection): void {
+  try {
+    gate.admit(document)
+  } catch (error) {
+    if (error instanceof DocumentError || error instanceof LimitError) {
+      const wayOut = primaryKey && error.code === 'MISSING_KEY' ? `; ${WITHOUT_KEY}` : ''
+      error.message = `document ${goCidText(cid)} of "${name}": ${error.message}${wayOut}`
+    }
+    throw error
+  }
+}
+
+/** If the key is not the file's own word, the caller named the wrong one. */
+function misfiled({ name, primaryKey }: CollectionSpec, cid: Uint8Array, collection: GoCollection): Error {
+  const message = `the Go file does not keep document ${goCidText(cid)} of "${name}" under the key ${describeFields(primaryKey.names)}`
+  return collection.primaryKey ? corrupt(`${message}; ${WITHOUT_KEY}`) : new UsageError('KEY_MISMATCH', message)
+}
