@@ -1,10 +1,11 @@
 import type { CID } from 'multiformats/cid'
 import { invalidArgument, UsageError } from '../base/errors.js'
 import type { ByteSource } from '../base/source.js'
-import { startTask, Task } from '../base/task.js'
+import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { parseRoot, toCid } from '../codec/digest.js'
-import { asLink } from '../codec/value.js'
+import { asLink, type Value } from '../codec/value.js'
 import { Catalog } from '../index/catalog.js'
+import { attach, cat, type CatOptions } from './attachments.js'
 import { blockstoreOver, type ReadableBlockstore } from './blocks.js'
 import { Audit, type CheckOptions, type CheckReport } from './check.js'
 import { commitRoot, offer, restore } from './commit.js'
@@ -18,6 +19,7 @@ import { type DatabaseInfo, describeDatabase } from './info.js'
 import { importInto, type ImportOptions, Merge, type MergeOptions, type MergeSummary, parsePolicy } from './merge.js'
 import { type Incoming, openIncoming, receiveCar, receiveDatabase, type ReceiveOptions } from './receive.js'
 import { repair } from './repair.js'
+import { type ResolveOptions, resolvePath } from './resolve.js'
 import { Scope } from './scope.js'
 import { runTransaction, type Transaction } from './transaction.js'
 import { type RootChange, watch, type WatchOptions } from './watch.js'
@@ -150,6 +152,27 @@ export class Database extends Scope {
     const task = startTask('merge', options, ['onConflict', ...RECEIVE_OPTIONS])
     const policy = parsePolicy(options.onConflict)
     return this.#takeIn(other, options, task, (draft, incoming) => new Merge(draft, incoming, policy, task).run())
+  }
+
+  /**
+   * The value at a path, which starts with a CID or with `collection/key` and leads through maps, lists and links.
+   * A link at its end is followed too, unless it is an attachment's.
+   */
+  async resolve(path: string, options: ResolveOptions = {}): Promise<Value> {
+    return resolvePath(await this.#engine.read(), path, options)
+  }
+
+  /**
+   * Stores a file, given as a path (in Node), bytes or a stream, and returns the link to put in a document. The same
+   * bytes always give the same link. Until a document holds it, `gc` keeps the file for a day, and exports leave it out.
+   */
+  attach(source: ByteSource | string, options: TaskOptions = {}): Promise<CID> {
+    return attach(this.#engine, this.#files, source, options)
+  }
+
+  /** Streams an attachment, or a range of it, no faster than it is read. The chunks are the caller's to keep. */
+  cat(link: CID | string, options: CatOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
+    return cat(this.#engine, link, options)
   }
 
   /** Frees the blocks that neither the root nor a commit reaches. Readers carry on; writers wait. */

@@ -8,7 +8,7 @@ import { DAG_CBOR, DAG_PB } from '../codec/digest.js'
 import { encode } from '../codec/encode.js'
 import type { Value } from '../codec/value.js'
 
-const DAG_JSON = 0x0129
+export const DAG_JSON = 0x0129
 
 /** The links in dag-cbor, found without decoding it. */
 export function linksInCbor(bytes: Uint8Array): CID[] {
