@@ -15,7 +15,10 @@ const PORTABLE = [
 function upward(layer) {
   if (layer === 'cli') return { regex: '^\\.\\./(?!node\\.js$)', message: 'The CLI calls the public API only.' }
   const above = LAYERS.slice(0, LAYERS.indexOf(layer)).join('|')
-  return { regex: `^(\\.\\./)+((${above})/|(main|node|verify|api|open)\\.js$)`, message: 'Imports point down the layers.' }
+  return {
+    regex: `^(\\.\\./)+((${above})/|(main|node|verify|api|open|on-demand)\\.js$)`,
+    message: 'Imports point down the layers.',
+  }
 }
 
 const restrict = (patterns) => ({ 'no-restricted-imports': ['error', { patterns }] })
@@ -32,7 +35,7 @@ export default tseslint.config(
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
   { files: ['src/**/*.ts'], ignores: NODE_ONLY, rules: { 'no-restricted-globals': ['error', 'Buffer', 'process'] } },
-  { files: ['src/{main,verify,api,open}.ts'], rules: restrict(PORTABLE) },
+  { files: ['src/{main,verify,api,open,on-demand}.ts'], rules: restrict(PORTABLE) },
   ...LAYERS.flatMap((layer) => [
     { files: [`src/${layer}/**/*.ts`], rules: restrict([upward(layer)]) },
     { files: [`src/${layer}/**/*.ts`], ignores: NODE_ONLY, rules: restrict([upward(layer), ...PORTABLE]) },

@@ -6,6 +6,9 @@ import { invalidArgument } from './base/errors.js'
 import type { Database } from './db/database.js'
 import { NODE_FILES } from './db/node/files.js'
 import { type Host, type Location, type OpenOptions, openWith, refuseRoot } from './open.js'
+import type { PublishOptions } from './remote/node/publish.js'
+import type { ServeOptions, Server } from './remote/node/server.js'
+import type { PublishedHead } from './remote/options.js'
 import { DiskStore } from './store/node/disk.js'
 import { installNodePlatform } from './store/node/platform.js'
 
@@ -51,4 +54,18 @@ export function open(location?: Location, options: OpenOptions = {}): Promise<Da
   return openWith(node, location, options)
 }
 
+/**
+ * Serves a database read-only over HTTP, on loopback unless told otherwise. A client can read the current root, and
+ * any other block of the store whose CID it knows, those of earlier roots included.
+ */
+export async function serve(db: Database, options: ServeOptions = {}): Promise<Server> {
+  return (await import('./remote/node/server.js')).serve(db, options)
+}
+
+/** Commits the current root and signs it into the `.json` file at `path`, as the successor of the head that is there. */
+export async function publish(db: Database, path: string, options: PublishOptions): Promise<PublishedHead> {
+  return (await import('./remote/node/publish.js')).publish(db, path, options)
+}
+
+export type { PublishOptions, ServeOptions, Server }
 export * from './api.js'

@@ -1,22 +1,20 @@
 /** What the portable and the Node `open` share. */
-import type { CID } from 'multiformats/cid'
 import { invalidArgument, NotFoundError } from './base/errors.js'
 import { checkOptions } from './base/options.js'
 import { type Digest, parseRoot } from './codec/digest.js'
 import { Database } from './db/database.js'
 import { Engine } from './db/engine.js'
 import type { Files } from './db/files.js'
+import type { HttpOptions, TrustOptions } from './remote/options.js'
 import { type BlockstoreLike, BlockstoreStore } from './store/blockstore.js'
 import { MemoryStore } from './store/memory.js'
 import type { Store } from './store/store.js'
 
-export interface OpenOptions {
+export interface OpenOptions extends TrustOptions, HttpOptions {
   /** Refuses every write, and needs no write access. */
   readOnly?: boolean
   /** With false, a database that is not there is an error. It is false with `readOnly`. */
   create?: boolean
-  /** For a CAR file, a URL or a blockstore: the root to trust. Every block read is checked against it. */
-  root?: CID | string
   /** The memory for tree nodes, in bytes. By default 128 MiB. */
   cacheSize?: number
 }
@@ -40,19 +38,35 @@ export interface Host {
   openStore(location: string, options: StoreOptions): Promise<{ store: Store; origin: string }>
 }
 
+const URL_OPTIONS = ['publicKey', 'minSequence', 'onHead', 'timeout', 'retries', 'maxDownload', 'fetch'] as const
+
 export async function openWith(host: Host, location: Location | undefined, given: OpenOptions): Promise<Database> {
   const isPlace = typeof location === 'string' || location instanceof URL
   const options: Partial<BlockstoreOptions> = isPlace || location === undefined ? given : { ...location, ...given }
-  checkOptions('open', options, ['readOnly', 'create', 'root', 'cacheSize', ...(isPlace ? [] : ['blockstore'])])
+  checkOptions('open', options, [
+    'readOnly',
+    'create',
+    'root',
+    'cacheSize',
+    ...URL_OPTIONS,
+    ...(isPlace ? [] : ['blockstore']),
+  ])
   const { blockstore, readOnly = false, create = !readOnly } = options
   const root = options.root === undefined ? undefined : parseRoot(options.root)
   if (location === '' || location === null)
     throw invalidArgument('the location is empty; open() with none is in memory')
   if (!isPlace && !blockstore) refuseRoot(root)
 
-  const { store, origin } = isPlace
-    ? await host.openStore(String(location), { readOnly, root })
-    : { store: blockstore ? new BlockstoreStore(blockstore, root) : new MemoryStore(), origin: undefined }
+  const url = isPlace && /^https?:\/\//i.test(String(location)) ? String(location) : undefined
+  // A public key that was ignored would leave the caller believing that a signature had been checked.
+  const stray = url ? undefined : URL_OPTIONS.find((name) => options[name] !== undefined)
+  if (stray) throw invalidArgument(`${stray} is for an http or https URL`)
+
+  const { store, origin } = url
+    ? await (await import('./remote/store.js')).openRemote(url, options)
+    : isPlace
+      ? await host.openStore(String(location), { readOnly, root })
+      : { store: blockstore ? new BlockstoreStore(blockstore, root) : new MemoryStore(), origin: undefined }
   const engine = await Engine.open(store, { readOnly, cacheSize: options.cacheSize })
   if (!create && !engine.lastState.snapshot.head) {
     await engine.close()

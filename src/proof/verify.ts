@@ -20,7 +20,7 @@ export interface VerifyOptions {
   budget?: Budget
 }
 
-const PROOF_BUDGET = { blocks: 1_000_000, bytes: 256 * 2 ** 20 }
+export const PROOF_BUDGET = { blocks: 1_000_000, bytes: 256 * 2 ** 20 }
 
 /**
  * Derives the answer to a question from a proof and a root alone: exactly the matching documents, in order; their

@@ -18,7 +18,7 @@ import { type Batch, readOnlyError, type Snapshot, type Store } from './store.js
 export type { RangeReader } from '../car/range.js'
 
 /** The first read, which in an export holds the headers, the history, the root and the path to the metadata. */
-const OPENING_BYTES = 32 * 1024
+export const OPENING_BYTES = 32 * 1024
 const SCAN_BYTES = 1024 * 1024
 /** Covers all the headers of an index that has one bucket. */
 const INDEX_HEADER_BYTES = 64

@@ -1,0 +1,184 @@
+/** Requests with a time-out, retries and a bound on what is read. Every failure is one of our errors. */
+import { concatBytes } from '../base/bytes.js'
+import { AbortError, invalidArgument, LimitError, messageOf, ProllyError, StoreError } from '../base/errors.js'
+import { Task } from '../base/task.js'
+import { fromUtf8 } from '../base/text.js'
+import { closedError } from '../store/closed.js'
+import type { HttpOptions } from './options.js'
+import { checkMilliseconds, checkWholeNumber } from './settings.js'
+import { basicAuthorization, nameOf, withoutCredentials } from './url.js'
+
+const PASSING_STATUSES = [408, 429, 500, 502, 503, 504]
+const FIRST_BACKOFF_MS = 100
+const LONGEST_BACKOFF_MS = 10_000
+/** An unwanted body up to this size is read anyway, which keeps the connection usable. */
+const DRAINED_BYTES = 16 * 1024
+
+export interface Ask extends Pick<RequestInit, 'method' | 'body' | 'cache'> {
+  headers?: Record<string, string>
+  /** In place of the client's own setting. */
+  retries?: number
+}
+
+/** A failure that the same request may not meet again. */
+export class PassingFailure extends Error {
+  readonly waitMs: number
+
+  constructor(message: string, waitMs = 0, cause?: unknown) {
+    super(message, { cause })
+    this.waitMs = waitMs
+  }
+}
+
+export class Http {
+  readonly maxDownload: number
+  readonly #home: URL
+  readonly #timeout: number
+  readonly #retries: number
+  readonly #fetch: NonNullable<HttpOptions['fetch']>
+  /** The requests and waits under way, which `close` stops. */
+  readonly #active = new Set<AbortController>()
+  #stopped: ProllyError | undefined
+
+  /** A user name and password in `home` are sent to its origin only. */
+  constructor(home: URL, options: HttpOptions) {
+    this.#home = home
+    this.#timeout = checkMilliseconds('timeout', options.timeout ?? 30_000)
+    this.#retries = checkWholeNumber('retries', options.retries ?? 3)
+    this.maxDownload = checkWholeNumber('maxDownload', options.maxDownload ?? 2 ** 30)
+    const send = options.fetch ?? fetch
+    if (typeof send !== 'function') throw invalidArgument('fetch must be a function')
+    // A browser's `fetch` refuses to be called as a method of anything but the window.
+    this.#fetch = (url, init) => send(url, init)
+  }
+
+  /** Sends a request and gives the reply to `read`, which runs again if the request is repeated. */
+  async request<T>(url: URL, ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+    const { retries = this.#retries, ...init } = ask
+    for (let attempt = 0; ; attempt++) {
+      try {
+        return await this.#attempt(url, init, read)
+      } catch (error) {
+        if (this.#stopped) throw this.#stopped
+        if (!(error instanceof PassingFailure)) throw error
+        if (attempt >= retries) {
+          const tries = attempt > 0 ? ` (tried ${attempt + 1} times)` : ''
+          throw new StoreError('NETWORK', `cannot read ${nameOf(url)}: ${error.message}${tries}`, {
+            cause: error.cause,
+          })
+        }
+        const backoff = FIRST_BACKOFF_MS * 3 ** attempt * (0.5 + Math.random())
+        await this.#wait(Math.min(Math.max(backoff, error.waitMs), LONGEST_BACKOFF_MS))
+      }
+    }
+  }
+
+  /** Fails every request, those under way included, with `reason`. */
+  close(reason: ProllyError = closedError()): void {
+    this.#stopped ??= reason
+    for (const controller of this.#active) controller.abort()
+  }
+
+  async #attempt<T>(url: URL, ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+    if (this.#stopped) throw this.#stopped
+    const controller = new AbortController()
+    const { signal } = controller
+    const task = new Task({ signal })
+    const patiently = async <U>(step: () => Promise<U>): Promise<U> => {
+      const timer = setTimeout(() => controller.abort(), this.#timeout)
+      try {
+        return await task.race(step())
+      } catch (error) {
+        if (signal.aborted || error instanceof AbortError) throw new PassingFailure(`no answer for ${this.#timeout} ms`)
+        throw new PassingFailure(messageOf((error as Error | undefined)?.cause ?? error) || messageOf(error), 0, error)
+      } finally {
+        clearTimeout(timer)
+      }
+    }
+    const headers = { ...(url.origin === this.#home.origin && basicAuthorization(this.#home)), ...ask.headers }
+    this.#active.add(controller)
+    let reply: Reply | undefined
+    try {
+      const response = await patiently(() => this.#fetch(withoutCredentials(url).href, { ...ask, headers, signal }))
+      reply = new Reply(url, response, patiently)
+      if (!PASSING_STATUSES.includes(reply.status)) return await read(reply)
+      throw new PassingFailure(await reply.complaint(), Number(reply.headers.get('retry-after')) * 1000 || 0)
+    } finally {
+      this.#active.delete(controller)
+      if (!reply?.isRead) controller.abort()
+    }
+  }
+
+  #wait(ms: number): Promise<void> {
+    const controller = new AbortController()
+    this.#active.add(controller)
+    return new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, ms)
+      controller.signal.onabort = () => (clearTimeout(timer), resolve())
+    }).finally(() => this.#active.delete(controller))
+  }
+}
+
+type Patiently = <T>(step: () => Promise<T>) => Promise<T>
+
+/** A response whose body may be read once. */
+export class Reply {
+  readonly status: number
+  readonly headers: Headers
+  isRead = false
+  readonly #url: URL
+  readonly #body: ReadableStream<Uint8Array> | null
+  readonly #patiently: Patiently
+
+  constructor(url: URL, { status, headers, body }: Response, patiently: Patiently) {
+    this.status = status
+    this.headers = headers
+    this.#url = url
+    this.#body = body
+    this.#patiently = patiently
+  }
+
+  /** Gives the body to `take` piece by piece and returns its length. Past `limit` bytes it throws; `advice` says why. */
+  async stream(limit: number, advice: string, take: (chunk: Uint8Array) => void): Promise<number> {
+    const tooLarge = (): LimitError => new LimitError(`${nameOf(this.#url)} sends more than ${limit} bytes, ${advice}`)
+    if (this.#body && Number(this.headers.get('content-length')) > limit) throw tooLarge()
+    let length = 0
+    for (const reader = this.#body?.getReader(); reader;) {
+      const { done, value } = await this.#patiently(() => reader.read())
+      if (done) break
+      if ((length += value.length) > limit) throw tooLarge()
+      take(value)
+    }
+    this.isRead = true
+    return length
+  }
+
+  async bytes(limit: number, advice: string): Promise<Uint8Array> {
+    const chunks: Uint8Array[] = []
+    await this.stream(limit, advice, (chunk) => chunks.push(chunk))
+    return concatBytes(chunks)
+  }
+
+  /** The status, with the reason if the body gives one in plain text. It is safe to print. */
+  async complaint(): Promise<string> {
+    const body = await this.bytes(DRAINED_BYTES, '').catch(() => undefined)
+    const text = body && this.headers.get('content-type')?.startsWith('text/plain') ? fromUtf8(body) : undefined
+    const reason = text
+      ?.slice(0, 300)
+      .replace(/\p{C}+/gu, ' ')
+      .trim()
+    return `the server answered ${this.status}${reason ? `: ${reason}` : ''}`
+  }
+
+  /** The error for a status that the caller has no use for. */
+  async refusal(): Promise<StoreError> {
+    return new StoreError('NETWORK', `cannot read ${nameOf(this.#url)}: ${await this.complaint()}`)
+  }
+
+  /** Whether the server says that it has no such thing. If so, the body is used up. */
+  async isAbsent(): Promise<boolean> {
+    if (this.status !== 404 && this.status !== 410) return false
+    await this.complaint()
+    return true
+  }
+}

@@ -1,0 +1,47 @@
+/** `GET /ipfs/<cid>`: the raw-block part of the IPFS trustless gateway specification. */
+import type { IncomingHttpHeaders } from 'node:http'
+import { bases } from 'multiformats/basics'
+import { CID } from 'multiformats/cid'
+import { findBlock } from '../../db/blocks.js'
+import type { BlockSource } from '../../store/store.js'
+import { RAW_TYPE } from '../protocol.js'
+import { type Answered, Refusal } from './answer.js'
+
+/** Such a CID holds its block. Clients probe a gateway with the empty one. */
+const IDENTITY_HASH = 0
+/** Some bases take quadratic time to decode. */
+const LONGEST_CID = 256
+
+export async function answerBlock(source: BlockSource, url: URL, asked: IncomingHttpHeaders): Promise<Answered> {
+  const [name, ...rest] = url.pathname.split('/').slice(2)
+  const cid = parse(name)
+  const format = url.searchParams.get('format')
+  if (format === null ? !asked.accept?.includes(RAW_TYPE) : format !== 'raw') {
+    throw new Refusal(400, `only raw blocks are served: ask with ?format=raw or Accept: ${RAW_TYPE}`)
+  }
+  if (rest.join('') !== '') throw new Refusal(400, 'a raw block has no paths inside it')
+  const body = cid.multihash.code === IDENTITY_HASH ? cid.multihash.digest : await findBlock(source, cid)
+  if (!body) throw new Refusal(asked['cache-control']?.includes('only-if-cached') ? 412 : 404, 'no such block')
+
+  const etag = `"${cid.toString()}.raw"`
+  // Without `public`, a shared cache keeps it only if the request needed no authorization.
+  const headers = { etag, 'cache-control': 'max-age=31536000, immutable', vary: 'accept, origin' }
+  if (asked['if-none-match']?.includes(etag)) return { status: 304, headers }
+  const described = {
+    'content-type': RAW_TYPE,
+    'content-disposition': `attachment; filename="${cid.toString()}.bin"`,
+    'x-ipfs-path': `/ipfs/${cid.toString()}`,
+    'x-ipfs-roots': cid.toString(),
+  }
+  return { status: 200, headers: { ...headers, ...described }, body }
+}
+
+function parse(text: string): CID {
+  try {
+    const base = Object.values(bases).find(({ prefix }) => prefix === text[0])
+    if (text.length <= LONGEST_CID) return CID.parse(text, base?.decoder)
+  } catch {
+    // Refused below.
+  }
+  throw new Refusal(400, 'that is not a CID')
+}

@@ -1,0 +1,13 @@
+/** The names that client and server must agree on. */
+
+export const HEAD_ROUTE = 'head.json'
+export const QUERY_ROUTE = 'query'
+
+export const RAW_TYPE = 'application/vnd.ipld.raw'
+export const CAR_TYPE = 'application/vnd.ipld.car; version=1'
+
+/** On the answer to a query that named no root: the head that it was answered under. */
+export const HEAD_HEADER = 'prollydb-head'
+
+/** The status of a query that passed one of the server's limits. Asking again will not help. */
+export const OVER_LIMIT = 422

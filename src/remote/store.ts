@@ -1,0 +1,158 @@
+/** A database behind a URL, as a read-only store: a head to believe, and blocks that need no belief. */
+import type { Awaitable } from '../base/awaitable.js'
+import { corrupt, invalidArgument, NotFoundError, ProllyError } from '../base/errors.js'
+import type { Digest } from '../codec/digest.js'
+import { type Batch, type Head, readOnlyError, type Snapshot, type Store } from '../store/store.js'
+import { Gateway } from './gateway.js'
+import { MAX_HEAD_BYTES, parseHead, printHead, type RemoteHead } from './head.js'
+import { HostedCar } from './hosted-car.js'
+import { Http } from './http.js'
+import type { HttpOptions, TrustOptions } from './options.js'
+import { HEAD_ROUTE } from './protocol.js'
+import { Trust } from './trust.js'
+import { httpUrl, identityOf, kindOf, nameOf, parseUrl, routeOf } from './url.js'
+
+/** A follower meets a new file with each head. Readers of an older one than these have to open it again. */
+const KEPT_SOURCES = 4
+
+export async function openRemote(
+  location: string,
+  options: TrustOptions & HttpOptions,
+): Promise<{ store: Store; origin: string }> {
+  const url = parseUrl(location)
+  return { store: await RemoteStore.open(url, new Http(url, options), new Trust(options)), origin: identityOf(url) }
+}
+
+class RemoteStore implements Store {
+  readonly trusted = false
+  readonly readOnly = true
+  readonly canSweep = false
+  readonly #url: URL
+  readonly #headUrl: URL
+  readonly #http: Http
+  readonly #trust: Trust
+  /** Oldest first. */
+  readonly #sources = new Map<string, Gateway | HostedCar>()
+  #isFixed = false
+  #latest: Snapshot | undefined
+  #latestText = ''
+  #lastLook: Promise<unknown> = Promise.resolve()
+  #nextLook: Promise<Snapshot> | undefined
+
+  private constructor(url: URL, http: Http, trust: Trust) {
+    this.#url = url
+    this.#headUrl = kindOf(url) === 'service' ? routeOf(url, HEAD_ROUTE) : url
+    this.#http = http
+    this.#trust = trust
+  }
+
+  static async open(url: URL, http: Http, trust: Trust): Promise<RemoteStore> {
+    const store = new RemoteStore(url, http, trust)
+    if (kindOf(url) === 'car') await store.#fixToFile()
+    else if (trust.root) await store.#fixToRoot(trust.root)
+    return store
+  }
+
+  /** Looks never overlap, since a reply that was merely overtaken would pass for a step back. Waiters share one. */
+  snapshot(): Awaitable<Snapshot> {
+    if (this.#isFixed) return this.#latest!
+    if (this.#nextLook) return this.#nextLook
+    const look = this.#lastLook.then(() => {
+      this.#nextLook = undefined
+      return this.#look()
+    })
+    this.#lastLook = look.catch(() => {})
+    return (this.#nextLook = look)
+  }
+
+  begin(): Batch {
+    throw readOnlyError()
+  }
+
+  close(): Promise<void> {
+    this.#http.close()
+    for (const source of this.#sources.values()) if (source instanceof HostedCar) source.close()
+    return Promise.resolve()
+  }
+
+  async #fixToFile(): Promise<void> {
+    if (this.#trust.publicKey) {
+      throw invalidArgument(
+        'a CAR file has no signature; with a public key, give the URL of a server or of a .json head',
+      )
+    }
+    const car = new HostedCar(this.#http, this.#url, this.#trust.root)
+    const head = await car.head()
+    this.#sources.set(keyOf(this.#url, head.root), car)
+    this.#moveTo(head, this.#url)
+    this.#isFixed = true
+  }
+
+  /** The head, if there is one, only tells where the blocks are and what history the root has. */
+  async #fixToRoot(root: Digest): Promise<void> {
+    const head =
+      kindOf(this.#url) === 'head'
+        ? await this.#fetchHead()
+        : await this.#fetchHead().catch((error: unknown) => {
+            // Other gateways have no head, and say so in many ways.
+            if (!(error instanceof ProllyError)) throw error
+          })
+    this.#moveTo({ root, commit: head?.root === root ? head.commit : undefined }, this.#blocksUrl(head?.blocks))
+    this.#isFixed = true
+  }
+
+  async #look(): Promise<Snapshot> {
+    const head = await this.#fetchHead()
+    await this.#trust.accept(head, nameOf(this.#headUrl))
+    const text = printHead(head)
+    if (text !== this.#latestText) this.#moveTo({ root: head.root, commit: head.commit }, this.#blocksUrl(head.blocks))
+    this.#latestText = text
+    return this.#latest!
+  }
+
+  #fetchHead(): Promise<RemoteHead> {
+    const name = nameOf(this.#headUrl)
+    return this.#http.request(this.#headUrl, { cache: 'no-cache' }, async (reply) => {
+      if (await reply.isAbsent()) {
+        throw new NotFoundError('NOT_FOUND', `there is no head at ${name}; to read from a gateway, give the root`)
+      }
+      if (reply.status !== 200) throw await reply.refusal()
+      return parseHead(await reply.bytes(MAX_HEAD_BYTES, 'the limit for a head'), name)
+    })
+  }
+
+  #blocksUrl(blocks: string | undefined): URL {
+    if (blocks === undefined) return routeOf(this.#headUrl, './')
+    const url = httpUrl(blocks, this.#headUrl)
+    const name = nameOf(this.#headUrl)
+    if (!url) throw corrupt(`the head at ${name} does not give an HTTP URL for its blocks`)
+    if (url.origin === this.#url.origin || this.#trust.publicKey) return url
+    throw invalidArgument(`the head at ${name} leads to ${url.origin}; give the public key, or open that with the root`)
+  }
+
+  #moveTo(head: Head, url: URL): void {
+    const key = keyOf(url, head.root)
+    const source = (): Gateway | HostedCar => this.#sources.get(key) ?? this.#addSource(key, url, head.root)
+    this.#latest = {
+      head,
+      version: (this.#latest?.version ?? 0) + 1,
+      get: (digest, codec) => source().get(digest, codec),
+      prefetch: (digests) => source().prefetch(digests),
+    }
+  }
+
+  #addSource(key: string, url: URL, root: Digest): Gateway | HostedCar {
+    const source = kindOf(url) === 'service' ? new Gateway(this.#http, url) : new HostedCar(this.#http, url, root)
+    this.#sources.set(key, source)
+    for (const [oldKey, old] of [...this.#sources].slice(0, -KEPT_SOURCES)) {
+      this.#sources.delete(oldKey)
+      if (old instanceof HostedCar) old.close()
+    }
+    return source
+  }
+}
+
+/** A gateway serves every root. A file at one URL may be another file for each. */
+function keyOf(url: URL, root: Digest): string {
+  return kindOf(url) === 'service' ? url.href : url.href + root
+}
