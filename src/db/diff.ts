@@ -9,6 +9,7 @@ import type { Catalog, CollectionSpec } from '../index/catalog.js'
 import { decodeId, type Key, loadDocument } from '../index/documents.js'
 import type { Cursor } from '../tree/cursor.js'
 import { TreeDiff } from '../tree/diff.js'
+import type { Node } from '../tree/node.js'
 import type { Tree } from '../tree/tree.js'
 
 /** One document that differs between two roots. */
@@ -40,6 +41,11 @@ export class DocumentDiff {
     const diff = new TreeDiff(before, after)
     await diff.restrictTo(keys.documents)
     return new DocumentDiff(diff, keys.documents.start.length)
+  }
+
+  /** The leaf of the newer tree that holds the document, if that tree has it. */
+  get leaf(): Node {
+    return this.#diff.after.node
   }
 
   next(): Awaitable<boolean> {

@@ -14,6 +14,7 @@ import type { Workspace } from '../collection/workspace.js'
 import { type Catalog, CollectionSpec, type Schema } from '../index/catalog.js'
 import { decodeId, findDigest, loadDocument } from '../index/documents.js'
 import { describeFields, type Index, sameFields } from '../index/index.js'
+import type { Node } from '../tree/node.js'
 import {
   type Conflict,
   conflictingFields,
@@ -24,6 +25,7 @@ import {
   type Versions,
 } from './conflict.js'
 import { collectionsIn, DocumentDiff } from './diff.js'
+import { linkedFrom } from './walk.js'
 
 const MAX_LISTED_CONFLICTS = 1000
 
@@ -123,6 +125,8 @@ export class TreeMerge {
     const { task } = this.#workspace
     task.begin('comparing', 'documents')
     const diff = await DocumentDiff.open(hasBase ? base!.tree : ours.tree, theirs.tree, spec)
+    const { source } = theirs.tree.nodes
+    let prefetched: Node | undefined
     for (let more = diff.next(); more instanceof Promise ? await more : more; more = diff.next()) {
       if (task.step()) await task.pause()
       const { id, after } = diff
@@ -130,6 +134,8 @@ export class TreeMerge {
       const found = hasBase ? findDigest(ours.tree, spec, id) : diff.before
       const here = found instanceof Promise ? await found : found
       if (after === was || after === here) continue
+      if (source.prefetch && after && diff.leaf !== prefetched)
+        await source.prefetch(linkedFrom((prefetched = diff.leaf)))
       const merged =
         here !== was
           ? this.#combine(spec, id, { base: was, ours: here, theirs: after })

@@ -134,7 +134,7 @@ export class Merge {
   }
 
   async #loadTheirHistory(): Promise<StoredCommit | undefined> {
-    const { commit, root, origin } = this.#incoming
+    const { commit, root, origin, isStandIn } = this.#incoming
     if (!commit) return undefined
     const history = await this.#history.load(this.#theirs.tree.nodes.source, commit, this.#meter)
     const tip = history.get(commit)
@@ -142,8 +142,16 @@ export class Merge {
     if (!origin) return tip
     // The source cannot remember what it gave us, so we do: each state that we took from it follows the last.
     const last = history.log(this.#draft.commit).find((other) => other.origin === origin)
-    if (last?.root === root && tip.parents.every((parent) => last.parents.includes(parent))) return last
-    return history.add(makeCommit({ ...tip, parents: [...tip.parents, ...(last ? [last.digest] : [])], origin }))
+    if (!isStandIn) {
+      // A real commit comes after the last stand-in too, unless it is older or of another history.
+      const ancestors = history.reachable([commit])
+      if (!last?.parents.every((parent) => ancestors.has(parent) || history.get(parent).origin === origin)) return tip
+    }
+    const theirs = isStandIn ? tip.parents : [commit]
+    if (last?.root === root && theirs.every((parent) => last.parents.includes(parent))) return last
+    return history.add(
+      makeCommit({ root, time: tip.time, parents: [...theirs, ...(last ? [last.digest] : [])], origin }),
+    )
   }
 
   /** After criss-cross merges there are several latest common commits, and the base is their own merge. */

@@ -3,8 +3,9 @@ import { corrupt, DataError, invalidArgument, NotFoundError } from '../base/erro
 import { type Budget, DATABASE_BUDGET, Meter } from '../base/limits.js'
 import { type ByteSource, isByteSource } from '../base/source.js'
 import type { Task } from '../base/task.js'
+import { toUtf8 } from '../base/text.js'
 import { type CarStream, readCar } from '../car/read.js'
-import { cidText, DAG_CBOR, type Digest, digestIn, verified } from '../codec/digest.js'
+import { cidText, DAG_CBOR, type Digest, digestIn, digestOf, verified } from '../codec/digest.js'
 import { Catalog } from '../index/catalog.js'
 import { DATABASE_FORMAT } from '../index/key-order.js'
 import { PackWriter } from '../store/pack-writer.js'
@@ -28,7 +29,9 @@ export interface Incoming {
   root: Digest
   /** Absent if it came with no history. */
   commit?: Digest
-  /** Set if `commit` is a stand-in: names the source, so that the next stand-in can follow this one. */
+  /** Whether `commit` was made up for this exchange, because the source could not record one. */
+  isStandIn?: boolean
+  /** A hash of where the source is, so that what is taken from it next can follow a stand-in. */
   origin?: string
   /** The roots whose trees must all be there, newest first. Absent where any may have been pruned. */
   roots?: Digest[]
@@ -116,7 +119,9 @@ export async function receiveDatabase(
   return {
     root: commit.root,
     commit: commit.digest,
-    origin: recorded ? undefined : origin,
+    isStandIn: !recorded,
+    // Commits travel, and a path or a URL is nobody else's business.
+    origin: origin && cidText(digestOf(toUtf8(origin))),
     budget,
     blocksWith: (ours) => layered(ours, source),
     close: () => {},

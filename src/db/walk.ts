@@ -35,6 +35,8 @@ export class Walk {
   readonly #yielded = new BlockSet()
   /** Nodes are yielded without following their links as a document's would be, so this is kept apart. */
   readonly #followed = new BlockSet()
+  /** Parts of attachments. One that an ordinary link has already found missing must be looked for again. */
+  readonly #required = new BlockSet()
   #batch: Block[] = []
   #batchBytes = 0
 
@@ -87,7 +89,9 @@ export class Walk {
     for (let link = pending.pop(); link; link = pending.pop()) {
       const { code: codec } = link.cid
       const digest = digestIn(link.cid)
-      if (digest === undefined || !this.#followed.add(digest, codec)) continue
+      if (digest === undefined) continue
+      const isNew = this.#followed.add(digest, codec)
+      if (link.required ? !this.#required.add(digest, codec) : !isNew) continue
       if (except && (await getIfHeld(except, digest, codec))) continue
       const bytes = await getIfHeld(this.#source, digest, codec)
       if (!bytes && link.required) throw missingBlock(digest, codec)
@@ -116,7 +120,8 @@ export class Walk {
   }
 }
 
-function linkedFrom(node: Node): Digest[] {
+/** The documents of a leaf, or the children of a branch. */
+export function linkedFrom(node: Node): Digest[] {
   const starts = Array.from({ length: node.size }, (_, i) => node.keyEnd(i))
   return starts.filter((at) => isOwnLink(node.bytes, at)).map((at) => readOwnLink(node.bytes, at))
 }

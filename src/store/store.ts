@@ -105,7 +105,18 @@ export function layered(first: BlockSource, second: BlockSource): BlockSource {
     get: (digest, codec) => andThen(getIfHeld(first, digest, codec), (bytes) => bytes ?? second.get(digest, codec)),
     getIfHeld: (digest, codec) =>
       andThen(getIfHeld(first, digest, codec), (bytes) => bytes ?? getIfHeld(second, digest, codec)),
-    prefetch: second.prefetch?.bind(second),
+    prefetch: second.prefetch && (async (digests) => second.prefetch!(await lackedBy(first, digests))),
+  }
+}
+
+/** A failure counts as having none of them to ask for: the `get` that needs the block will meet it again. */
+async function lackedBy(source: BlockSource, digests: readonly Digest[]): Promise<Digest[]> {
+  const lacked: Digest[] = []
+  try {
+    for (const digest of digests) if (!(await getIfHeld(source, digest))) lacked.push(digest)
+    return lacked
+  } catch {
+    return []
   }
 }
 
