@@ -1,11 +1,17 @@
 export const NO_BYTES = new Uint8Array(0)
 
 /** Below this length a loop beats the view that `set` needs. */
-const SHORT_COPY = 40
+const SHORT_COPY = 64
 
 export function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void {
-  if (end - start > SHORT_COPY) target.set(source.subarray(start, end), at)
-  else while (start < end) target[at++] = source[start++]
+  if (end - start > SHORT_COPY) return target.set(source.subarray(start, end), at)
+  for (; start + 4 <= end; start += 4, at += 4) {
+    target[at] = source[start]
+    target[at + 1] = source[start + 1]
+    target[at + 2] = source[start + 2]
+    target[at + 3] = source[start + 3]
+  }
+  while (start < end) target[at++] = source[start++]
 }
 
 /** Lexicographic order of two byte ranges; a prefix comes first. */
@@ -58,18 +64,37 @@ export function writeUint32LE(bytes: Uint8Array, at: number, value: number): voi
   bytes[at + 3] = value >>> 24
 }
 
-const SLAB_BYTES = 16 * 1024
-let slab = NO_BYTES
-let slabUsed = 0
+export const SLAB_BYTES = 128 * 1024
 
-/** Zeroed bytes. Short arrays share slabs, because an `ArrayBuffer` each costs more than filling it. */
-export function allocate(length: number): Uint8Array {
-  if (length > SLAB_BYTES / 16) return new Uint8Array(length)
-  if (slabUsed + length > slab.length) {
-    slab = new Uint8Array(SLAB_BYTES)
-    slabUsed = 0
+/** Whether arrays of this length go in the slabs for keys and documents, rather than those for nodes. */
+export function isShort(length: number): boolean {
+  return length <= 512
+}
+
+class Slabs {
+  readonly #size: number
+  #buffer = new ArrayBuffer(0)
+  #free = 0
+
+  constructor(size: number) {
+    this.#size = size
   }
-  return slab.subarray(slabUsed, (slabUsed += length))
+
+  take(length: number): Uint8Array {
+    if (length > this.#free) this.#buffer = new ArrayBuffer((this.#free = this.#size))
+    const bytes = new Uint8Array(this.#buffer, this.#size - this.#free, length)
+    this.#free -= length
+    return bytes
+  }
+}
+
+const shortSlabs = new Slabs(SLAB_BYTES / 4)
+const longSlabs = new Slabs(SLAB_BYTES)
+
+/** Zeroed bytes. Small arrays share slabs, because an `ArrayBuffer` each costs more than filling it. */
+export function allocate(length: number): Uint8Array {
+  if (length === 0 || length > SLAB_BYTES / 16) return new Uint8Array(length)
+  return (isShort(length) ? shortSlabs : longSlabs).take(length)
 }
 
 /** A copy of a range, which may share its buffer with other copies. */

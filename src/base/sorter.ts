@@ -95,10 +95,11 @@ export class Sorter {
     const { bytes } = this.#arena
     const chunk = new ByteWriter(2 * SPILL_CHUNK)
     let position = this.#runEnds.at(-1) ?? 0
-    const order = sortRun(bytes, this.#count)
-    for (let i = 0; i < order.length; i++) {
-      chunk.range(bytes, order[i], recordEnd(bytes, order[i]))
-      if (chunk.length < SPILL_CHUNK && i + 1 < order.length) continue
+    const records = new MemoryRun(bytes, sortRun(bytes, this.#count))
+    for (let more = records.next(); more;) {
+      chunk.range(bytes, records.keyStart - RECORD_HEADER, records.valueEnd)
+      more = records.next()
+      if (more && chunk.length < SPILL_CHUNK) continue
       file.append(chunk.view())
       position += chunk.length
       chunk.length = 0
@@ -108,7 +109,23 @@ export class Sorter {
   }
 }
 
+const TOUCH_AHEAD = 32
+
+/**
+ * Reads a byte from each cache line that the next records start with. In sorted order they lie far apart, and the
+ * processor overlaps these misses, which one record at a time it would wait for in turn.
+ */
+function touch(bytes: Uint8Array, order: Uint32Array, from: number): number {
+  let sum = 0
+  for (let i = from, to = Math.min(from + TOUCH_AHEAD, order.length); i < to; i++) {
+    if (order[i] + 128 < bytes.length) sum += bytes[order[i]] + bytes[order[i] + 64] + bytes[order[i] + 128]
+  }
+  return sum
+}
+
 class MemoryRun extends SortedRecords {
+  /** Kept so that the reads are not optimised away. */
+  touched = 0
   readonly #order: Uint32Array
   #index = 0
 
@@ -119,6 +136,7 @@ class MemoryRun extends SortedRecords {
   }
 
   next(): boolean {
+    if (this.#index % TOUCH_AHEAD === 0) this.touched = touch(this.bytes, this.#order, this.#index)
     return this.#index < this.#order.length && this.show(this.bytes, this.#order[this.#index++])
   }
 }

@@ -19,7 +19,7 @@ export interface TaskOptions {
   onProgress?: (progress: Progress) => void
 }
 
-const SLICE_MS = 50
+const SLICE_MS = 100
 const STEPS_PER_CLOCK_READ = 256
 
 /** Reports progress, and lets timers and signals run, during a loop that would otherwise never yield. */

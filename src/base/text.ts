@@ -44,7 +44,9 @@ export function toBinaryString(bytes: Uint8Array, start = 0, end = bytes.length)
 }
 
 export function fromBinaryString(text: string): Uint8Array {
-  return Uint8Array.from(text, (character) => character.charCodeAt(0))
+  const bytes = new Uint8Array(text.length)
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i)
+  return bytes
 }
 
 export function writeBinaryString(out: ByteWriter, text: string): void {

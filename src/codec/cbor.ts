@@ -35,8 +35,10 @@ export function headLength(first: number): number {
 /** The argument of the head at `at`: a length, a count, or an integer's magnitude (rounded past 2^53). */
 export function readArgument(bytes: Uint8Array, at: number): number {
   const info = bytes[at] & 31
-  if (info < 24) return info
-  if (info === 24) return bytes[at + 1]
+  return info < 24 ? info : info === 24 ? bytes[at + 1] : readWideArgument(bytes, at, info)
+}
+
+function readWideArgument(bytes: Uint8Array, at: number, info: number): number {
   if (info === 25) return (bytes[at + 1] << 8) | bytes[at + 2]
   const high = readUint32BE(bytes, at + 1)
   return info === 26 ? high : high * TWO_32 + readUint32BE(bytes, at + 5)

@@ -32,6 +32,18 @@ export const FLOOR_OF: Record<number, Uint8Array> = {
 
 /** Compares two well-formed items. A map compares as its keys and values in stored order. */
 export function compareItems(a: Uint8Array, aAt: number, b: Uint8Array, bAt: number): number {
+  if (a[aAt] >> 5 !== cbor.STRING || b[bAt] >> 5 !== cbor.STRING) return compareOthers(a, aAt, b, bAt)
+  return compareContents(a, aAt, b, bAt)
+}
+
+function compareContents(a: Uint8Array, aAt: number, b: Uint8Array, bAt: number): number {
+  const aStart = aAt + cbor.headLength(a[aAt])
+  const bStart = bAt + cbor.headLength(b[bAt])
+  return compareRanges(a, aStart, aStart + cbor.readArgument(a, aAt), b, bStart, bStart + cbor.readArgument(b, bAt))
+}
+
+/** Kept apart so that the common case, two strings, is small enough to be inlined. */
+function compareOthers(a: Uint8Array, aAt: number, b: Uint8Array, bAt: number): number {
   const kind = KIND_OF[a[aAt]]
   if (kind !== KIND_OF[b[bAt]]) return kind - KIND_OF[b[bAt]]
   if (kind === Kind.NUMBER) {
@@ -39,14 +51,14 @@ export function compareItems(a: Uint8Array, aAt: number, b: Uint8Array, bAt: num
     const y = cbor.readNumber(b, bAt)
     return x < y ? -1 : x > y ? 1 : 0
   }
-  if (kind === Kind.LINK) return compareItems(a, aAt + 2, b, bAt + 2)
+  if (kind === Kind.BYTES) return compareContents(a, aAt, b, bAt)
+  if (kind === Kind.LINK) return compareContents(a, aAt + 2, b, bAt + 2)
   if (kind < Kind.STRING || kind > Kind.MAP) return a[aAt] - b[bAt]
 
   const aLength = cbor.readArgument(a, aAt)
   const bLength = cbor.readArgument(b, bAt)
   aAt += cbor.headLength(a[aAt])
   bAt += cbor.headLength(b[bAt])
-  if (kind <= Kind.BYTES) return compareRanges(a, aAt, aAt + aLength, b, bAt, bAt + bLength)
   for (let shared = Math.min(aLength, bLength) * (kind === Kind.MAP ? 2 : 1); shared > 0; shared--) {
     const order = compareItems(a, aAt, b, bAt)
     if (order !== 0) return order

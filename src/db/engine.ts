@@ -1,6 +1,5 @@
 /** The state of one open database, and the queue through which every write passes. */
 import { andThen, type Awaitable } from '../base/awaitable.js'
-import { Cache } from '../base/cache.js'
 import { invalidArgument, StoreError, UsageError } from '../base/errors.js'
 import { platform } from '../base/platform.js'
 import { sleep, Task } from '../base/task.js'
@@ -19,7 +18,8 @@ import {
   type Snapshot,
   type Store,
 } from '../store/store.js'
-import { type NodeCache, Nodes } from '../tree/nodes.js'
+import { NodeCache } from '../tree/node-cache.js'
+import { Nodes } from '../tree/nodes.js'
 import { Tree } from '../tree/tree.js'
 
 const DEFAULT_CACHE_BYTES = 128 * 2 ** 20
@@ -89,7 +89,7 @@ export class Engine implements Access {
     const { readOnly = false, cacheSize = DEFAULT_CACHE_BYTES } = options
     try {
       if (!(cacheSize >= 0)) throw invalidArgument('cacheSize must be a number of bytes')
-      return await new Engine(store, new Cache(cacheSize), readOnly).#start()
+      return await new Engine(store, new NodeCache(cacheSize), readOnly).#start()
     } catch (error) {
       await store.close()
       throw error

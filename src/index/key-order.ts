@@ -3,7 +3,7 @@ import { compareRanges, equalBytes } from '../base/bytes.js'
 import { corrupt } from '../base/errors.js'
 import { MAX_KEY_BYTES } from '../base/limits.js'
 import { fromUtf8 } from '../base/text.js'
-import { LIST, skipItem } from '../codec/cbor.js'
+import { headLength, LIST, skipItem } from '../codec/cbor.js'
 import { decode, decodeCid } from '../codec/decode.js'
 import { DAG_CBOR, digestIn, isOwnLink } from '../codec/digest.js'
 import { encode } from '../codec/encode.js'
@@ -15,21 +15,26 @@ import { COLLECTIONS, DOCUMENTS, ENTRIES, HEADER_KEY } from './keyspace.js'
 
 export const DATABASE_FORMAT: TreeFormat = { compare: compareKeys, split: splitter, checkEntry }
 
+// A search compares many keys with one, so that key's layout is worked out once. Keys are never changed in place.
+let lastKey: Uint8Array | undefined
+let lastSplit = 0
+
 export function compareKeys(bytes: Uint8Array, start: number, end: number, key: Uint8Array): number {
-  const shared = Math.min(end - start, key.length)
-  let split = key[0] === 0 ? -1 : shared
-  let at = 0
-  while (at < shared) {
-    const byte = key[at]
-    if (bytes[start + at] !== byte) return bytes[start + at] - byte
-    at++
-    if (split < 0 && byte === 0 && at > 1) split = suffixStart(key, at)
-    if (at === split) break
+  if (key !== lastKey) {
+    let at = 1
+    while (at < key.length && key[at] !== 0) at++
+    lastSplit = key[0] === 0 ? Math.min(suffixStart(key, at + 1), key.length) : key.length
+    lastKey = key
   }
-  if (at === shared) return end - start - key.length
+  const at = Math.min(lastSplit, end - start)
+  for (let i = 0; i < at; i++) if (bytes[start + i] !== key[i]) return bytes[start + i] - key[i]
+  if (at === key.length || at === end - start) return end - start - key.length
   // The id of a collection with no primary key is a CID, not a list.
-  if (key[at] >> 5 === LIST && bytes[start + at] >> 5 === LIST) return compareItems(bytes, start + at, key, at)
-  return compareRanges(bytes, start + at, end, key, at, key.length)
+  if (key[at] >> 5 !== LIST || bytes[start + at] >> 5 !== LIST)
+    return compareRanges(bytes, start + at, end, key, at, key.length)
+  // Nearly always the first items differ.
+  const order = compareItems(bytes, start + at + headLength(bytes[start + at]), key, at + headLength(key[at]))
+  return order || compareItems(bytes, start + at, key, at)
 }
 
 /** Where the id or tuple starts, given where the collection's prefix ends; the key's length if it has neither. */

@@ -35,7 +35,12 @@ export class Node {
   readonly #keys: number[]
   /** For a branch: the number of leaf entries before each child, and after the last. */
   readonly #ranks: number[] | undefined
-  readonly #children: (Digest | undefined)[] | undefined
+  /** For a branch: those of its children that are cached, so that a descent needs no lookup. */
+  readonly children: (Node | undefined)[] | undefined
+  isCached = false
+  /** The one parent's `children` that holds this node, and where. */
+  #holder: (Node | undefined)[] | undefined
+  #holderIndex = 0
 
   /** Throws unless `bytes` have exactly the shape above. */
   constructor(digest: Digest, bytes: Uint8Array) {
@@ -54,7 +59,7 @@ export class Node {
 
     const keys = (this.#keys = new Array<number>(2 * this.size))
     const ranks = (this.#ranks = isLeaf ? undefined : [0])
-    this.#children = isLeaf ? undefined : new Array<Digest>(this.size)
+    this.children = isLeaf ? undefined : new Array<Node>(this.size)
     for (let i = 0; i < this.size; i++) {
       if (bytes[at++] !== (isLeaf ? LEAF_ENTRY : BRANCH_ENTRY)) throw this.damaged(`entry ${i} is malformed`)
       const length = this.#argument(at, cbor.BYTES)
@@ -81,9 +86,9 @@ export class Node {
     return this.rankOf(this.size)
   }
 
-  /** Roughly the memory that the node holds. */
-  get weight(): number {
-    return this.bytes.length + this.size * (this.level === 0 ? 16 : 80) + 320
+  /** Roughly the memory that the node holds besides its bytes. */
+  get overhead(): number {
+    return this.size * (this.level === 0 ? 16 : 36) + 450
   }
 
   get #entriesEnd(): number {
@@ -115,7 +120,20 @@ export class Node {
   }
 
   childDigest(index: number): Digest {
-    return (this.#children![index] ??= readOwnLink(this.bytes, this.keyEnd(index)))
+    return readOwnLink(this.bytes, this.keyEnd(index))
+  }
+
+  /** Lets `parent` reach this node directly, for as long as it is cached. */
+  attachTo(parent: Node, index: number): void {
+    this.detach()
+    if (!this.isCached) return
+    this.#holder = parent.children!
+    this.#holder[(this.#holderIndex = index)] = this
+  }
+
+  detach(): void {
+    if (this.#holder) this.#holder[this.#holderIndex] = undefined
+    this.#holder = undefined
   }
 
   /** The number of leaf entries in this node's subtree that come before entry `index`. */

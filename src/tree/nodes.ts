@@ -1,11 +1,9 @@
 import { andThen, type Awaitable } from '../base/awaitable.js'
-import { Cache } from '../base/cache.js'
 import type { Digest } from '../codec/digest.js'
 import { type BlockSource, mustGet } from '../store/store.js'
 import { checkNode, type TreeFormat } from './format.js'
+import { NodeCache } from './node-cache.js'
 import { Node } from './node.js'
-
-export type NodeCache = Cache<Digest, Node>
 
 export interface NodeOptions {
   format: TreeFormat
@@ -22,7 +20,7 @@ export class Nodes {
   readonly strict: boolean
   readonly cache: NodeCache
 
-  constructor(source: BlockSource, { format, strict, cache = new Cache(16 * 2 ** 20) }: NodeOptions) {
+  constructor(source: BlockSource, { format, strict, cache = new NodeCache(16 * 2 ** 20) }: NodeOptions) {
     this.source = source
     this.format = format
     this.strict = strict
@@ -34,21 +32,22 @@ export class Nodes {
   }
 
   child(parent: Node, index: number): Awaitable<Node> {
-    const child = this.load(parent.childDigest(index))
-    return child instanceof Promise ? child.then((node) => below(parent, node)) : below(parent, child)
+    return parent.children![index] ?? this.#loadChild(parent, index)
+  }
+
+  #loadChild(parent: Node, index: number): Awaitable<Node> {
+    return andThen(this.load(parent.childDigest(index)), (child) => {
+      // Checked even for trusted blocks, since it is what bounds every descent.
+      if (child.level !== parent.level - 1)
+        throw child.damaged(`it is at level ${child.level} under level ${parent.level}`)
+      child.attachTo(parent, index)
+      return child
+    })
   }
 
   #admit(digest: Digest, bytes: Uint8Array): Node {
-    // A view would keep its whole buffer alive for as long as the node is cached.
-    const node = new Node(digest, bytes.buffer.byteLength > 2 * bytes.length ? bytes.slice() : bytes)
+    const node = new Node(digest, NodeCache.retainable(bytes))
     if (this.strict) checkNode(node, this.format)
-    this.cache.set(digest, node)
-    return node
+    return this.cache.add(node)
   }
-}
-
-/** Checked even for trusted blocks, since it is what bounds every descent. */
-function below(parent: Node, child: Node): Node {
-  if (child.level !== parent.level - 1) throw child.damaged(`it is at level ${child.level} under level ${parent.level}`)
-  return child
 }

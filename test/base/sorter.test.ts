@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest'
-import { Cache } from '../../src/base/cache.js'
 import { Sorter } from '../../src/base/sorter.js'
 import { installNodePlatform } from '../../src/store/node/platform.js'
 import { seeded } from '../helpers/seeded.js'
@@ -35,14 +34,4 @@ test.each([
     }
     sorter.close()
   }
-})
-
-test('the cache stays within its weight and keeps what is in use', () => {
-  const cache = new Cache(100)
-  cache.set('busy', { weight: 10 })
-  for (let i = 0; i < 100; i++) {
-    cache.set(i, { weight: 10 })
-    expect(cache.get('busy')).toBeDefined()
-  }
-  expect(Array.from({ length: 90 }, (_, i) => cache.get(i)).filter(Boolean)).toEqual([])
 })

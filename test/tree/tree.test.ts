@@ -2,6 +2,8 @@ import { describe, expect, test } from 'vitest'
 import { decode } from '../../src/codec/decode.js'
 import { TreeDiff } from '../../src/tree/diff.js'
 import { TreeEditor } from '../../src/tree/editor.js'
+import { NodeCache } from '../../src/tree/node-cache.js'
+import { Nodes } from '../../src/tree/nodes.js'
 import { entriesIn, RangeScan } from '../../src/tree/scan.js'
 import { Tree } from '../../src/tree/tree.js'
 import { seeded } from '../helpers/seeded.js'
@@ -112,4 +114,17 @@ test('an edit, and the diff that finds it, touch a few nodes a level', async () 
     expect(await differences(await cold(base), await cold(edited))).toEqual([['added', key]])
     expect(counts.reads).toBeLessThanOrEqual(6 * height)
   }
+})
+
+test('a small cache holds a bounded number of nodes, counting those that parents point to', async () => {
+  const { build, blocks } = workbench(REAL)
+  const { digest } = (await build(numbered(200_000))).root
+  const cache = new NodeCache(2 ** 19)
+  const tree = await Tree.load(new Nodes(blocks, { format: REAL, strict: false, cache }), digest)
+  expect(await contents(tree)).toHaveLength(200_000)
+  const reachable = (node) => 1 + (node.children ?? []).reduce((sum, child) => sum + (child ? reachable(child) : 0), 0)
+  const cached = [...blocks.keys()].filter((key) => cache.get(key)).length
+  expect(cached).toBeGreaterThan(10)
+  expect(cached).toBeLessThan(blocks.size / 5)
+  expect(reachable(tree.root)).toBeLessThanOrEqual(cached + 1)
 })
