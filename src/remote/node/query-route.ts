@@ -107,7 +107,7 @@ function parseRequest(body: Uint8Array): Asked {
     throw invalidArgument('a JSON object has no order, so give sort as a list of pairs: [["age", -1], ["name", 1]]')
   }
   return {
-    collection: collection as string,
+    collection,
     root: root === undefined ? undefined : parseRoot(root),
     question: parseQuestion(question),
   }

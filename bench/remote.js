@@ -1,0 +1,84 @@
+/** What cold reads cost over HTTP: `node bench/remote.js [documents]`, after `npm run build`. It needs nginx. */
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { open, queryRemote, serve } from '../dist/node.js'
+import { startNginx } from '../test/integration/nginx.js'
+import { COLLECTION, LAYOUT, randomSource, student, studentsFile } from './workload.js'
+
+const SAMPLES = 100
+const count = Number(process.argv[2] ?? 1_000_000)
+
+const QUESTIONS = {
+  get: ({ Name }) => ({ get: Name }),
+  'indexed find, 1 document': ({ Telephone }) => ({ filter: { Telephone } }),
+  'indexed find, 10 documents': ({ School }) => ({
+    filter: { School: { $lte: School } },
+    sort: { School: -1 },
+    limit: 10,
+  }),
+  'key range, 100 documents': ({ Name }) => ({ filter: { Name: { $gte: Name } }, limit: 100 }),
+  'indexed count': ({ Telephone }) => ({ count: true, filter: { Telephone: { $gte: Telephone } } }),
+}
+
+async function askCold(url, options, { get, count, filter, ...findOptions }) {
+  const db = await open(url, options)
+  const students = await db.collection(COLLECTION)
+  const found = await (get
+    ? students.get(get)
+    : count
+      ? students.count(filter)
+      : students.find(filter, findOptions).toArray())
+  await db.close()
+  if (!found || found.length === 0) throw new Error('a query found nothing')
+}
+
+/** The requests and body bytes of the calls that `work` makes through the `fetch` that it is given. */
+async function counted(work) {
+  const cost = { requests: 0, bytes: 0 }
+  await work(async (url, init) => {
+    const response = await fetch(url, init)
+    cost.requests++
+    cost.bytes += Number(response.headers.get('content-length'))
+    return response
+  })
+  return cost
+}
+
+async function report(title, measure) {
+  console.log(`\n${title}: median (worst) of ${SAMPLES}`)
+  for (const [name, question] of Object.entries(QUESTIONS)) {
+    const random = randomSource(1)
+    const costs = []
+    for (let i = 0; i < SAMPLES; i++) costs.push(await measure(question(student(random(count)))))
+    const spread = (values) => `${values.sort((a, b) => a - b)[SAMPLES >> 1]} (${values.at(-1)})`.padStart(11)
+    const kilobytes = costs.map(({ bytes }) => Math.round(bytes / 1000))
+    console.log(`${name.padEnd(28)}${spread(costs.map(({ requests }) => requests))} requests${spread(kilobytes)} KB`)
+  }
+}
+
+const folder = mkdtempSync(join(tmpdir(), 'prollydb-bench-'))
+const db = await open(join(folder, 'db'))
+const nginx = await startNginx(folder)
+const server = await serve(db)
+try {
+  await db.ingest(COLLECTION, studentsFile(count, folder), LAYOUT)
+  const { root, bytes } = await db.export(join(folder, 'students.car'), { format: 'indexed' })
+  const { steps } = await (await db.collection(COLLECTION)).inclusionPath(student(0).Name)
+  console.log(`${count} documents, a tree of ${steps.length} levels, a file of ${Math.round(bytes / 1e6)} MB`)
+
+  await report('Hosted CAR, by the log of nginx, headers included', async (question) => {
+    await askCold(`${nginx.url}students.car`, { root }, question)
+    return nginx.traffic()
+  })
+  await report('Block by block from prollydb serve', (question) =>
+    counted((fetch) => askCold(server.url, { root, fetch }, question)),
+  )
+  await report('The query route', (question) =>
+    counted((fetch) => queryRemote(server.url, { collection: COLLECTION, root, fetch, ...question })),
+  )
+} finally {
+  await Promise.all([server.close(), nginx.stop()])
+  await db.close()
+  rmSync(folder, { recursive: true })
+}

@@ -1,0 +1,193 @@
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { delimiter, join } from 'node:path'
+import { build, type Metafile } from 'esbuild'
+import { type Browser, chromium, type Page } from 'playwright-core'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { buildSite } from '../../examples/browser/site.js'
+import * as prollydb from '../../src/node.js'
+import { opened, served, user, usersDatabase } from '../remote/support.js'
+import { startNginx } from './nginx.js'
+
+const FLAGS = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+]
+
+const folder = mkdtempSync(join(tmpdir(), 'prollydb-site-'))
+let nginx: Awaited<ReturnType<typeof startNginx>>
+let browser: Browser
+let bundle: Metafile
+
+beforeAll(async () => {
+  await buildSite(folder)
+  const stdin = {
+    contents: "import * as p from 'prollydb'; window.prollydb = p",
+    resolveDir: import.meta.dirname + '/..',
+  }
+  const outfile = join(folder, 'library.js')
+  bundle = (await build({ stdin, outfile, bundle: true, format: 'esm', platform: 'browser', metafile: true })).metafile
+  writeFileSync(join(folder, 'library.html'), '<meta charset="utf-8"><script type="module" src="library.js"></script>')
+  nginx = await startNginx(folder)
+  const onPath = process.env.PATH!.split(delimiter).map((path) => join(path, 'chromium'))
+  browser = await chromium.launch({ executablePath: process.env.CHROMIUM ?? onPath.find(existsSync), args: FLAGS })
+}, 120_000)
+afterAll(async () => {
+  await browser?.close()
+  await nginx?.stop()
+  rmSync(folder, { recursive: true })
+})
+
+/** A page in a fresh profile. An uncaught error in it fails the test. */
+async function visit(path: string): Promise<Page> {
+  const context = await browser.newContext({ viewport: { width: 1100, height: 900 } })
+  const errors: Error[] = []
+  context.on('weberror', (error) => errors.push(error.error()))
+  onTestFinished(async () => {
+    await context.close()
+    expect(errors).toEqual([])
+  })
+  const page = await context.newPage()
+  await page.goto(nginx.url + path)
+  return page
+}
+
+/** Runs `work` in the page, where it gets the bundled library. It can use nothing from around it. */
+function inPage<A, R>(
+  page: Page,
+  work: (library: typeof prollydb, argument: A) => Promise<R>,
+  argument?: A,
+): Promise<R> {
+  return page.evaluate(`(${work})(window.prollydb, ${JSON.stringify(argument)})`)
+}
+
+describe('the library', () => {
+  test('bundles with no Node module and no polyfill', () => {
+    const inputs = Object.keys(bundle.inputs)
+    expect(inputs).toContainEqual(expect.stringMatching(/dist\/main\.js$/))
+    expect(inputs.filter((path) => /\/node\/|node_modules\/(buffer|process|events|util|lmdb|pg)\//.test(path))).toEqual(
+      [],
+    )
+    expect(Object.values(bundle.outputs).flatMap(({ imports }) => imports)).toEqual([])
+  })
+
+  test('reaches the same roots as Node', async () => {
+    const history = async ({ open }: typeof prollydb, location?: string): Promise<string[]> => {
+      const db = await open(location)
+      const things = await db.collection('things', { primaryKey: ['id'] })
+      await things.createIndex(['value'])
+      const values = [null, true, -1, 0.1, 1e300, 2n ** 63n, 'é', '😀', '\uffff', Uint8Array.of(1), [1], { a: db.root }]
+      await things.putMany(Array.from({ length: 5000 }, (_, id) => ({ id, value: values[id % values.length] })))
+      const roots = [db.root]
+      await things.ingest(new Blob(['{"id":"x","value":18446744073709551615}\n{"id":7}']).stream())
+      roots.push(db.root)
+      await things.deleteMany({ value: 'é' })
+      await db.gc()
+      if (!(await db.check()).ok) throw new Error('the database is damaged')
+      return [...roots, db.root].map(String)
+    }
+    const [page, expected] = [await visit('library.html'), await history(prollydb)]
+    expect(await inPage(page, history)).toEqual(expected)
+    expect(await inPage(page, history, 'things')).toEqual(expected)
+  })
+
+  test('keeps a database in IndexedDB across a reload, and two tabs lose no write', async () => {
+    const page = await visit('library.html')
+    const tab = await page.context().newPage()
+    await tab.goto(page.url())
+    const write = async ({ open }: typeof prollydb, docs: prollydb.Doc[]): Promise<void> => {
+      const users = await (await open('school')).collection('users', { primaryKey: ['id'] })
+      await users.createIndex(['age'])
+      for (const doc of docs) await users.put(doc)
+    }
+    const docs = Array.from({ length: 40 }, (_, id) => user(id))
+    await Promise.all([inPage(page, write, docs.slice(0, 20)), inPage(tab, write, docs.slice(20))])
+    await tab.close()
+    await page.reload()
+    const state = await inPage(page, async ({ open }) => {
+      const db = await open('school', { create: false })
+      return [`${db.root}`, await (await db.collection('users')).find({ age: 27 }).toArray()]
+    })
+    expect(state).toEqual([`${(await usersDatabase(40)).root}`, [user(27)]])
+  })
+
+  test('queries and pulls from a server of another origin by its public key, if cors allows', async () => {
+    const [db, { publicKey, privateKey }] = [await usersDatabase(100), await prollydb.generateKeys()]
+    const head = join(folder, 'head.json')
+    await prollydb.publish(db, head, { privateKey })
+    const read = async ({ open, queryRemote }: typeof prollydb, [url, publicKey]: string[]): Promise<unknown[]> => {
+      const { doc } = await queryRemote(url, { collection: 'users', get: 7, publicKey, retries: 0 })
+      const { root } = await (await open('copy')).merge(await open(url, { publicKey }))
+      return [doc, `${root}`]
+    }
+    const page = await visit('library.html')
+    const [allowing, refusing] = [await served(db, { head, cors: nginx.url }), await served(db, { head })]
+    expect(await inPage(page, read, [allowing, publicKey])).toEqual([user(7), `${db.root}`])
+    await expect(inPage(page, read, [refusing, publicKey])).rejects.toThrow(/cannot read/)
+    await expect(inPage(page, read, [allowing, (await prollydb.generateKeys()).publicKey])).rejects.toThrow(
+      /not signed/,
+    )
+  })
+
+  test('reads a CAR on another origin that sends nothing but Access-Control-Allow-Origin', async () => {
+    const other = await startNginx(folder)
+    onTestFinished(() => other.stop())
+    const get = async ({ open }: typeof prollydb, url: string): Promise<unknown> =>
+      (await (await open(url)).collection('stations')).get(77_777)
+    expect(await inPage(await visit('library.html'), get, `${other.url}cors/stations.car`)).toMatchObject({
+      id: 77_777,
+    })
+    expect((await other.traffic()).bytes).toBeLessThan(256_000)
+  })
+})
+
+describe('the example page', () => {
+  async function ask(page: Page, fields: Record<string, string>): Promise<void> {
+    await page.waitForSelector('button:enabled')
+    for (const [name, value] of Object.entries(fields)) await page.fill(`[name=${name}]`, value)
+    await page.click('button')
+    await page.waitForSelector('button:enabled')
+  }
+
+  test('shows the rows, the plan, the bytes fetched and that the answer verified', async () => {
+    const page = await visit('index.html')
+    await page.waitForSelector('#answer')
+    if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true })
+    await ask(page, { filter: '{"region": "Lakes", "altitude": {"$lt": 100}}', limit: '3' })
+    const stations = await (await opened(join(folder, 'stations.car'))).collection('stations')
+    const expected = stations.find({ region: 'Lakes', altitude: { $lt: 100 } }, { sort: { altitude: -1 }, limit: 3 })
+    expect(await page.locator('td:first-child').allInnerTexts()).toEqual(
+      (await expected.toArray()).map(({ id }) => `${id}`),
+    )
+    expect(await page.innerText('#plan')).toBe('Index region, altitude')
+    expect(await page.innerText('#fetched')).toMatch(/^\d+ KB of \d+\.\d MB$/)
+    expect(await page.isVisible('text=✓ Verified')).toBe(true)
+  })
+
+  test('shows markup in a document as text', async () => {
+    const markup = '<img src="x" onerror="throw new Error()">'
+    const db = await opened()
+    await (await db.collection('stations')).put({ [markup]: markup })
+    await db.export(join(folder, 'markup.car'), { format: 'indexed' })
+    const page = await visit('index.html')
+    await ask(page, { url: 'markup.car', root: `${db.root}`, filter: '' })
+    expect(await page.locator('th, td').allInnerTexts()).toEqual([markup, markup])
+    expect(await page.locator('img').count()).toBe(0)
+  })
+
+  test('shows an error and no answer for a wrong root or a malformed filter', async () => {
+    const page = await visit('index.html')
+    await ask(page, { root: `${(await usersDatabase(1)).root}` })
+    expect([await page.innerText('#error'), await page.isVisible('#answer')]).toEqual([
+      expect.stringMatching(/missing/),
+      false,
+    ])
+    await ask(page, { filter: '{"region":' })
+    expect(await page.innerText('#error')).toMatch(/JSON/)
+  })
+})
