@@ -136,7 +136,7 @@ export class Database extends Scope {
   exportStream(options: ExportOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
     const write = exporter(options)
     const engine = this.#engine
-    return (async function* () {
+    return (async function* (): AsyncGenerator<Uint8Array, void, undefined> {
       yield* write(await offer(engine))
     })()
   }
