@@ -165,7 +165,7 @@ describe('the example page', () => {
       (await expected.toArray()).map(({ id }) => `${id}`),
     )
     expect(await page.innerText('#plan')).toBe('Index region, altitude')
-    expect(await page.innerText('#fetched')).toMatch(/^\d+ KB of \d+\.\d MB$/)
+    expect(await page.innerText('#fetched')).toMatch(/^\d+\sKB of \d+\.\d\sMB$/)
     expect(await page.isVisible('text=✓ Verified')).toBe(true)
   })
 
