@@ -6,7 +6,7 @@ import { Catalog } from '../index/catalog.js'
 import { decodeId } from '../index/documents.js'
 import { PrimaryKey } from '../index/index.js'
 import { recording } from '../proof/prove.js'
-import { execute, readPage } from '../query/execute.js'
+import { cursorAfter, execute, readPage } from '../query/execute.js'
 import { isExact, type Plan } from '../query/plan.js'
 import { choosePlan } from '../query/planner.js'
 import { present } from '../query/projection.js'
@@ -103,6 +103,23 @@ export class Results<T = Doc> implements AsyncIterable<T> {
   async page(): Promise<Page<T>> {
     const { target, plan } = await this.#plan(this.#query)
     return (await readPage(target, plan, this.#query)) as Page<T>
+  }
+
+  /** Like `page`, in parts and so in flat memory. Only the last part can have `next`. */
+  async *batches(): AsyncGenerator<Page<T>, void, undefined> {
+    const query = this.#query
+    const { target, plan } = await this.#plan(query)
+    const rows = execute(target, plan, query)
+    try {
+      for (let left = query.limit, batch = await rows.next(); batch; batch = await rows.next()) {
+        target.task?.throwIfAborted()
+        if (batch.length === 0) continue
+        const docs = batch.map((row) => present(row.document, query.projection) as T)
+        yield (left -= docs.length) > 0 ? { docs } : { docs, next: cursorAfter(batch[batch.length - 1], plan, query) }
+      }
+    } finally {
+      rows.close()
+    }
   }
 
   /** Runs the query and reports how. */

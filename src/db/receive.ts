@@ -20,8 +20,8 @@ import { decodeManifest } from './manifest.js'
 export interface ReceiveOptions {
   /** The most to read of the other database. By default 100,000,000 blocks and 64 GiB. */
   budget?: Budget
-  /** For an old file of the Go indexer: the primary keys that it does not record, by collection. */
-  primaryKeys?: Record<string, readonly string[]>
+  /** For an old file of the Go indexer: the primary keys that it does not record, by collection or one for all. */
+  primaryKeys?: Record<string, readonly string[]> | readonly string[]
 }
 
 /** The other side of a merge or a diff. */

@@ -21,7 +21,7 @@ import { stageCar } from './car.js'
 import { asKey, KeyGuess } from './key-guess.js'
 import { type Filed, type GoCollection, Survey } from './survey.js'
 
-type PrimaryKeys = Record<string, readonly string[]>
+type PrimaryKeys = Record<string, readonly string[]> | readonly string[]
 
 const WITHOUT_KEY = 'to take the collection without a key, give it [] in primaryKeys'
 
@@ -32,7 +32,7 @@ export async function readGoCar(
   meter: Meter,
   primaryKeys: PrimaryKeys = {},
 ): Promise<Digest> {
-  if (!isMap(primaryKeys))
+  if (!isMap(primaryKeys) && !Array.isArray(primaryKeys))
     throw invalidArgument("primaryKeys must map collections to fields, such as { users: ['id'] }")
   const blocks = new GoBlocks()
   const survey = new Survey()
@@ -69,7 +69,8 @@ class Conversion {
   async chooseKeys(survey: Survey, given: PrimaryKeys): Promise<Map<string, string[]>> {
     const { task } = this.#workspace
     const keys = new Map<string, string[]>()
-    for (const [name, fields] of Object.entries(given)) {
+    const fallback = Array.isArray(given) ? normalizeFields(given, 'a primary key') : undefined
+    for (const [name, fields] of fallback ? [] : Object.entries(given)) {
       if (!survey.names.includes(name)) {
         throw invalidArgument(`the Go file has no collection "${name}"${didYouMean(name, survey.names)}`)
       }
@@ -79,7 +80,7 @@ class Conversion {
     for (const [{ name, primaryKey: recorded }, documents] of survey.collections()) {
       const named = keys.get(name)
       if (recorded && named?.length) checkPrimaryKey(new CollectionSpec(name, recorded), named)
-      const known = named ?? recorded
+      const known = named ?? recorded ?? fallback
       const guess = new KeyGuess()
       for (const { id, cid } of documents) {
         if (!known) guess.see(id, this.#document(cid))

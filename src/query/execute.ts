@@ -39,9 +39,12 @@ export async function readPage(target: Target, plan: Plan, query: ParsedQuery): 
     execute(target, plan, query),
     (row) => void docs.push(present((last = row).document, query.projection)),
   )
-  if (!last || docs.length < query.limit) return { docs }
+  return last && docs.length >= query.limit ? { docs, next: cursorAfter(last, plan, query) } : { docs }
+}
+
+export function cursorAfter({ position }: Row, plan: Plan, query: ParsedQuery): string {
   const order = !plan.ordered ? null : plan.ordering instanceof Index ? [...plan.ordering.names] : []
-  return { docs, next: encodeBookmark({ order, position: last.position }, describeSort(query.sort)) }
+  return encodeBookmark({ order, position }, describeSort(query.sort))
 }
 
 export async function countMatches(target: Target, plan: Plan): Promise<number> {

@@ -75,6 +75,7 @@ describe('an unrecorded key', () => {
     await expect(rootAfter([definition('c', ['a']), HEADER])).rejects.toThrow(/documents do not show it/)
     await expect(rootAfter([filed('c', undefined, { id: 2 }), ...doubtful])).rejects.toThrow(/do not show it/)
     expect(await rootAfter(doubtful, { primaryKeys: { c: ['id'] } })).toBe(await rootOf('c', [twin]))
+    expect(await rootAfter(doubtful, { primaryKeys: ['id'] })).toBe(await rootOf('c', [twin]))
   })
 
   test('is checked when given', async () => {

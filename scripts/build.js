@@ -1,0 +1,18 @@
+/** Builds dist/: the library with tsc, and the CLI as a bundle. `--clean` empties the folder first. */
+import { spawnSync } from 'node:child_process'
+import { rmSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { bundle, PROJECT } from './bundle.js'
+
+const { values } = parseArgs({ options: { clean: { type: 'boolean' } } })
+const dist = join(PROJECT, 'dist')
+if (values.clean) rmSync(dist, { recursive: true, force: true })
+
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
+const { status } = spawnSync(process.execPath, [tsc, '--project', join(PROJECT, 'tsconfig.build.json')], {
+  stdio: 'inherit',
+})
+await bundle('cli/main.ts', join(dist, 'cli'))
+process.exitCode = status ?? 1

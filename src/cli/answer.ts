@@ -1,0 +1,27 @@
+/** Prints answers, in one way for `find`, `count`, `get` and `verify`. */
+import { type Doc, type Page, type Question, verify, type VerifyOptions } from '../node.js'
+import { JsonLines, printJson, printLine } from './output.js'
+import { say } from './terminal.js'
+
+export type Answer = Page | { count: number } | { doc: Doc | undefined }
+
+/** `verify`, for a question whose kind is known only at run time. */
+export const verifyAny = verify as (proof: Uint8Array, options: VerifyOptions & Question) => Promise<Answer>
+
+export async function printAnswer(answer: Answer): Promise<void> {
+  if ('count' in answer) return printLine(answer.count)
+  if ('doc' in answer) return printJson(answer.doc ? [answer.doc] : [])
+  return printPage([answer])
+}
+
+export async function printPage(parts: Iterable<Page<unknown>> | AsyncIterable<Page<unknown>>): Promise<void> {
+  const lines = new JsonLines()
+  let cursor: string | undefined
+  for await (const { docs, next } of parts) {
+    for (const doc of docs) if (lines.add(doc)) await lines.flush()
+    if (lines.isOverdue) await lines.flush()
+    cursor = next
+  }
+  await lines.flush()
+  if (cursor !== undefined) say(`next page: --after ${cursor}`)
+}

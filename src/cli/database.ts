@@ -1,0 +1,82 @@
+/** Opens the database that a command names, and closes it whatever happens. */
+import { type Stats, statSync } from 'node:fs'
+import { type ByteSource, type CID, type Collection, type Database, open, type OpenOptions } from '../node.js'
+import type { ReadFlags } from './flags.js'
+import { pathOrInput } from './input.js'
+import { printLine } from './output.js'
+
+export async function withDatabase<T>(
+  location: string,
+  options: OpenOptions,
+  work: (db: Database) => Promise<T>,
+): Promise<T> {
+  const db = await open(location, options)
+  try {
+    return await work(db)
+  } finally {
+    await db.close()
+  }
+}
+
+/** Runs `work` on the root that the flags choose. The database is opened read-only, unless `options` say otherwise. */
+export function reading<T>(
+  location: string,
+  { at, root }: ReadFlags,
+  work: (db: Database) => Promise<T>,
+  options: OpenOptions = { readOnly: true },
+): Promise<T> {
+  const trusted = root && isForeign(location) ? root : undefined
+  return withDatabase(location, { create: false, root: trusted, ...options }, async (db) => {
+    const base = root && !trusted ? await db.at(root) : db
+    return work(at ? await base.at(at) : base)
+  })
+}
+
+export function readingCollection<T>(
+  location: string,
+  name: string,
+  flags: ReadFlags,
+  work: (collection: Collection) => Promise<T>,
+): Promise<T> {
+  return reading(location, flags, async (db) => work(await db.collection(name, { create: false })))
+}
+
+/** Runs `work` on a database that must exist unless `create` is set, and prints the root that it returns or leaves. */
+export async function writing(
+  location: string,
+  work: (db: Database) => Promise<CID | void>,
+  { create = false } = {},
+): Promise<void> {
+  await printLine(await withDatabase(location, { create }, async (db) => (await work(db)) ?? db.root))
+}
+
+export function writingCollection(
+  location: string,
+  name: string,
+  work: (collection: Collection) => Promise<void>,
+): Promise<void> {
+  return writing(location, async (db) => work(await db.collection(name, { create: false })))
+}
+
+/** Gives `work` the other side of a merge or a diff: a CAR file, standard input for "-", or a folder, opened to read. */
+export function withOther<T>(path: string, work: (other: string | ByteSource | Database) => Promise<T>): Promise<T> {
+  return isFolder(path) ? withDatabase(path, { readOnly: true }, work) : work(pathOrInput(path))
+}
+
+export function isFolder(location: string): boolean {
+  return statsOf(location)?.isDirectory() ?? false
+}
+
+/** Whether the location is one that takes a root to trust: a web server or a CAR file. */
+function isForeign(location: string): boolean {
+  return /^https?:\/\//i.test(location) || (statsOf(location)?.isFile() ?? /\.car$/i.test(location))
+}
+
+/** Any failure is left for `open` to meet and explain. */
+function statsOf(location: string): Stats | undefined {
+  try {
+    return statSync(location.startsWith('file://') ? new URL(location) : location)
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,156 @@
+/** export, import and merge. */
+import { accessSync, constants } from 'node:fs'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import {
+  type CID,
+  type Database,
+  type ExportOptions,
+  type ImportOptions,
+  MergeConflictError,
+  type MergeSummary,
+  stringifyJson,
+} from '../node.js'
+import { addCommand } from './command.js'
+import { isFolder, reading, withOther, writing } from './database.js'
+import { wrongUsage } from './failure.js'
+import { type BudgetFlags, budgetOf, type ReadFlags, withBudgetFlags, withReadFlags } from './flags.js'
+import { interruption, longWork } from './interrupt.js'
+import { print, printLine } from './output.js'
+import { isSameFile } from './replace-file.js'
+import { say, warn } from './terminal.js'
+import { counted, formatBytes, formatNumber } from './units.js'
+import { parseCid, parseFields } from './values.js'
+
+interface ExportFlags extends ReadFlags, BudgetFlags, Pick<ExportOptions, 'since' | 'format' | 'history'> {}
+
+export interface ReceiveFlags extends BudgetFlags {
+  key?: ImportOptions['primaryKeys']
+}
+
+export interface ConflictFlags {
+  onConflict: 'fail' | 'ours' | 'theirs' | 'converge'
+}
+
+export function addExchangeCommands(program: Command): void {
+  const exportCommand = addCommand(
+    program,
+    'export <db> <out.car>',
+    'Commit the database and write it to a CAR file. "-" is standard output.',
+    ['export shop.db shop.car', 'export shop.db news.car --since bafyrei…', 'export shop.db - | gzip > shop.car.gz'],
+  )
+    .option('--since <cid>', 'write only what a holder of this root or commit lacks', parseCid)
+    .addOption(
+      new Option('--format <format>', 'indexed is for static hosting, go for ipld-prolly-indexer')
+        .choices(['car', 'indexed', 'go'])
+        .default('car'),
+    )
+    .option('--no-history', 'leave out the contents of earlier commits, and so all deleted documents')
+  withBudgetFlags(withReadFlags(exportCommand)).action(exportTo)
+
+  withReceiveFlags(
+    addCommand(program, 'import <db> <file.car>', 'Fill a new database from a CAR file. "-" is standard input.', [
+      'import copy.db shop.car',
+      'import copy.db from-go.car --key parts=sku',
+    ]),
+  ).action(importFrom)
+
+  const mergeCommand = addCommand(
+    program,
+    'merge <db> <file.car>',
+    'Merge a CAR file, or another database folder, all or nothing. "-" is standard input.',
+    ['merge shop.db branch.car', 'merge shop.db branch.car --on-conflict theirs'],
+  )
+  withReceiveFlags(withConflictFlag(mergeCommand)).action(merge)
+}
+
+export function withConflictFlag(command: Command): Command {
+  return command.addOption(
+    new Option('--on-conflict <policy>', 'fail lists the conflicts and exits 3; converge gives both sides one result')
+      .choices(['fail', 'ours', 'theirs', 'converge'])
+      .default('fail'),
+  )
+}
+
+export function withReceiveFlags(command: Command): Command {
+  const meaning = 'for a Go file that does not record a primary key: COLLECTION=F,F, or F,F for every such collection'
+  return withBudgetFlags(command.option('--key <key>', meaning, addPrimaryKey))
+}
+
+export function receiveOptionsOf(flags: ReceiveFlags): ImportOptions {
+  return { primaryKeys: flags.key, budget: budgetOf(flags) }
+}
+
+/** Tells how a merge went, listing its conflicts if they stopped it, and returns its root. */
+export async function reportMerge(merging: Promise<MergeSummary>): Promise<CID> {
+  const { root, kind, added, changed, removed, conflicts } = await merging.catch((error: unknown) => {
+    if (error instanceof MergeConflictError) listConflicts(error)
+    throw error
+  })
+  const counts = Object.entries({ added, changed, removed }).map(([what, n]) => `${formatNumber(n)} ${what}`)
+  if (conflicts > 0) counts.push(`${counted(conflicts, 'conflict')} settled`)
+  say(kind === 'up-to-date' ? 'already up to date' : `merged (${kind}): ${counts.join(', ')}`)
+  return root
+}
+
+function listConflicts({ conflicts, count }: MergeConflictError): void {
+  for (const { collection, id, fields, ours, theirs } of conflicts) {
+    let cause = fields.length > 0 ? `both sides changed ${fields.join(', ')}` : 'the sides hold different documents'
+    if (!ours || !theirs) cause = ours ? 'changed here, deleted there' : 'deleted here, changed there'
+    say(`conflict in "${collection}" at ${stringifyJson(id)}: ${cause}`)
+  }
+  if (count > conflicts.length && conflicts.length > 0) say(`and ${formatNumber(count - conflicts.length)} more`)
+}
+
+function addPrimaryKey(text: string, earlier: ReceiveFlags['key']): ReceiveFlags['key'] {
+  const split = text.indexOf('=')
+  if (Array.isArray(earlier) || (earlier && split < 0)) {
+    throw new InvalidArgumentError('To give several keys, write each as COLLECTION=F,F.')
+  }
+  if (split < 0) return parseFields(text)
+  const fields = text.slice(split + 1)
+  return { ...earlier, [text.slice(0, split)]: fields === '' ? [] : parseFields(fields) }
+}
+
+async function exportTo(location: string, path: string, flags: ExportFlags): Promise<void> {
+  if (path === '-' && process.stdout.isTTY) throw wrongUsage('a CAR is not text; name a file, or redirect the output')
+  if (await isSameFile(path, location)) throw wrongUsage('the output is the database itself; choose another file')
+  const { since, format, history } = flags
+  const options = { since, format, history, budget: budgetOf(flags), onWarning: warn }
+  const readOnly = isFolder(location) && !isWritable(location)
+  if (readOnly) warn(`${location} is read-only, so this export is not committed there`)
+  const work = async (db: Database): Promise<void> => {
+    if (path === '-') {
+      for await (const chunk of db.exportStream({ ...options, signal: interruption() })) await print(chunk)
+      return
+    }
+    const { root, bytes } = await db.export(path, { ...options, ...longWork() })
+    say(`wrote ${formatBytes(bytes)} to ${path}`)
+    await printLine(root)
+  }
+  await reading(location, flags, work, { readOnly })
+}
+
+function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK)
+    return true
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ENOENT'
+  }
+}
+
+function importFrom(location: string, path: string, flags: ReceiveFlags): Promise<void> {
+  const work = (db: Database): Promise<CID> =>
+    withOther(path, async (other) => {
+      const { root, added } = await db.import(other, { ...receiveOptionsOf(flags), ...longWork() })
+      say(`imported ${counted(added, 'document')}`)
+      return root
+    })
+  return writing(location, work, { create: true })
+}
+
+function merge(location: string, path: string, flags: ReceiveFlags & ConflictFlags): Promise<void> {
+  const options = { onConflict: flags.onConflict, ...receiveOptionsOf(flags), ...longWork() }
+  const work = (db: Database): Promise<CID> => withOther(path, (other) => reportMerge(db.merge(other, options)))
+  return writing(location, work, { create: true })
+}

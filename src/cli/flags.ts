@@ -1,0 +1,43 @@
+/** Flags that several commands share. */
+import type { Command } from 'commander'
+import type { Budget, CID, FindOptions } from '../node.js'
+import { parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
+
+export interface ReadFlags {
+  at?: CID
+  root?: CID
+}
+
+export interface BudgetFlags {
+  maxBlocks?: number
+  maxBytes?: number
+}
+
+export function withReadFlags(command: Command): Command {
+  return command
+    .option('--at <cid>', 'read an earlier root or commit', parseCid)
+    .option('--root <cid>', 'the root to trust, for a CAR file or a URL; for a folder, the same as --at', parseCid)
+}
+
+export function withBudgetFlags(command: Command): Command {
+  return command
+    .option('--max-blocks <n>', 'the budget of blocks to read', parseWhole)
+    .option('--max-bytes <size>', 'the budget of bytes to read, such as 512M or 2G', parseSize)
+}
+
+export function budgetOf({ maxBlocks, maxBytes }: BudgetFlags): Budget {
+  return { blocks: maxBlocks, bytes: maxBytes }
+}
+
+export function withFindFlags(command: Command): Command {
+  return command
+    .option('--sort <fields>', 'the order, such as kind,price:desc', parseSort)
+    .option('--limit <n>', 'at most this many; the cursor of the next page goes to standard error', parseWhole)
+    .option('--skip <n>', 'leave out the first n', parseWhole)
+    .option('--after <cursor>', 'go on from the page that gave this cursor')
+    .option('--fields <fields>', 'print these fields only, such as sku,price', parseFields)
+}
+
+export function findOptionsOf({ sort, limit, skip, after, fields }: FindOptions): FindOptions {
+  return { sort, limit, skip, after, fields }
+}

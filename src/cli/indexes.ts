@@ -1,0 +1,59 @@
+import type { Command } from 'commander'
+import { NotFoundError } from '../node.js'
+import { addCommand } from './command.js'
+import { readingCollection, writingCollection } from './database.js'
+import { type ReadFlags, withReadFlags } from './flags.js'
+import { longWork } from './interrupt.js'
+import { printJson } from './output.js'
+import { say, warn } from './terminal.js'
+import { parseFields } from './values.js'
+
+export function addIndexCommands(program: Command): void {
+  const index = addCommand(program, 'index', 'Create, drop or list the indexes of a collection.', [
+    'index create shop.db parts kind,price',
+    'index list shop.db parts',
+  ])
+
+  addCommand(
+    index,
+    'create <db> <collection> <fields>',
+    'Create an index. A field written tags[] indexes each element.',
+    [
+      'index create shop.db parts kind,price',
+      'index create shop.db parts name --unique',
+      "index create shop.db parts 'tags[]'",
+    ],
+  )
+    .option('--unique', 'refuse two documents with the same values, unless one is null or missing')
+    .action(create)
+
+  addCommand(index, 'drop <db> <collection> <fields>', 'Remove an index.', [
+    'index drop shop.db parts kind,price',
+  ]).action(drop)
+
+  withReadFlags(addCommand(index, 'list <db> <collection>', 'Print the indexes.', ['index list shop.db parts'])).action(
+    list,
+  )
+}
+
+function create(location: string, name: string, text: string, { unique }: { unique?: boolean }): Promise<void> {
+  const fields = parseFields(text)
+  return writingCollection(location, name, async (collection) => {
+    const isNew = await collection.createIndex(fields, { unique, onWarning: warn, ...longWork() })
+    say(isNew ? `created the index ${text}` : `the index ${text} exists${unique ? ', and is unique' : ''}`)
+  })
+}
+
+function drop(location: string, name: string, text: string): Promise<void> {
+  const fields = parseFields(text)
+  return writingCollection(location, name, async (collection) => {
+    if (!(await collection.dropIndex(fields))) {
+      throw new NotFoundError('NOT_FOUND', `"${name}" has no index ${text}; "prollydb index list" shows those it has`)
+    }
+    say(`dropped the index ${text}`)
+  })
+}
+
+function list(location: string, name: string, flags: ReadFlags): Promise<void> {
+  return readingCollection(location, name, flags, async (collection) => printJson(await collection.listIndexes()))
+}

@@ -1,0 +1,55 @@
+/** The whole command line. Each group of commands has a file that adds them. */
+import { readFileSync } from 'node:fs'
+import { Command } from 'commander'
+import { addExchangeCommands } from './exchange.js'
+import { addHistoryCommands } from './history.js'
+import { addIndexCommands } from './indexes.js'
+import { addLinkCommands } from './links.js'
+import { addReadCommands } from './read.js'
+import { addSchemaCommands } from './schema.js'
+import { say } from './terminal.js'
+import { addUpkeepCommands } from './upkeep.js'
+import { addVerifyCommand } from './verify.js'
+import { addWriteCommands } from './write.js'
+
+const GUIDE = `
+DB is a folder, made by the first write; for reading, also a .car file or a URL. FILTER is JSON.
+Standard output carries data only: documents as NDJSON, or the new root after a write.
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 merge conflicts.
+
+Examples:
+  prollydb ingest shop.db parts parts.ndjson --key sku --index kind,price
+  prollydb find shop.db parts '{"kind":"bolt"}' --sort price --limit 10
+  prollydb find --help`
+
+export function createProgram(): Command {
+  // Commands copy these settings when they are added, so the settings come first.
+  const program = new Command('prollydb')
+    .description('A document database whose whole state is one hash.')
+    .exitOverride()
+    .configureOutput({ outputError: sayUsageError })
+    .enablePositionalOptions()
+    .version(packageVersion())
+    .addHelpText('after', GUIDE)
+
+  addWriteCommands(program.commandsGroup('Write:'))
+  addReadCommands(program.commandsGroup('Read:'))
+  addVerifyCommand(program)
+  addIndexCommands(program.commandsGroup('Define:'))
+  addSchemaCommands(program)
+  addExchangeCommands(program.commandsGroup('Exchange:'))
+  addHistoryCommands(program.commandsGroup('History:'))
+  addLinkCommands(program.commandsGroup('Links and files:'))
+  addUpkeepCommands(program.commandsGroup('Upkeep:'))
+  return program.helpCommand(true)
+}
+
+function sayUsageError(text: string): void {
+  const message = text.replace(/^error: /, '').trimEnd()
+  say(`prollydb: ${message.replace(/\n(?=\(Did you mean)/, ' ')}`)
+}
+
+function packageVersion(): string {
+  return (JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string })
+    .version
+}

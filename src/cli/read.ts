@@ -1,0 +1,155 @@
+/** find, count, get and distinct. */
+import type { Command } from 'commander'
+import {
+  type Collection,
+  type Database,
+  type FindOptions,
+  type Key,
+  NotFoundError,
+  type Question,
+  stringifyJson,
+} from '../node.js'
+import { type Answer, printAnswer, printPage, verifyAny } from './answer.js'
+import { addCommand } from './command.js'
+import { reading, readingCollection } from './database.js'
+import { wrongUsage } from './failure.js'
+import { findOptionsOf, type ReadFlags, withFindFlags, withReadFlags } from './flags.js'
+import { printJson } from './output.js'
+import { isSameFile, replaceFile } from './replace-file.js'
+import { say, showProgress } from './terminal.js'
+import { formatBytes } from './units.js'
+import { parseFilter, parseKey } from './values.js'
+
+interface ProofFlags extends ReadFlags {
+  proof?: string
+}
+
+interface FindFlags extends ProofFlags, FindOptions {
+  explain?: boolean
+}
+
+export function addReadCommands(program: Command): void {
+  const findCommand = addCommand(program, 'find <db> <collection> [filter]', 'Print the documents that match.', [
+    `find shop.db parts '{"kind":"bolt","price":{"$lt":5}}' --sort price:desc --limit 10`,
+    `find shop.db parts '{"kind":"bolt"}' --proof bolts.car`,
+    'find shop.car parts --fields sku,price',
+  ])
+  withProofFlags(withFindFlags(findCommand).option('--explain', 'run the query, and print how instead')).action(find)
+
+  withProofFlags(
+    addCommand(program, 'count <db> <collection> [filter]', 'Print how many documents match.', [
+      `count shop.db parts '{"price":{"$gte":5}}'`,
+    ]),
+  ).action(count)
+
+  withProofFlags(
+    addCommand(
+      program,
+      'get <db> <collection> <key...>',
+      'Print the document with a key. Each part of the key is read as JSON if it is JSON, and otherwise as a string.',
+      [
+        'get shop.db parts B-104',
+        'get shop.db orders 123        # the number',
+        `get shop.db orders '"123"'    # the string`,
+        'get shop.db stock north 104   # a compound key',
+      ],
+    ),
+  ).action(get)
+
+  withReadFlags(
+    addCommand(program, 'distinct <db> <collection> <field> [filter]', 'Print the different values of a field.', [
+      'distinct shop.db parts kind',
+      `distinct shop.db parts 'tags[]' '{"price":{"$lt":5}}'`,
+    ]),
+  ).action(distinct)
+}
+
+function withProofFlags(command: Command): Command {
+  return withReadFlags(command.option('--proof <out.car>', 'also write a proof of the answer, for verify'))
+}
+
+function find(location: string, name: string, text: string | undefined, flags: FindFlags): Promise<void> {
+  const filter = parseFilter(text)
+  const options = findOptionsOf(flags)
+  return onOneRoot(location, name, flags, async (collection, prove) => {
+    const proved = await prove?.({ filter, ...options })
+    if (flags.explain) return printJson([await collection.find(filter, options).explain()])
+    return proved ? printAnswer(proved) : printPage(collection.find(filter, options).batches())
+  })
+}
+
+function count(location: string, name: string, text: string | undefined, flags: ProofFlags): Promise<void> {
+  const filter = parseFilter(text)
+  return onOneRoot(location, name, flags, async (collection, prove) => {
+    const proved = await prove?.({ filter, count: true })
+    await printAnswer(proved ?? { count: await collection.count(filter, { onProgress: showProgress() }) })
+  })
+}
+
+function get(location: string, name: string, parts: string[], flags: ProofFlags): Promise<void> {
+  const key = parseKey(parts)
+  return onOneRoot(location, name, flags, async (collection, prove) => {
+    const { primaryKey } = collection
+    if (parts.length > 1 && primaryKey.length === 1) {
+      throw wrongUsage(`the key of "${name}" is the one field ${primaryKey[0]}; quote a value that has spaces`)
+    }
+    const answer = (await prove?.({ get: key })) ?? { doc: await collection.get(key) }
+    if ('doc' in answer && !answer.doc) throw await missing(collection, key, parts)
+    await printAnswer(answer)
+  })
+}
+
+function distinct(
+  location: string,
+  name: string,
+  field: string,
+  text: string | undefined,
+  flags: ReadFlags,
+): Promise<void> {
+  const filter = parseFilter(text)
+  return readingCollection(location, name, flags, async (collection) =>
+    printJson(await collection.distinct(field, filter, { onProgress: showProgress() })),
+  )
+}
+
+/** With `--proof`, `work` gets what writes it, and a collection that other processes' writes do not move. */
+function onOneRoot(
+  location: string,
+  name: string,
+  flags: ProofFlags,
+  work: (collection: Collection, prove?: (question: Question) => Promise<Answer>) => Promise<void>,
+): Promise<void> {
+  const path = flags.proof
+  if (path === undefined) return readingCollection(location, name, flags, work)
+  if (path === '-' || path === '') throw wrongUsage('--proof needs a file, since the answer goes to standard output')
+  return reading(location, flags, async (db) => {
+    if (await isSameFile(path, location)) throw wrongUsage('--proof names the database itself; choose another file')
+    const pinned = await db.at(db.root)
+    const collection = await pinned.collection(name, { create: false })
+    await work(collection, async (question) => {
+      const { proof, answer } = await proveIn(pinned, collection, question)
+      await replaceFile(path, proof)
+      say(`wrote a proof of ${formatBytes(proof.length)} to ${path}, for root ${pinned.root.toString()}`)
+      return answer
+    })
+  })
+}
+
+/** The answer is derived from the proof, so it is exactly what `verify` will print. */
+async function proveIn(
+  { root }: Database,
+  collection: Collection,
+  question: Question,
+): Promise<{ proof: Uint8Array; answer: Answer }> {
+  const proof = await collection.prove(question, { onProgress: showProgress() })
+  const budget = { blocks: Infinity, bytes: Infinity }
+  return { proof, answer: await verifyAny(proof, { root, collection: collection.name, budget, ...question }) }
+}
+
+/** Points out a document whose key is the text that was typed, when that text was read as JSON. */
+async function missing(collection: Collection, key: Key, parts: string[]): Promise<NotFoundError> {
+  const hasText =
+    parts.length === collection.primaryKey.length && (await collection.get(parts.length > 1 ? parts : parts[0]))
+  const hint = hasText ? `; for text, write ${parts.map((part) => `'${JSON.stringify(part)}'`).join(' ')}` : ''
+  return new NotFoundError('NOT_FOUND', `"${collection.name}" has no document ${stringifyJson(key)}${hint}`)
+}

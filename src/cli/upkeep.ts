@@ -1,0 +1,109 @@
+/** root, info, check and gc. */
+import { type Command, Option } from 'commander'
+import { type CheckReport, type CollectionInfo, DataError, type DatabaseInfo } from '../node.js'
+import { addCommand } from './command.js'
+import { reading, writing } from './database.js'
+import { type ReadFlags, withReadFlags } from './flags.js'
+import { longWork } from './interrupt.js'
+import { printJson, printLine } from './output.js'
+import { printable, say } from './terminal.js'
+import { counted, formatBytes } from './units.js'
+import { parseWhole } from './values.js'
+
+export function addUpkeepCommands(program: Command): void {
+  withReadFlags(
+    addCommand(program, 'root <db>', 'Print the root CID, the hash of the whole contents.', ['root shop.db']),
+  ).action(root)
+
+  withReadFlags(
+    addCommand(program, 'info <db>', 'Show the collections, with their counts and indexes.', [
+      'info shop.db',
+      'info shop.car --json',
+    ]).option('--json', 'as one JSON object'),
+  ).action(info)
+
+  withReadFlags(
+    addCommand(program, 'check <db>', 'Audit every hash, node, document and index entry. Damage is exit 1.', [
+      'check shop.db',
+      'check shop.db --repair',
+    ]).addOption(new Option('--repair', 'rebuild the indexes if anything is wrong').conflicts(['at', 'root'])),
+  ).action(check)
+
+  addCommand(program, 'gc <db>', 'Free the space that neither the root nor a commit needs.', [
+    'gc shop.db',
+    'gc shop.db --keep-commits 10',
+  ])
+    .option('--keep-commits <n>', 'also drop the contents of all but the latest n commits', parseWhole)
+    .action(gc)
+}
+
+function root(location: string, flags: ReadFlags): Promise<void> {
+  return reading(location, flags, (db) => printLine(db.root))
+}
+
+function info(location: string, flags: ReadFlags & { json?: boolean }): Promise<void> {
+  return reading(location, flags, async (db) => {
+    const found = await db.info()
+    if (!flags.json)
+      return printLine(
+        describe(found)
+          .map((line) => printable(line))
+          .join('\n'),
+      )
+    await printJson([
+      { ...found, root: found.root.toString(), ...(found.commit && { commit: found.commit.toString() }) },
+    ])
+  })
+}
+
+function describe({ root, commit, bytes, collections }: DatabaseInfo): string[] {
+  return [
+    `root    ${root.toString()}`,
+    ...(commit ? [`commit  ${commit.toString()}`] : []),
+    ...(bytes === undefined ? [] : [`size    ${formatBytes(bytes)}`]),
+    ...(collections.length > 0 ? collections.flatMap(describeCollection) : ['', 'no collections']),
+  ]
+}
+
+function describeCollection({ name, primaryKey, documents, indexes, schema }: CollectionInfo): string[] {
+  return [
+    '',
+    `${name}: ${counted(documents, 'document')}`,
+    `  key     ${primaryKey.join(',') || 'none; documents go by their CIDs'}`,
+    ...indexes.map(
+      ({ fields, unique, entries }) =>
+        `  index   ${fields.join(',')} (${unique ? 'unique, ' : ''}${counted(entries, 'entry', 'entries')})`,
+    ),
+    ...(schema === undefined ? [] : [`  schema  ${schema}`]),
+  ]
+}
+
+function check(location: string, flags: ReadFlags & { repair?: boolean }): Promise<void> {
+  if (!flags.repair) return reading(location, flags, async (db) => conclude(await db.check(longWork()), false))
+  return writing(location, async (db) => {
+    const before = db.root
+    const report = await db.check({ repair: true, ...longWork() })
+    if (!before.equals(db.root)) say('rebuilt the indexes')
+    conclude(report, true)
+  })
+}
+
+function conclude({ ok, problems, documents, indexEntries, nodes, commits }: CheckReport, isRepaired: boolean): void {
+  for (const { kind, message } of problems) say(`${kind}: ${message}`)
+  if (!ok) {
+    const canRepair = !isRepaired && problems.some(({ kind }) => kind === 'index')
+    const advice = canRepair ? '"check --repair" rebuilds the indexes' : 'restore it from a backup or an export'
+    throw new DataError('CORRUPT', `the database is damaged; ${advice}`)
+  }
+  const entries = counted(indexEntries, 'index entry', 'index entries')
+  say(`ok: ${counted(documents, 'document')}, ${entries}, ${counted(nodes, 'node')}, ${counted(commits, 'commit')}`)
+}
+
+function gc(location: string, { keepCommits }: { keepCommits?: number }): Promise<void> {
+  return writing(location, async (db) => {
+    const { blocks, before, after } = await db.gc({ keepCommits, ...longWork() })
+    const sizes =
+      before === undefined || after === undefined ? '' : `; ${formatBytes(before)} is now ${formatBytes(after)}`
+    say(`kept ${counted(blocks, 'block')}${sizes}`)
+  })
+}
