@@ -3,6 +3,7 @@ import { statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { invalidArgument } from './base/errors.js'
+import { useEntryThreads } from './collection/entry-set.js'
 import type { Database } from './db/database.js'
 import { NODE_FILES } from './db/node/files.js'
 import { type Host, type Location, type OpenOptions, openWith, refuseRoot } from './open.js'
@@ -13,6 +14,7 @@ import { DiskStore } from './store/node/disk.js'
 import { installNodePlatform } from './store/node/platform.js'
 
 installNodePlatform()
+useEntryThreads(async (indexes) => (await import('./collection/node/entry-thread.js')).EntryThread.start(indexes))
 
 const node: Host = {
   files: NODE_FILES,

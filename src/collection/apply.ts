@@ -7,7 +7,7 @@ import { mustGet } from '../store/store.js'
 import { TreeEditor } from '../tree/editor.js'
 import type { Tree } from '../tree/tree.js'
 import type { ChangeSet } from './change-set.js'
-import { EntrySet } from './entry-set.js'
+import { collectEntries, type Entries } from './entry-set.js'
 import { findRival, uniqueViolation } from './unique.js'
 import { breathe, type Workspace } from './workspace.js'
 
@@ -31,7 +31,7 @@ export async function applyChanges(
   if (changes.size === 0) return { catalog, added: 0, changed: 0, removed: 0 }
   indexes ??= await catalog.indexes(spec)
   const editor = new TreeEditor(workspace.nodes, workspace.sink, catalog.tree)
-  const entries = new EntrySet(indexes)
+  const entries = await collectEntries(indexes, changes.size)
   try {
     const tally = await editDocuments(workspace, editor, spec, changes, indexes.length > 0 ? entries : undefined)
     await editEntries(workspace, editor, entries)
@@ -48,7 +48,7 @@ async function editDocuments(
   editor: TreeEditor,
   { keys }: CollectionSpec,
   changes: ChangeSet,
-  entries: EntrySet | undefined,
+  entries: Entries | undefined,
 ): Promise<Tally> {
   const tally = { added: 0, changed: 0, removed: 0 }
   const keyOut = new ByteWriter()
@@ -70,7 +70,8 @@ async function editDocuments(
       tally[!oldDigest ? 'added' : digest ? 'changed' : 'removed']++
       if (digest) workspace.sink.put(digest, document)
       const old = oldDigest && entries ? mustGet(workspace.nodes.source, oldDigest) : undefined
-      entries?.change(id, old instanceof Promise ? await old : old, document)
+      const sending = entries?.change(id, old instanceof Promise ? await old : old, document)
+      if (sending) await sending
     }
     if (digest) {
       link.length = 0
@@ -83,16 +84,21 @@ async function editDocuments(
   return tally
 }
 
-export async function editEntries(workspace: Workspace, editor: TreeEditor, entries: EntrySet): Promise<void> {
-  workspace.task.begin('indexing', 'entries', entries.size)
-  for (const reader = entries.read(); reader.next();) {
-    const { key } = reader
-    const seeking = editor.seek(key)
-    if (seeking) await seeking
-    editor.take(key)
-    if (reader.present) editor.add(key, key, reader.idAt, key.length)
-    const pausing = breathe(workspace)
-    if (pausing) await pausing
+export async function editEntries(workspace: Workspace, editor: TreeEditor, entries: Entries): Promise<void> {
+  let isFirst = true
+  for await (const reader of entries.stretches()) {
+    // Another thread knows the total only once it has sorted them.
+    if (isFirst) workspace.task.begin('indexing', 'entries', entries.size)
+    isFirst = false
+    while (reader.next()) {
+      const { key } = reader
+      const seeking = editor.seek(key)
+      if (seeking) await seeking
+      editor.take(key)
+      if (reader.present) editor.add(key, key, reader.idAt, key.length)
+      const pausing = breathe(workspace)
+      if (pausing) await pausing
+    }
   }
 }
 
@@ -101,14 +107,16 @@ export async function checkUnique(
   { task }: Workspace,
   tree: Tree,
   spec: CollectionSpec,
-  entries: EntrySet,
+  entries: Entries,
 ): Promise<void> {
   task.begin('checking', 'entries', entries.size)
-  for (const reader = entries.read(); reader.next();) {
-    const { index, key } = reader
-    const found = reader.present && index.unique ? findRival(tree, index, key) : undefined
-    const rival = found instanceof Promise ? await found : found
-    if (rival) throw uniqueViolation(spec, index, rival, key)
-    if (task.step()) await task.pause()
+  for await (const reader of entries.stretches()) {
+    while (reader.next()) {
+      const { index, key } = reader
+      const found = reader.present && index.unique ? findRival(tree, index, key) : undefined
+      const rival = found instanceof Promise ? await found : found
+      if (rival) throw uniqueViolation(spec, index, rival, key)
+      if (task.step()) await task.pause()
+    }
   }
 }

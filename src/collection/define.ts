@@ -12,7 +12,7 @@ import { allRows } from '../query/execute.js'
 import { forEachRow } from '../query/scan.js'
 import { TreeEditor } from '../tree/editor.js'
 import { checkUnique, editEntries } from './apply.js'
-import { EntrySet } from './entry-set.js'
+import { collectEntries } from './entry-set.js'
 import type { Workspace } from './workspace.js'
 
 const MAX_INDEXES = 256
@@ -74,10 +74,11 @@ export async function buildIndex(
 ): Promise<Catalog> {
   const others = (await catalog.indexes(spec)).filter(({ names }) => !sameFields(names, index.names))
   if (others.length >= MAX_INDEXES) throw new LimitError(`a collection is limited to ${MAX_INDEXES} indexes`)
-  const entries = new EntrySet([index])
+  const documents = await catalog.tree.count(spec.keys.documents)
+  const entries = await collectEntries([index], documents)
   try {
     const { task } = workspace
-    task.begin('reading', 'documents', await catalog.tree.count(spec.keys.documents))
+    task.begin('reading', 'documents', documents)
     await forEachRow(allRows({ tree: catalog.tree, spec, task }), (row) =>
       entries.change(row.id, undefined, row.document),
     )

@@ -1,3 +1,4 @@
+import type { Awaitable } from '../base/awaitable.js'
 import { ByteWriter, compareRanges } from '../base/bytes.js'
 import { type SortedRecords, Sorter } from '../base/sorter.js'
 import { writeSortKey } from '../codec/sort-key.js'
@@ -8,7 +9,44 @@ const BUDGET = 192 * 2 ** 20
 const tuple = new ByteWriter()
 
 /** The index entries that some document changes add and remove, sorted into key order. */
-export class EntrySet {
+export interface Entries {
+  readonly size: number
+  /** Records that the document under `id` went from `before` to `after`; undefined means absent. */
+  change(id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined): Awaitable<void>
+  /** The entries, a stretch at a time. May be called again. */
+  stretches(): AsyncIterable<EntryReader> | Iterable<EntryReader>
+  close(): void
+}
+
+export interface EntryReader {
+  next(): boolean
+  /** After `next()` gives true, and until it is called again. */
+  readonly index: Index
+  readonly key: Uint8Array
+  /** False if the entry is to be removed. */
+  readonly present: boolean
+  /** Where in `key` the id starts; from there to the end is the entry's value. */
+  readonly idAt: number
+}
+
+/** Below this many documents, starting a thread costs more than it saves. */
+const WORTH_A_THREAD = 50_000
+
+type StartThread = (indexes: readonly Index[]) => Promise<Entries | undefined>
+let startThread: StartThread | undefined
+
+/** Lets large writes derive their entries on another thread. `start` gives undefined where it cannot. */
+export function useEntryThreads(start: StartThread): void {
+  startThread = start
+}
+
+/** For changes to about this many documents. `indexes` must be in key order. */
+export async function collectEntries(indexes: readonly Index[], documents: number): Promise<Entries> {
+  const inThread = documents >= WORTH_A_THREAD && indexes.length > 0 ? await startThread?.(indexes) : undefined
+  return inThread ?? new EntrySet(indexes)
+}
+
+export class EntrySet implements Entries {
   readonly #indexes: readonly Index[]
   readonly #sorter = new Sorter(BUDGET)
 
@@ -21,7 +59,6 @@ export class EntrySet {
     return this.#sorter.added
   }
 
-  /** Records that the document under `id` went from `before` to `after`; undefined means absent. */
   change(id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined): void {
     for (let ordinal = 0; ordinal < this.#indexes.length; ordinal++) {
       if (before && after && yieldSameEntry(this.#indexes[ordinal], id, before, after)) continue
@@ -31,9 +68,12 @@ export class EntrySet {
     }
   }
 
-  /** May be called again. */
   read(): EntryReader {
-    return new EntryReader(this.#indexes, this.#sorter.read())
+    return new SortedEntries(this.#indexes, this.#sorter.read())
+  }
+
+  stretches(): EntryReader[] {
+    return [this.read()]
   }
 
   close(): void {
@@ -67,13 +107,10 @@ function yieldSameEntry(index: Index, id: Uint8Array, before: Uint8Array, after:
   return compareRanges(tuple.bytes, 0, middle, tuple.bytes, middle, tuple.length) === 0
 }
 
-export class EntryReader {
-  /** After `next()` gives true, and until it is called again. */
+class SortedEntries implements EntryReader {
   index!: Index
   key!: Uint8Array
-  /** False if the entry is to be removed. */
   present = false
-  /** Where in `key` the id starts; from there to the end is the entry's value. */
   idAt = 0
   readonly #indexes: readonly Index[]
   readonly #records: SortedRecords

@@ -1,0 +1,101 @@
+import { existsSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
+import { Worker } from 'node:worker_threads'
+import type { Awaitable } from '../../base/awaitable.js'
+import { LimitError, messageOf, StoreError } from '../../base/errors.js'
+import type { Index } from '../../index/index.js'
+import type { Entries, EntryReader } from '../entry-set.js'
+import {
+  MESSAGE_BYTES,
+  messageWriter,
+  ReceivedEntries,
+  type Reply,
+  type Request,
+  writeChange,
+} from './entry-messages.js'
+
+/** Requests that may be unanswered, which bounds the memory between the threads. */
+const IN_FLIGHT = 8
+
+/**
+ * Derives and sorts index entries on a worker while this thread writes the documents, and then builds their nodes as
+ * the worker hands them over. It takes about a third off a bulk load.
+ */
+export class EntryThread implements Entries {
+  size = 0
+  readonly #worker: Worker
+  readonly #indexes: readonly Index[]
+  readonly #replies: Promise<Reply>[] = []
+  readonly #waiting: ((reply: Reply) => void)[] = []
+  #death: Reply | undefined
+  #changes = messageWriter()
+
+  private constructor(worker: Worker, indexes: readonly Index[]) {
+    this.#worker = worker
+    this.#indexes = indexes
+    worker.on('message', (reply: Reply) => this.#waiting.shift()?.(reply))
+    worker.on('error', (error) => this.#die(messageOf(error)))
+    worker.on('exit', () => this.#die('it stopped'))
+  }
+
+  /** Undefined with one processor, where threads are forbidden, or where a bundler has left the worker's file behind. */
+  static start(indexes: readonly Index[], file?: URL): EntryThread | undefined {
+    try {
+      file ??= new URL('./entry-worker.js', import.meta.url)
+      if (availableParallelism() < 2 || !existsSync(file)) return undefined
+      const workerData = indexes.map(({ names, range }) => ({ names, range }))
+      return new EntryThread(new Worker(file, { workerData, execArgv: [] }), indexes)
+    } catch {
+      return undefined
+    }
+  }
+
+  change(id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined): Awaitable<void> {
+    writeChange(this.#changes, id, before, after)
+    if (this.#changes.length < MESSAGE_BYTES) return
+    this.#sendChanges()
+    if (this.#replies.length > IN_FLIGHT) return this.#nextReply().then(() => {})
+  }
+
+  async *stretches(): AsyncGenerator<EntryReader> {
+    this.#sendChanges()
+    this.#send({ read: 'from the start' })
+    while (this.#replies.length > 1) await this.#nextReply()
+    for (;;) {
+      while (this.#replies.length < IN_FLIGHT) this.#send({ read: 'on' })
+      const { entries } = await this.#nextReply()
+      if (!entries?.length) return
+      yield new ReceivedEntries(this.#indexes, entries)
+    }
+  }
+
+  close(): void {
+    void this.#worker.terminate()
+  }
+
+  #sendChanges(): void {
+    const changes = this.#changes.view()
+    this.#changes = messageWriter()
+    this.#send({ changes }, [changes.buffer as ArrayBuffer])
+  }
+
+  #send(request: Request, transfer: ArrayBuffer[] = []): void {
+    this.#replies.push(new Promise((resolve) => (this.#death ? resolve(this.#death) : this.#waiting.push(resolve))))
+    this.#worker.postMessage(request, transfer)
+  }
+
+  async #nextReply(): Promise<Reply> {
+    const reply = await this.#replies.shift()!
+    const { failure } = reply
+    if (failure?.code === 'LIMIT_EXCEEDED') throw new LimitError(failure.message)
+    if (failure)
+      throw new StoreError('IO', failure.code ? failure.message : `the indexing thread failed: ${failure.message}`)
+    this.size = reply.size
+    return reply
+  }
+
+  #die(message: string): void {
+    this.#death ??= { size: 0, failure: { code: undefined, message } }
+    for (const resolve of this.#waiting.splice(0)) resolve(this.#death)
+  }
+}
