@@ -1,7 +1,7 @@
 /** Opens the database that a command names, and closes it whatever happens. */
 import { type Stats, statSync } from 'node:fs'
 import { type ByteSource, type CID, type Collection, type Database, open, type OpenOptions } from '../node.js'
-import type { ReadFlags } from './flags.js'
+import { type ReadFlags, urlOptionsOf } from './flags.js'
 import { pathOrInput } from './input.js'
 import { printLine } from './output.js'
 
@@ -21,12 +21,12 @@ export async function withDatabase<T>(
 /** Runs `work` on the root that the flags choose. The database is opened read-only, unless `options` say otherwise. */
 export function reading<T>(
   location: string,
-  { at, root }: ReadFlags,
+  { at, root, ...flags }: ReadFlags,
   work: (db: Database) => Promise<T>,
   options: OpenOptions = { readOnly: true },
 ): Promise<T> {
   const trusted = root && isForeign(location) ? root : undefined
-  return withDatabase(location, { create: false, root: trusted, ...options }, async (db) => {
+  return withDatabase(location, { create: false, root: trusted, ...urlOptionsOf(flags), ...options }, async (db) => {
     const base = root && !trusted ? await db.at(root) : db
     return work(at ? await base.at(at) : base)
   })
@@ -63,13 +63,17 @@ export function withOther<T>(path: string, work: (other: string | ByteSource | D
   return isFolder(path) ? withDatabase(path, { readOnly: true }, work) : work(pathOrInput(path))
 }
 
+export function isUrl(location: string): boolean {
+  return /^https?:\/\//i.test(location)
+}
+
 export function isFolder(location: string): boolean {
   return statsOf(location)?.isDirectory() ?? false
 }
 
 /** Whether the location is one that takes a root to trust: a web server or a CAR file. */
 function isForeign(location: string): boolean {
-  return /^https?:\/\//i.test(location) || (statsOf(location)?.isFile() ?? /\.car$/i.test(location))
+  return isUrl(location) || (statsOf(location)?.isFile() ?? /\.car$/i.test(location))
 }
 
 /** Any failure is left for `open` to meet and explain. */

@@ -1,9 +1,11 @@
 /** Flags that several commands share. */
 import type { Command } from 'commander'
-import type { Budget, CID, FindOptions } from '../node.js'
+import type { Budget, CID, FindOptions, OpenOptions } from '../node.js'
 import { parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
 
-export interface ReadFlags {
+export type UrlFlags = Pick<OpenOptions, 'publicKey' | 'minSequence' | 'timeout' | 'maxDownload'>
+
+export interface ReadFlags extends UrlFlags {
   at?: CID
   root?: CID
 }
@@ -14,9 +16,24 @@ export interface BudgetFlags {
 }
 
 export function withReadFlags(command: Command): Command {
-  return command
+  command
     .option('--at <cid>', 'read an earlier root or commit', parseCid)
     .option('--root <cid>', 'the root to trust, for a CAR file or a URL; for a folder, the same as --at', parseCid)
+  return withUrlFlags(command)
+}
+
+export function withUrlFlags(command: Command): Command {
+  return command
+    .optionsGroup('For a URL:')
+    .option('--public-key <key>', 'trust the latest root that this key has signed')
+    .option('--min-sequence <n>', 'refuse a signed head older than this', parseWhole)
+    .option('--timeout <ms>', 'how long the server may stay silent (default: 30000)', parseWhole)
+    .option('--max-download <size>', 'the most to fetch of a CAR that must be read whole (default: 1G)', parseSize)
+    .optionsGroup('Options:')
+}
+
+export function urlOptionsOf({ publicKey, minSequence, timeout, maxDownload }: UrlFlags): UrlFlags {
+  return { publicKey, minSequence, timeout, maxDownload }
 }
 
 export function withBudgetFlags(command: Command): Command {

@@ -5,7 +5,7 @@ import { addCommand } from './command.js'
 import { reading, withOther, writing } from './database.js'
 import { type ReceiveFlags, receiveOptionsOf, withReceiveFlags } from './exchange.js'
 import { wrongUsage } from './failure.js'
-import { type ReadFlags, withReadFlags } from './flags.js'
+import { type ReadFlags, type UrlFlags, withReadFlags, withUrlFlags } from './flags.js'
 import { interruption } from './interrupt.js'
 import { printJson } from './output.js'
 import { say } from './terminal.js'
@@ -37,9 +37,10 @@ export function addHistoryCommands(program: Command): void {
   )
   withReceiveFlags(withReadFlags(diffCommand)).action(diff)
 
-  addCommand(program, 'watch <db>', 'Print each new root and its changes, until Ctrl-C.', ['watch shop.db'])
-    .option('--interval <ms>', 'how often to look (default: 100, or 1000 over a network)', parseWhole)
-    .action(watch)
+  const watchCommand = addCommand(program, 'watch <db>', 'Print each new root and its changes, until Ctrl-C.', [
+    'watch shop.db',
+  ]).option('--interval <ms>', 'how often to look (default: 100, or 1000 over a network)', parseWhole)
+  withUrlFlags(watchCommand).action(watch)
 }
 
 function commit(location: string, { message }: { message?: string }): Promise<void> {
@@ -90,8 +91,8 @@ function withRevision(text: string, work: (revision: Revision) => Promise<void>)
   return cid ? work(cid) : withOther(text, work)
 }
 
-function watch(location: string, { interval }: { interval?: number }): Promise<void> {
-  return reading(location, {}, async (db) => {
+function watch(location: string, { interval, ...flags }: UrlFlags & { interval?: number }): Promise<void> {
+  return reading(location, flags, async (db) => {
     const moves = db.watch({ interval, signal: interruption() })
     say(`watching from root ${db.root.toString()}`)
     for await (const { root, previous, changes } of moves) {

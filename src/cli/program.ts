@@ -6,6 +6,7 @@ import { addHistoryCommands } from './history.js'
 import { addIndexCommands } from './indexes.js'
 import { addLinkCommands } from './links.js'
 import { addReadCommands } from './read.js'
+import { addRemoteCommands } from './remote.js'
 import { addSchemaCommands } from './schema.js'
 import { say } from './terminal.js'
 import { addUpkeepCommands } from './upkeep.js'
@@ -38,6 +39,7 @@ export function createProgram(): Command {
   addIndexCommands(program.commandsGroup('Define:'))
   addSchemaCommands(program)
   addExchangeCommands(program.commandsGroup('Exchange:'))
+  addRemoteCommands(program.commandsGroup('Over HTTP:'))
   addHistoryCommands(program.commandsGroup('History:'))
   addLinkCommands(program.commandsGroup('Links and files:'))
   addUpkeepCommands(program.commandsGroup('Upkeep:'))

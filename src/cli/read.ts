@@ -10,6 +10,7 @@ import {
   stringifyJson,
 } from '../node.js'
 import { type Answer, printAnswer, printPage, verifyAny } from './answer.js'
+import { askServer, withAskServerFlag } from './ask-server.js'
 import { addCommand } from './command.js'
 import { reading, readingCollection } from './database.js'
 import { wrongUsage } from './failure.js'
@@ -22,6 +23,7 @@ import { parseFilter, parseKey } from './values.js'
 
 interface ProofFlags extends ReadFlags {
   proof?: string
+  askServer?: boolean
 }
 
 interface FindFlags extends ProofFlags, FindOptions {
@@ -65,12 +67,19 @@ export function addReadCommands(program: Command): void {
 }
 
 function withProofFlags(command: Command): Command {
-  return withReadFlags(command.option('--proof <out.car>', 'also write a proof of the answer, for verify'))
+  command.option('--proof <out.car>', 'also write a proof of the answer, for verify', parseProofPath)
+  return withReadFlags(withAskServerFlag(command))
+}
+
+function parseProofPath(path: string): string {
+  if (path === '-' || path === '') throw wrongUsage('--proof needs a file, since the answer goes to standard output')
+  return path
 }
 
 function find(location: string, name: string, text: string | undefined, flags: FindFlags): Promise<void> {
   const filter = parseFilter(text)
   const options = findOptionsOf(flags)
+  if (flags.askServer) return askServer(location, name, { filter, ...options }, flags)
   return onOneRoot(location, name, flags, async (collection, prove) => {
     const proved = await prove?.({ filter, ...options })
     if (flags.explain) return printJson([await collection.find(filter, options).explain()])
@@ -80,6 +89,7 @@ function find(location: string, name: string, text: string | undefined, flags: F
 
 function count(location: string, name: string, text: string | undefined, flags: ProofFlags): Promise<void> {
   const filter = parseFilter(text)
+  if (flags.askServer) return askServer(location, name, { filter, count: true }, flags)
   return onOneRoot(location, name, flags, async (collection, prove) => {
     const proved = await prove?.({ filter, count: true })
     await printAnswer(proved ?? { count: await collection.count(filter, { onProgress: showProgress() }) })
@@ -88,6 +98,7 @@ function count(location: string, name: string, text: string | undefined, flags: 
 
 function get(location: string, name: string, parts: string[], flags: ProofFlags): Promise<void> {
   const key = parseKey(parts)
+  if (flags.askServer) return askServer(location, name, { get: key }, flags)
   return onOneRoot(location, name, flags, async (collection, prove) => {
     const { primaryKey } = collection
     if (parts.length > 1 && primaryKey.length === 1) {
@@ -121,7 +132,6 @@ function onOneRoot(
 ): Promise<void> {
   const path = flags.proof
   if (path === undefined) return readingCollection(location, name, flags, work)
-  if (path === '-' || path === '') throw wrongUsage('--proof needs a file, since the answer goes to standard output')
   return reading(location, flags, async (db) => {
     if (await isSameFile(path, location)) throw wrongUsage('--proof names the database itself; choose another file')
     const pinned = await db.at(db.root)

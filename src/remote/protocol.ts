@@ -9,5 +9,8 @@ export const CAR_TYPE = 'application/vnd.ipld.car; version=1'
 /** On the answer to a query that named no root: the head that it was answered under. */
 export const HEAD_HEADER = 'prollydb-head'
 
+/** On a head from our server, which has the blocks itself but no file that the head may name beside it. */
+export const GATEWAY_HEADER = 'prollydb-gateway'
+
 /** The status of a query that passed one of the server's limits. Asking again will not help. */
 export const OVER_LIMIT = 422

@@ -8,7 +8,7 @@ import { MAX_HEAD_BYTES, parseHead, printHead, type RemoteHead } from './head.js
 import { HostedCar } from './hosted-car.js'
 import { Http } from './http.js'
 import type { HttpOptions, TrustOptions } from './options.js'
-import { HEAD_ROUTE } from './protocol.js'
+import { GATEWAY_HEADER, HEAD_ROUTE } from './protocol.js'
 import { Trust } from './trust.js'
 import { httpUrl, identityOf, kindOf, nameOf, parseUrl, routeOf } from './url.js'
 
@@ -34,6 +34,8 @@ class RemoteStore implements Store {
   /** Oldest first. */
   readonly #sources = new Map<string, Gateway | HostedCar>()
   #isFixed = false
+  /** Whether the head came from a prollydb server. */
+  #isServed = false
   #latest: Snapshot | undefined
   #latestText = ''
   #lastLook: Promise<unknown> = Promise.resolve()
@@ -117,16 +119,18 @@ class RemoteStore implements Store {
         throw new NotFoundError('NOT_FOUND', `there is no head at ${name}; to read from a gateway, give the root`)
       }
       if (reply.status !== 200) throw await reply.refusal()
+      this.#isServed = reply.headers.has(GATEWAY_HEADER)
       return parseHead(await reply.bytes(MAX_HEAD_BYTES, 'the limit for a head'), name)
     })
   }
 
   #blocksUrl(blocks: string | undefined): URL {
-    if (blocks === undefined) return routeOf(this.#headUrl, './')
-    const url = httpUrl(blocks, this.#headUrl)
+    const url = httpUrl(blocks ?? './', this.#headUrl)
     const name = nameOf(this.#headUrl)
     if (!url) throw corrupt(`the head at ${name} does not give an HTTP URL for its blocks`)
-    if (url.origin === this.#url.origin || this.#trust.publicKey) return url
+    const isNear = url.origin === this.#url.origin
+    if (blocks === undefined || (isNear && this.#isServed)) return routeOf(this.#headUrl, './')
+    if (isNear || this.#trust.publicKey) return url
     throw invalidArgument(`the head at ${name} leads to ${url.origin}; give the public key, or open that with the root`)
   }
 

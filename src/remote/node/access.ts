@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http'
 import { isIP } from 'node:net'
 import { invalidArgument } from '../../base/errors.js'
-import { HEAD_HEADER } from '../protocol.js'
+import { GATEWAY_HEADER, HEAD_HEADER } from '../protocol.js'
 import { httpUrl } from '../url.js'
 import { Refusal } from './answer.js'
 
@@ -31,7 +31,7 @@ export class Access {
     return {
       'access-control-allow-origin': allowed,
       'access-control-allow-headers': 'accept, authorization, cache-control, content-type',
-      'access-control-expose-headers': `${HEAD_HEADER}, retry-after`,
+      'access-control-expose-headers': `${HEAD_HEADER}, ${GATEWAY_HEADER}, retry-after`,
     }
   }
 }

@@ -8,7 +8,7 @@ import { Database } from '../../db/database.js'
 import type { Engine } from '../../db/engine.js'
 import { getIfHeld } from '../../store/store.js'
 import { printHead, type RemoteHead } from '../head.js'
-import { HEAD_ROUTE, QUERY_ROUTE } from '../protocol.js'
+import { GATEWAY_HEADER, HEAD_ROUTE, QUERY_ROUTE } from '../protocol.js'
 import { checkMilliseconds, checkWholeNumber } from '../settings.js'
 import { httpUrl } from '../url.js'
 import { Access, isLoopback } from './access.js'
@@ -148,7 +148,8 @@ class Site {
 
     if (route === QUERY_ROUTE) return this.#queries.answer(request, stop)
     if (route !== HEAD_ROUTE) return answerBlock((await this.#engine.read()).tree.nodes.source, url, request.headers)
-    return { status: 200, headers: { 'content-type': 'application/json' }, body: `${printHead(await this.#head())}\n` }
+    const headers = { 'content-type': 'application/json', [GATEWAY_HEADER]: '1' }
+    return { status: 200, headers, body: `${printHead(await this.#head())}\n` }
   }
 
   async #head(): Promise<RemoteHead> {

@@ -1,0 +1,40 @@
+/** `--ask-server`: find, count and get through the query route of `prollydb serve`. */
+import { type Command, Option } from 'commander'
+import {
+  NotFoundError,
+  type Proved,
+  queryRemote,
+  type Question,
+  type RemoteQueryOptions,
+  stringifyJson,
+} from '../node.js'
+import { type Answer, printAnswer } from './answer.js'
+import type { ReadFlags } from './flags.js'
+import { replaceFile } from './replace-file.js'
+import { say } from './terminal.js'
+import { formatBytes } from './units.js'
+
+/** `queryRemote`, for a question whose kind is known only at run time. */
+const queryAny = queryRemote as (url: string, options: RemoteQueryOptions & Question) => Promise<Answer & Proved>
+
+export function withAskServerFlag(command: Command): Command {
+  const meaning = 'have the server at the URL run the query, in one round trip, and verify its proof'
+  return command.addOption(new Option('--ask-server', meaning).conflicts(['at', 'explain', 'maxDownload']))
+}
+
+export async function askServer(
+  url: string,
+  collection: string,
+  question: Question,
+  { root, publicKey, minSequence, timeout, proof: path }: ReadFlags & { proof?: string },
+): Promise<void> {
+  const answer = await queryAny(url, { collection, root, publicKey, minSequence, timeout, ...question })
+  if (path !== undefined) {
+    await replaceFile(path, answer.proof)
+    say(`wrote a proof of ${formatBytes(answer.proof.length)} to ${path}, for root ${answer.root.toString()}`)
+  }
+  if ('get' in question && 'doc' in answer && !answer.doc) {
+    throw new NotFoundError('NOT_FOUND', `"${collection}" has no document ${stringifyJson(question.get)}`)
+  }
+  await printAnswer(answer)
+}
