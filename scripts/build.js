@@ -4,7 +4,7 @@ import { rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
-import { bundle, PROJECT } from './bundle.js'
+import { buildCli, PROJECT } from './build-cli.js'
 
 const { values } = parseArgs({ options: { clean: { type: 'boolean' } } })
 const dist = join(PROJECT, 'dist')
@@ -14,5 +14,5 @@ const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 const { status } = spawnSync(process.execPath, [tsc, '--project', join(PROJECT, 'tsconfig.build.json')], {
   stdio: 'inherit',
 })
-await bundle('cli/main.ts', join(dist, 'cli'))
+await buildCli(join(dist, 'cli'))
 process.exitCode = status ?? 1

@@ -1,16 +1,19 @@
-#!/usr/bin/env node
 import { releaseInput } from './input.js'
 import { finishInterruption } from './interrupt.js'
 import { createProgram } from './program.js'
 import { reportFailure } from './failure.js'
 import { clearProgress } from './terminal.js'
 
-try {
-  await createProgram().parseAsync()
-} catch (error) {
-  process.exitCode = reportFailure(error)
-} finally {
-  clearProgress()
-  releaseInput()
+async function main(): Promise<void> {
+  try {
+    await createProgram().parseAsync()
+  } catch (error) {
+    process.exitCode = reportFailure(error)
+  } finally {
+    clearProgress()
+    releaseInput()
+  }
+  finishInterruption()
 }
-finishInterruption()
+
+void main()

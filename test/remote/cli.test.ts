@@ -3,14 +3,11 @@ import { once } from 'node:events'
 import { chmodSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
-import { beforeAll, expect, onTestFinished, test } from 'vitest'
-import { bundle, PROJECT } from '../../scripts/bundle.js'
+import { expect, onTestFinished, test } from 'vitest'
 import { generateKeys, publish } from '../../src/node.js'
+import { MAIN } from '../helpers/cli.js'
 import { scratchFolder } from '../helpers/databases.js'
 import { putUser, served, user, usersDatabase } from './support.js'
-
-const MAIN = join(PROJECT, 'dist', 'cli', 'main.js')
-beforeAll(() => bundle('cli/main.ts', join(PROJECT, 'dist', 'cli')))
 
 function run(...words: string[]): Promise<{ status: unknown; stdout: string; stderr: string }> {
   return new Promise((resolve) =>
