@@ -32,7 +32,8 @@ export class DiskStore implements Store {
   readonly #reader: DiskReader
   readonly #lock: WriteLock
   #lookedAt = -Infinity
-  #tidied = false
+  /** The journal under which the folder was last tidied. */
+  #tidied: Journal | undefined
 
   private constructor(path: string, readOnly: boolean) {
     this.readOnly = readOnly
@@ -95,29 +96,43 @@ export class DiskStore implements Store {
     const visibleAt = await this.#lock.hold(() => {
       this.#reader.refresh()
       if (this.#reader.snapshot.version !== base.version) return undefined
-      const journal = this.#prepareJournal()
-      const packs = [...(sweep ? [] : journal.state.packs), ...staging.publish()]
-      const state = { version: base.version + 1, head, packs }
-      if (sweep) return this.#startJournal(state)
-      const time = journal.append(state, staging.writer.buffered ?? NO_BYTES)
-      this.#reader.show()
-      return time
+      try {
+        const journal = this.#prepareJournal(sweep)
+        const packs = [...(sweep ? [] : journal.state.packs), ...staging.publish()]
+        const state = { version: base.version + 1, head, packs }
+        return sweep ? this.#startJournal(state) : journal.append(state, staging.writer.buffered ?? NO_BYTES)
+      } catch (error) {
+        // Packs may have been named that no record lists.
+        this.#tidied = undefined
+        throw error
+      }
     })
     if (visibleAt === undefined) return false
+    // This also ends our own lease, so the next snapshot has the commit.
     while (performance.now() - visibleAt < LEASE_MS);
     return true
   }
 
   /** Returns a journal with room for a record, making the folder a database first if need be. */
-  #prepareJournal(): Journal {
-    const { journal, journalNumber } = this.#reader
+  #prepareJournal(sweep: boolean): Journal {
+    const { journal } = this.#reader
+    if (journal && (journal !== this.#tidied || sweep)) this.#tidy(journal)
     if (!journal) {
       this.#folder.writeFormat()
       this.#startJournal({ version: 0, head: undefined, packs: [] })
-    } else if (journal.end > MAX_JOURNAL_BYTES || this.#smallPacks().length > MAX_SMALL_PACKS) this.#compact(journal)
-    else if (!this.#tidied) this.#folder.tidy(journalNumber, journal.state.packs)
-    this.#tidied = true
+    } else if (!sweep && (journal.end > MAX_JOURNAL_BYTES || this.#smallPacks().length > MAX_SMALL_PACKS)) {
+      journal.settle()
+      this.#compact(journal)
+    }
     return this.#reader.journal!
+  }
+
+  /** The last writer may have died before its syncs, and nothing may be removed or added on a state that could be lost. */
+  #tidy(journal: Journal): void {
+    journal.settle()
+    syncFolder(this.#folder.path)
+    this.#folder.tidy(this.#reader.journalNumber, journal.state.packs)
+    this.#tidied = journal
   }
 
   #smallPacks(): [string, Pack][] {
@@ -150,6 +165,7 @@ export class DiskStore implements Store {
     this.#folder.publish(this.#folder.journal(number), (file) => Journal.start(file, state))
     this.#reader.refresh()
     this.#folder.tidy(number, state.packs)
+    this.#tidied = this.#reader.journal
     return performance.now()
   }
 }

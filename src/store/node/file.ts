@@ -1,9 +1,20 @@
-import { closeSync, fdatasync, fdatasyncSync, fstatSync, fsyncSync, openSync, readSync, writeSync } from 'node:fs'
-import { corrupt, ioError } from '../../base/errors.js'
+import {
+  closeSync,
+  fdatasync,
+  fdatasyncSync,
+  fstatSync,
+  fsyncSync,
+  openSync,
+  readSync,
+  type Stats,
+  statSync,
+  writeSync,
+} from 'node:fs'
+import { corrupt, ioError, StoreError } from '../../base/errors.js'
 import type { AppendableFile } from '../../base/platform.js'
 
 /** Closes the files that readers kept open after a sweep, once no snapshot can reach them. */
-const unreachable = new FinalizationRegistry<number>((descriptor) => closeSync(descriptor))
+const unreachable = new FinalizationRegistry<number>(closeQuietly)
 
 export function errnoOf(error: unknown): string | undefined {
   const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error
@@ -16,6 +27,27 @@ export function attempt<T>(action: string, call: () => T): T {
     return call()
   } catch (error) {
     throw ioError(action, error)
+  }
+}
+
+/** Undefined if there is no such file. */
+export function statOf(path: string): Stats | undefined {
+  return attempt(`read ${path}`, () => statSync(path, { throwIfNoEntry: false }))
+}
+
+/** Throws unless `path` still names the file that `opened` describes. What is written to any other would be lost. */
+export function checkNotReplaced(path: string, opened: Stats | undefined): void {
+  const now = statOf(path)
+  if (now && now.ino === opened?.ino && now.dev === opened.dev) return
+  throw new StoreError('IO', `${path} was removed or replaced while the database was open; close it and open it again`)
+}
+
+/** Whatever had to last has been synced, so a failure to close changes nothing. */
+function closeQuietly(descriptor: number): void {
+  try {
+    closeSync(descriptor)
+  } catch {
+    // The descriptor is freed all the same.
   }
 }
 
@@ -32,7 +64,11 @@ export class File implements AppendableFile {
   }
 
   get size(): number {
-    return attempt(`read ${this.path}`, () => fstatSync(this.#descriptor).size)
+    return this.stat().size
+  }
+
+  stat(): Stats {
+    return attempt(`read ${this.path}`, () => fstatSync(this.#descriptor))
   }
 
   /** Reads until `target` is full or the file ends, and returns the number of bytes read. */
@@ -79,7 +115,7 @@ export class File implements AppendableFile {
   close(): void {
     if (this.#descriptor < 0) return
     unreachable.unregister(this)
-    closeSync(this.#descriptor)
+    closeQuietly(this.#descriptor)
     this.#descriptor = -1
   }
 }
@@ -92,7 +128,7 @@ export function syncFolder(path: string): void {
     try {
       fsyncSync(descriptor)
     } finally {
-      closeSync(descriptor)
+      closeQuietly(descriptor)
     }
   })
 }

@@ -8,11 +8,12 @@
  *     turn-PID-ID       a writer that asks the others to wait
  *     tmp-PID-ID        a file still being written
  */
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, statSync } from 'node:fs'
+import { randomBytes } from 'node:crypto'
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { DataError, ioError } from '../../base/errors.js'
 import { toUtf8 } from '../../base/text.js'
-import { attempt, errnoOf, File, syncFolder } from './file.js'
+import { attempt, errnoOf, File, statOf, syncFolder } from './file.js'
 
 const FORMAT_VERSION = 1
 const JOURNAL = /^journal-(\d+)$/
@@ -21,14 +22,21 @@ const OWNED = /^(tmp|turn)-(\d+)-[0-9a-f]{16}$/
 /** What a folder may hold before it has a FORMAT file and still be ours to use. */
 const HARMLESS = ['lock', 'lock-lock', '.DS_Store', 'lost+found']
 
+const STARTED_AT = Date.now() - process.uptime() * 1000
+/** Some file systems round times to this. */
+const CLOCK_SLACK_MS = 2000
+/** Starts the id of each file that we make, so that a file system with a slow clock cannot make one look abandoned. */
+const OWN_TAG = randomId().slice(0, 6)
+
 export function randomId(): string {
-  return Buffer.from(crypto.getRandomValues(new Uint8Array(8))).toString('hex')
+  return randomBytes(8).toString('hex')
 }
 
 export class Folder {
   readonly path: string
   /** The outermost folder that we made on the way to `path`. */
   #made: string | undefined
+  #isClearOfLitter = false
 
   constructor(path: string) {
     this.path = resolve(path)
@@ -73,7 +81,10 @@ export class Folder {
   /** A file that is removed by the next writer if this process dies. */
   create(kind: 'tmp' | 'turn'): File {
     this.make()
-    return new File(this.file(`${kind}-${process.pid}-${randomId()}`), 'wx+')
+    // A killed load can leave enough to fill the disk, so it goes before anything new is written.
+    if (!this.#isClearOfLitter) this.#removeAbandoned()
+    this.#isClearOfLitter = true
+    return new File(this.file(`${kind}-${process.pid}-${OWN_TAG}${randomId().slice(OWN_TAG.length)}`), 'wx+')
   }
 
   /** Makes a file appear whole and durable under `path`, or not at all. */
@@ -105,27 +116,24 @@ export class Folder {
 
   /** Removes what dead writers left, and what the given state no longer names. Hold the lock. */
   tidy(journal: number, packs: readonly string[]): void {
+    this.#removeAbandoned()
     // Sorted, since readers rely on journals going oldest first.
     for (const name of this.#list().sort((a, b) => a.length - b.length || (a < b ? -1 : 1))) {
-      const owner = OWNED.exec(name)?.[2]
       const pack = PACK.exec(name)?.[1]
       const old = Number(JOURNAL.exec(name)?.[1]) < journal
-      if (old || (owner && !isRunning(Number(owner))) || (pack && !packs.includes(pack))) this.remove(this.file(name))
+      if (old || (pack && !packs.includes(pack))) this.remove(this.file(name))
     }
   }
 
   /** The turn files of running processes. */
   turns(): string[] {
     return this.#list()
-      .filter((name) => name.startsWith('turn-') && isRunning(Number(OWNED.exec(name)?.[2])))
+      .filter((name) => name.startsWith('turn-') && OWNED.test(name) && !this.#isAbandoned(name))
       .map((name) => this.file(name))
   }
 
   size(): number {
-    return this.#list().reduce(
-      (sum, name) => sum + (statSync(this.file(name), { throwIfNoEntry: false })?.size ?? 0),
-      0,
-    )
+    return this.#list().reduce((sum, name) => sum + (statOf(this.file(name))?.size ?? 0), 0)
   }
 
   /** Takes back the folders that were made for a write that never committed. */
@@ -135,6 +143,17 @@ export class Folder {
     } catch {
       // Not empty, so in use.
     }
+  }
+
+  #removeAbandoned(): void {
+    for (const name of this.#list()) if (OWNED.test(name) && this.#isAbandoned(name)) this.remove(this.file(name))
+  }
+
+  /** A container's process has the same id at every start, so a file with our own id may be older than we are. */
+  #isAbandoned(name: string): boolean {
+    const owner = Number(OWNED.exec(name)![2])
+    if (owner !== process.pid) return !isRunning(owner)
+    return !name.includes(`-${OWN_TAG}`) && (statOf(this.file(name))?.mtimeMs ?? 0) < STARTED_AT - CLOCK_SLACK_MS
   }
 
   *#madeFolders(): Generator<string> {
@@ -154,9 +173,7 @@ export class Folder {
 
   #checkFormat(): void {
     const path = this.file('FORMAT')
-    const text = statSync(path, { throwIfNoEntry: false })?.isFile()
-      ? attempt(`read ${path}`, () => readFileSync(path, 'latin1'))
-      : ''
+    const text = statOf(path)?.isFile() ? attempt(`read ${path}`, () => readFileSync(path, 'latin1')) : ''
     const version = /^prollydb (\d+)\s/.exec(text)?.[1]
     if (version === undefined) {
       throw new DataError(

@@ -7,7 +7,9 @@
  * Numbers are 32 bits, little-endian. The salt is random for each file, so that stored data cannot pass for a record.
  * A body is written before its header, so readers take no lock. After the sync, the salt alone is written where the
  * next record will go: a bad record with the salt anywhere after it was once durable, and is damage, not a torn write.
+ * The file's size is durable before a record is put in it, so one that ends inside a record has been cut short.
  */
+import type { Stats } from 'node:fs'
 import { crc32 } from 'node:zlib'
 import { ByteWriter, equalBytes, readUint32LE, writeUint32LE } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
@@ -17,12 +19,14 @@ import { encode } from '../../codec/encode.js'
 import { decodeHead, encodeHead } from '../head.js'
 import { forEachRecord } from '../pack-format.js'
 import type { Head } from '../store.js'
-import { File } from './file.js'
+import { checkNotReplaced, File } from './file.js'
 
 const SALT_BYTES = 8
 const HEADER_BYTES = SALT_BYTES + 12
 /** The file grows by whole steps of zeros, because a sync that need not record a new size takes half the time. */
 const MAX_GROWTH = 2 ** 20
+/** More than two heads can differ in size. */
+const HEAD_SLACK = 256
 
 export interface JournalState {
   version: number
@@ -39,6 +43,7 @@ export class Journal {
   /** Where the last valid record ends. */
   end = 0
   readonly #file: File
+  readonly #opened: Stats
   readonly #salt: Uint8Array
   #writer: File | undefined
   #fileSize = 0
@@ -51,7 +56,8 @@ export class Journal {
     this.path = path
     this.#file = new File(path, 'r')
     try {
-      const bytes = new Uint8Array(this.#file.size)
+      this.#opened = this.#file.stat()
+      const bytes = new Uint8Array(this.#opened.size)
       this.#file.readUpTo(bytes, 0)
       this.#salt = bytes.slice(0, SALT_BYTES)
       this.#replay(bytes)
@@ -82,12 +88,11 @@ export class Journal {
 
   /** Adds a record durably, and returns the time at which readers could first see it. Hold the lock. */
   append(state: JournalState, blockRecords: Uint8Array): number {
-    const file = (this.#writer ??= new File(this.path, 'r+'))
-    // Another writer may have died between its write and its sync, and ours must not be durable without it.
-    if (this.#syncedEnd !== this.end) file.sync()
-    const start = this.end
+    const file = this.settle()
     const previous = this.state
     const record = frame(this.#salt, state, blockRecords)
+    // There must be room to undo it as well.
+    this.#reserve(file, this.end + 2 * record.length - blockRecords.length + HEAD_SLACK)
     this.#write(file, record)
     const visibleAt = performance.now()
     try {
@@ -98,8 +103,21 @@ export class Journal {
       throw error
     }
     this.#syncedEnd = this.end
-    file.write(this.#salt, start + record.length - HEADER_BYTES)
+    try {
+      file.write(this.#salt, this.end)
+    } catch {
+      // The commit is durable, so it must not be reported as failed. The next record marks it too.
+    }
     return visibleAt
+  }
+
+  /** Makes the records so far durable, since their writer may have died before its sync. Hold the lock. */
+  settle(): File {
+    checkNotReplaced(this.path, this.#opened)
+    const file = (this.#writer ??= new File(this.path, 'r+'))
+    if (this.#syncedEnd !== this.end) file.sync()
+    this.#syncedEnd = this.end
+    return file
   }
 
   close(): void {
@@ -107,14 +125,17 @@ export class Journal {
     this.#writer?.close()
   }
 
+  #reserve(file: File, needed: number): void {
+    if (needed <= this.#fileSize) return
+    const { size } = file
+    const grown = needed > size ? needed + Math.min(needed, MAX_GROWTH) : size
+    file.write(new Uint8Array(grown - size), size)
+    file.sync()
+    this.#fileSize = grown
+  }
+
   /** Writes a framed record, which ends with an empty header that hides whatever a dead writer left there. */
   #write(file: File, record: Uint8Array): void {
-    const needed = this.end + record.length
-    if (needed > this.#fileSize && needed > (this.#fileSize = file.size)) {
-      const grown = needed + Math.min(needed, MAX_GROWTH)
-      file.write(new Uint8Array(grown - this.#fileSize), this.#fileSize)
-      this.#fileSize = grown
-    }
     file.write(record.subarray(HEADER_BYTES), this.end + HEADER_BYTES)
     file.write(record.subarray(0, HEADER_BYTES), this.end)
     this.#apply(record.subarray(HEADER_BYTES, -HEADER_BYTES))
@@ -126,9 +147,21 @@ export class Journal {
     const hasLaterSalt = Buffer.from(bytes.buffer).includes(Buffer.from(this.#salt), stoppedAt + 1)
     // A writer may have finished that record while the file was being read.
     if (stoppedAt > 0) this.catchUp()
-    if (stoppedAt === 0 || (hasLaterSalt && this.end === stoppedAt)) {
-      throw corrupt(`${this.path} is damaged at byte ${stoppedAt}; restore the folder from a backup or an export`)
-    }
+    const isDamaged = hasLaterSalt || isSyncedRecord(bytes.subarray(stoppedAt))
+    if (stoppedAt === 0 || (isDamaged && this.end === stoppedAt)) throw this.#damage(`is damaged at byte ${stoppedAt}`)
+    if (this.#isCutShort()) throw this.#damage('is cut short')
+  }
+
+  /** The header is read before the size, because a writer grows the file before it writes the header. */
+  #isCutShort(): boolean {
+    const header = this.#header
+    if (this.#file.readUpTo(header, this.end) < HEADER_BYTES) return true
+    const recordEnd = this.end + HEADER_BYTES + readUint32LE(header, SALT_BYTES)
+    return equalBytes(header.subarray(0, SALT_BYTES), this.#salt) && recordEnd > this.#file.size
+  }
+
+  #damage(problem: string): Error {
+    return corrupt(`${this.path} ${problem}; restore the folder from a backup or an export`)
   }
 
   /** Applies the record that `bytes` start with, if it is whole. */
@@ -153,6 +186,13 @@ export class Journal {
 }
 
 type StoredState = Omit<JournalState, 'head'> & { head?: Uint8Array }
+
+/** Whether `bytes` start with a record that its own salt follows. It shows up damage to the file's first salt. */
+function isSyncedRecord(bytes: Uint8Array): boolean {
+  const salt = bytes.subarray(0, SALT_BYTES)
+  const end = HEADER_BYTES + readUint32LE(bytes, SALT_BYTES)
+  return salt.some((byte) => byte !== 0) && equalBytes(salt, bytes.subarray(end, end + SALT_BYTES))
+}
 
 /** A record followed by an empty header. */
 function frame(salt: Uint8Array, { version, head, packs }: JournalState, blockRecords: Uint8Array): Uint8Array {

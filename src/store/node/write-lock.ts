@@ -1,7 +1,8 @@
-import { existsSync, statSync, utimesSync } from 'node:fs'
+import { type Stats, utimesSync } from 'node:fs'
 import type { RootDatabase } from 'lmdb'
-import { ioError } from '../../base/errors.js'
+import { ioError, messageOf, StoreError } from '../../base/errors.js'
 import { sleep, Task } from '../../base/task.js'
+import { checkNotReplaced, statOf } from './file.js'
 import type { Folder } from './folder.js'
 
 const HEARTBEAT_MS = 1000
@@ -10,13 +11,20 @@ const STALE_MS = 30_000
 /** More than LMDB's two files take when new. */
 const LOCK_FILE_BYTES = 64 * 1024
 
+interface Mutex {
+  environment: RootDatabase
+  abort: unknown
+  /** The file that the mutex lives in, as it was opened. */
+  file: Stats | undefined
+}
+
 /**
  * Orders the writers of one folder. The mutex is an empty LMDB write transaction: Node has no file locks, and LMDB's
  * is released by the system when its holder dies. Turns are advice on top of it, so that long writes are not starved.
  */
 export class WriteLock {
   readonly #folder: Folder
-  #lmdb: Promise<{ environment: RootDatabase; abort: unknown }> | undefined
+  #lmdb: Promise<Mutex> | undefined
   #turn: string | undefined
 
   constructor(folder: Folder) {
@@ -24,26 +32,29 @@ export class WriteLock {
   }
 
   /** Waits out other writers' turns, then runs `work` while no other writer runs. */
-  async hold<T>(work: () => T): Promise<T> {
-    const { environment, abort } = await this.#open()
+  async hold<T>(work: () => T, task?: Task): Promise<T> {
+    const { environment, abort, file } = await this.#open()
     for (;;) {
       let outcome: { result: T } | undefined
       environment.transactionSync(() => {
+        checkNotReplaced(this.#folder.file('lock-lock'), file)
         if (!this.#isOthersTurn()) outcome = { result: work() }
         return abort
       })
       if (outcome) return outcome.result
+      task?.throwIfAborted()
       await sleep(1 + Math.random() * 4)
     }
   }
 
   /** Waits for a turn, and returns the function that ends it. */
   async takeTurn(signal?: AbortSignal): Promise<() => void> {
+    const task = new Task({ signal })
     while (this.#isOthersTurn()) {
-      new Task({ signal }).throwIfAborted()
+      task.throwIfAborted()
       await sleep(1 + Math.random() * 4)
     }
-    const file = await this.hold(() => this.#folder.create('turn'))
+    const file = await this.hold(() => this.#folder.create('turn'), task)
     file.close()
     this.#turn = file.path
     const heartbeat = setInterval(() => touch(file.path), HEARTBEAT_MS).unref()
@@ -61,31 +72,34 @@ export class WriteLock {
   #isOthersTurn(): boolean {
     if (this.#turn) return false
     const now = Date.now()
-    return this.#folder
-      .turns()
-      .some((path) => now - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < STALE_MS)
+    return this.#folder.turns().some((path) => now - (statOf(path)?.mtimeMs ?? 0) < STALE_MS)
   }
 
-  #open(): Promise<{ environment: RootDatabase; abort: unknown }> {
+  #open(): Promise<Mutex> {
     return (this.#lmdb ??= import('lmdb')
       .then(({ open, ABORT }) => {
         this.#probe()
-        return {
-          environment: open({ path: this.#folder.file('lock'), noSubdir: true, overlappingSync: false }),
-          abort: ABORT,
-        }
+        const environment = open({ path: this.#folder.file('lock'), noSubdir: true, overlappingSync: false })
+        return { environment, abort: ABORT, file: statOf(this.#folder.file('lock-lock')) }
       })
       .catch((error: unknown) => {
         this.#lmdb = undefined
-        throw ioError(`lock ${this.#folder.path} for writing`, error)
+        throw this.#explain(error)
       }))
+  }
+
+  #explain(cause: unknown): Error {
+    if (!messageOf(cause).includes('MDB_INVALID')) return ioError(`lock ${this.#folder.path} for writing`, cause)
+    const message = `${this.#folder.file('lock')} is damaged; it holds no data, so remove it once no writer is running`
+    return new StoreError('IO', message, { cause })
   }
 
   /** LMDB maps its files, so a folder that is full or read-only would crash it rather than fail a call. */
   #probe(): void {
     const file = this.#folder.create('tmp')
     try {
-      if (!existsSync(this.#folder.file('lock'))) file.append(new Uint8Array(LOCK_FILE_BYTES))
+      if (!['lock', 'lock-lock'].every((name) => statOf(this.#folder.file(name))?.size))
+        file.append(new Uint8Array(LOCK_FILE_BYTES))
     } finally {
       file.close()
       this.#folder.remove(file.path)

@@ -1,0 +1,167 @@
+/** Folders that are not as a writer left them. */
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { open } from '../../src/node.js'
+import { workplace } from '../helpers/cli.js'
+import { checkedDatabase, failure, scratchFolder } from '../helpers/databases.js'
+import { checkedRoot, folderWith, litterIn, packsIn, things } from './support.js'
+
+const HEADER_BYTES = 20
+
+/** A journal of several commits, with where each record starts and the root before the last. */
+async function journalled() {
+  const { location, root: earlier } = await folderWith()
+  const db = await open(location)
+  await (await db.collection('c')).put({ id: 'last' })
+  const latest = `${db.root}`
+  await db.close()
+  const path = join(location, 'journal-1')
+  const bytes = readFileSync(path)
+  const starts = [0]
+  for (let length; (length = bytes.readUInt32LE(starts.at(-1)! + 8)) > 0;)
+    starts.push(starts.at(-1)! + HEADER_BYTES + length)
+  return { location, path, bytes, starts, end: starts.pop()!, earlier, latest }
+}
+
+test.each([['notes.txt'], ['FORMAT'], ['journal-1'], ['0123456789abcdef.pack']])(
+  'a folder that holds a foreign %s is refused and left alone',
+  async (name) => {
+    const location = scratchFolder()
+    writeFileSync(join(location, name), 'mine')
+    expect(await failure(open(location))).toMatchObject({ code: 'NOT_A_DATABASE' })
+    expect(readdirSync(location)).toEqual([name])
+    expect(readFileSync(join(location, name), 'utf8')).toBe('mine')
+  },
+)
+
+test('a folder that fills with foreign files after it is opened is left alone too', async () => {
+  const location = join(scratchFolder(), 'db')
+  const db = await open(location)
+  async function* input() {
+    mkdirSync(location)
+    writeFileSync(join(location, 'notes.txt'), 'mine')
+    yield '{"id":1}'
+  }
+  expect(await failure(db.ingest('c', input()))).toMatchObject({ code: 'NOT_A_DATABASE' })
+  await db.close()
+  expect(readdirSync(location)).toEqual(['notes.txt'])
+})
+
+test("a user's file inside a database survives gc", async () => {
+  const { location } = await folderWith()
+  writeFileSync(join(location, 'backup.pack'), 'mine')
+  await (await checkedDatabase(location)).gc()
+  expect(existsSync(join(location, 'backup.pack'))).toBe(true)
+})
+
+test('a newer format is refused by name', async () => {
+  const { location } = await folderWith()
+  writeFileSync(join(location, 'FORMAT'), 'prollydb 2\n')
+  expect(await failure(open(location))).toMatchObject({ code: 'UNKNOWN_VERSION', message: /format 2.*upgrade/ })
+})
+
+test('a last commit that was never synced is dropped whole, wherever it is torn', async () => {
+  const { location, path, bytes, starts, end, earlier } = await journalled()
+  const last = starts.at(-1)!
+  for (const [from, to] of [
+    [last, last + HEADER_BYTES],
+    [last + 9, last + HEADER_BYTES],
+    [last + 60, last + 99],
+    [end - 40, end],
+  ]) {
+    // The mark after a record is written only once it is synced.
+    writeFileSync(path, Buffer.from(bytes).fill(0, end).fill(0, from, to))
+    expect(await checkedRoot(location)).toBe(earlier)
+  }
+  const db = await checkedDatabase(location)
+  await (await db.collection('c')).put({ id: 'next' })
+  expect(await checkedRoot(location)).toBe(`${db.root}`)
+})
+
+test('damage to any synced commit is reported, and is not mistaken for the end', async () => {
+  const { location, path, bytes, starts, end } = await journalled()
+  for (const at of [...starts.flatMap((start) => [0, 8, 11, 12, 30].map((offset) => start + offset)), end - 1]) {
+    const damaged = Buffer.from(bytes)
+    damaged[at] ^= 0x10
+    writeFileSync(path, damaged)
+    expect(await failure(open(location)), `byte ${at}`).toMatchObject({ code: 'CORRUPT', message: /journal-1/ })
+    expect(readFileSync(path).equals(damaged)).toBe(true)
+  }
+})
+
+test('a journal that a copy cut short is reported, and does not open at an earlier root', async () => {
+  const { location, path, bytes, starts, end, latest } = await journalled()
+  for (const length of [...starts.flatMap((start) => [start, start + 10, start + 30]), end - 1]) {
+    writeFileSync(path, bytes.subarray(0, length))
+    expect(await failure(open(location)), `${length} bytes`).toMatchObject({ code: 'CORRUPT', message: /journal-1/ })
+  }
+  writeFileSync(path, bytes.subarray(0, end + HEADER_BYTES))
+  expect(await checkedRoot(location)).toBe(latest)
+})
+
+test('a lost journal, and a pack that is lost or cut short, are named', async () => {
+  const { location: original } = await folderWith(things(3, 400_000))
+  const [pack] = packsIn(original)
+  const cases: [RegExp, (location: string) => void][] = [
+    [/lost its journal/, (location) => rmSync(join(location, 'journal-1'))],
+    [/pack is missing/, (location) => rmSync(join(location, pack))],
+    [/pack is damaged/, (location) => writeFileSync(join(location, pack), 'short')],
+  ]
+  for (const [message, damage] of cases) {
+    const location = scratchFolder()
+    cpSync(original, location, { recursive: true })
+    damage(location)
+    const error = await failure(open(location))
+    expect([error.code, error.message]).toEqual(['CORRUPT', expect.stringMatching(message)])
+  }
+})
+
+test.each([
+  ['before', 0],
+  ['after', 1],
+])('a handle does not write into a folder replaced %s its first write', async (_, puts) => {
+  const { location } = await folderWith()
+  const db = await open(location)
+  const collection = await db.collection('c')
+  for (const doc of things(puts, 99)) await collection.put(doc)
+  const backup = await folderWith(things(300))
+  rmSync(location, { recursive: true })
+  cpSync(backup.location, location, { recursive: true })
+  expect((await failure(collection.put({ id: 'lost' }))).message).toMatch(/replaced.*open it again/)
+  await db.close()
+  expect(await checkedRoot(location)).toBe(backup.root)
+})
+
+test('a writer whose lock files were removed stops, since it no longer excludes the others', async () => {
+  const { location } = await folderWith()
+  const collection = await (await checkedDatabase(location)).collection('c')
+  await collection.put({ id: 1 })
+  for (const name of ['lock', 'lock-lock']) rmSync(join(location, name))
+  expect((await failure(collection.put({ id: 2 }))).message).toMatch(/open it again/)
+})
+
+test.each([
+  ['lock', ''],
+  ['lock', 'x'.repeat(9000)],
+  ['lock-lock', ''],
+  ['lock-lock', 'x'.repeat(9000)],
+])('a damaged %s file does not crash a writer (%#)', async (name, contents) => {
+  const cli = workplace()
+  await folderWith(things(3), cli.path('db'))
+  writeFileSync(cli.path('db', name), contents)
+  if (name === 'lock' && contents) await cli.fails(1, /lock.*remove/, 'delete db c {"id":1}')
+  else expect(await cli.ok('delete db c {"id":1}')).toBe(await checkedRoot(cli.path('db')))
+})
+
+test("a dead writer's files go before the next needs the room, even if it had the same process id", async () => {
+  const { location } = await folderWith()
+  for (const kind of ['tmp', 'turn']) {
+    const path = join(location, `${kind}-${process.pid}-0123456789abcdef`)
+    const beforeStart = Date.now() / 1000 - process.uptime() - 3
+    writeFileSync(path, '')
+    utimesSync(path, beforeStart, beforeStart)
+  }
+  const db = await checkedDatabase(location)
+  await db.transaction(() => expect(litterIn(location).filter((name) => name.endsWith('abcdef'))).toEqual([]))
+})
