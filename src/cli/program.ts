@@ -5,6 +5,7 @@ import { addExchangeCommands } from './exchange.js'
 import { addHistoryCommands } from './history.js'
 import { addIndexCommands } from './indexes.js'
 import { addLinkCommands } from './links.js'
+import { print } from './output.js'
 import { addReadCommands } from './read.js'
 import { addRemoteCommands } from './remote.js'
 import { addSchemaCommands } from './schema.js'
@@ -28,7 +29,7 @@ export function createProgram(): Command {
   const program = new Command('prollydb')
     .description('A document database whose whole state is one hash.')
     .exitOverride()
-    .configureOutput({ outputError: sayUsageError })
+    .configureOutput({ outputError: sayUsageError, writeOut: printHelp })
     .enablePositionalOptions()
     .version(packageVersion())
     .addHelpText('after', GUIDE)
@@ -44,6 +45,11 @@ export function createProgram(): Command {
   addLinkCommands(program.commandsGroup('Links and files:'))
   addUpkeepCommands(program.commandsGroup('Upkeep:'))
   return program.helpCommand(true)
+}
+
+function printHelp(text: string): void {
+  // The reader may stop before the end, as `head` does.
+  print(text).catch(() => {})
 }
 
 function sayUsageError(text: string): void {
