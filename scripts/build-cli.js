@@ -49,7 +49,7 @@ async function bundleProgram() {
     legalComments: 'none',
   })
   // A script cannot import, so the launcher does it.
-  const code = outputFiles[0].text.replace(/(?<![.\w$])import\((?=\s*")/g, 'importModule(')
+  const code = outputFiles[0].text.replace(/^#!.*/, '').replace(/(?<![.\w$])import\((?=\s*")/g, 'importModule(')
   const hash = createHash('sha256').update(code).digest('hex').slice(0, 16)
   return `// ${hash}\n(function (require, importModule, launcherUrl) {${code}})\n`
 }

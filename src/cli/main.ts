@@ -1,3 +1,4 @@
+#!/usr/bin/env node
 import { releaseInput } from './input.js'
 import { finishInterruption } from './interrupt.js'
 import { createProgram } from './program.js'

@@ -72,6 +72,7 @@ function ingest(location: string, name: string, files: string[], flags: IngestFl
         onWarning: warn,
         ...longWork(),
       })
+      if (documents + skipped === 0) warn('the input holds no documents')
       const counts = Object.entries({ added, replaced, skipped }).map(([what, n]) => `${formatNumber(n)} ${what}`)
       say(`ingested ${counted(documents, 'document')} into "${name}": ${counts.join(', ')}`)
     },

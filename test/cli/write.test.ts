@@ -21,6 +21,11 @@ describe('ingest', () => {
     ])
   })
 
+  test('warns of an empty input, which makes an empty collection', async () => {
+    const { stdout, stderr } = await workplace().run('ingest db c --key id')
+    expect([stdout.trim(), stderr]).toEqual([await rootOf('c', []), expect.stringMatching(/^warning: .*no documents/)])
+  })
+
   test('takes a code page and a wrapper, and creates nothing without them', async () => {
     const cli = workplace()
     writeFileSync(cli.path('in.json'), '{"data":{"rows":[{"id":"caf\xe9"}]}}', 'latin1')
