@@ -54,13 +54,22 @@ export class RecordReader {
 const PAGE_BYTES = 4096
 const SLOTS_PER_PAGE = PAGE_BYTES / SLOT_BYTES
 const CACHED_PAGES = 16384
+/** Reserving the whole ring sets off a full garbage collection, which would add a fifth to a short command. */
+const FIRST_PAGES = 64
 
 /** Table pages of all packs share one ring of 64 MiB, whose memory is only touched as it fills. */
 class PageRing {
-  readonly bytes = new Uint8Array(CACHED_PAGES * PAGE_BYTES)
-  readonly view = new DataView(this.bytes.buffer)
+  bytes = new Uint8Array(FIRST_PAGES * PAGE_BYTES)
+  view = new DataView(this.bytes.buffer)
   /** Pages ever loaded. Ticket `t` is still in the ring, at place `t % CACHED_PAGES`, until it is overtaken. */
   issued = CACHED_PAGES
+
+  grow(): void {
+    const bytes = new Uint8Array(CACHED_PAGES * PAGE_BYTES)
+    bytes.set(this.bytes)
+    this.bytes = bytes
+    this.view = new DataView(bytes.buffer)
+  }
 }
 
 let pageRing: PageRing | undefined
@@ -110,6 +119,7 @@ export class Pack {
     if (this.#tickets[page] <= ring.issued - CACHED_PAGES) {
       const ticket = ++ring.issued
       const place = (ticket % CACHED_PAGES) * PAGE_BYTES
+      if (place >= ring.bytes.length) ring.grow()
       const length = Math.min(PAGE_BYTES, this.#slots * SLOT_BYTES)
       this.file.read(ring.bytes.subarray(place, place + length), this.records.end + page * PAGE_BYTES)
       this.#tickets[page] = ticket
