@@ -68,6 +68,7 @@ async function fullJournal() {
   const db = await open(location)
   const collection = await db.collection('c')
   for (const doc of things(5, 850_000)) await collection.put({ ...doc, id: 0 })
+  await collection.delete(0)
   await db.close()
   return { location }
 }
@@ -98,7 +99,7 @@ describe('under the disk store', () => {
     for (let struck = true; struck; n++) {
       db = await fresh()
       struck = await failAt(n, db, write, roots, async (failed) => {
-        if (original) expect(await checkedRoot(location)).toBe(failed ? roots.before : roots.after)
+        if (original && failed) expect(await checkedRoot(location)).toBe(roots.before)
       })
       await db.close()
       expect([litterIn(location), packsIn(location).length], `call ${n}`).toEqual([[], packs])

@@ -86,7 +86,7 @@ describe('an unrecorded key', () => {
     expect(await codeWith({ c: ['age'] }, [metadata('c', ['id'])])).toBe('KEY_MISMATCH')
     expect(await codeWith({ c: ['name'] })).toBe('MISSING_KEY')
     expect(await codeWith({ d: ['id'] })).toBe('INVALID_ARGUMENT')
-    expect(await codeWith(['id'])).toBe('INVALID_ARGUMENT')
+    expect(await codeWith('id')).toBe('INVALID_ARGUMENT')
   })
 })
 
