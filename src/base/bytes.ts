@@ -64,14 +64,8 @@ export function writeUint32LE(bytes: Uint8Array, at: number, value: number): voi
   bytes[at + 3] = value >>> 24
 }
 
-export const SLAB_BYTES = 128 * 1024
-
-/** Whether arrays of this length go in the slabs for keys and documents, rather than those for nodes. */
-export function isShort(length: number): boolean {
-  return length <= 512
-}
-
-class Slabs {
+/** Cuts small arrays from shared buffers, because an `ArrayBuffer` each costs more than filling it. */
+export class Slabs {
   readonly #size: number
   #buffer = new ArrayBuffer(0)
   #free = 0
@@ -80,7 +74,9 @@ class Slabs {
     this.#size = size
   }
 
+  /** Zeroed bytes. A slab lives as long as any array cut from it. */
   take(length: number): Uint8Array {
+    if (length === 0 || length > this.#size / 8) return new Uint8Array(length)
     if (length > this.#free) this.#buffer = new ArrayBuffer((this.#free = this.#size))
     const bytes = new Uint8Array(this.#buffer, this.#size - this.#free, length)
     this.#free -= length
@@ -88,13 +84,13 @@ class Slabs {
   }
 }
 
-const shortSlabs = new Slabs(SLAB_BYTES / 4)
-const longSlabs = new Slabs(SLAB_BYTES)
+// Kept apart, so that a key which lives long does not hold on to blocks that were only passing through.
+const shortSlabs = new Slabs(16 * 1024)
+const longSlabs = new Slabs(64 * 1024)
 
-/** Zeroed bytes. Small arrays share slabs, because an `ArrayBuffer` each costs more than filling it. */
+/** Zeroed bytes that may share their buffer. */
 export function allocate(length: number): Uint8Array {
-  if (length === 0 || length > SLAB_BYTES / 16) return new Uint8Array(length)
-  return (isShort(length) ? shortSlabs : longSlabs).take(length)
+  return (length <= 512 ? shortSlabs : longSlabs).take(length)
 }
 
 /** A copy of a range, which may share its buffer with other copies. */

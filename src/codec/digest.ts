@@ -43,6 +43,16 @@ export function verified(bytes: Uint8Array, digest: Digest, codec = DAG_CBOR): U
   throw new DataError('HASH_MISMATCH', `block ${toCid(digest, codec).toString()} does not match its hash`)
 }
 
+/** The 32-bit word of a digest that starts at byte `at`, signed. */
+export function digestWord(digest: Digest, at: number): number {
+  return (
+    digest.charCodeAt(at) |
+    (digest.charCodeAt(at + 1) << 8) |
+    (digest.charCodeAt(at + 2) << 16) |
+    (digest.charCodeAt(at + 3) << 24)
+  )
+}
+
 export function toCid(digest: Digest, codec = DAG_CBOR): CID {
   return CID.createV1(codec, createMultihash(SHA_256, fromBinaryString(digest)))
 }

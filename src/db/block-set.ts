@@ -1,5 +1,4 @@
-import type { Digest } from '../codec/digest.js'
-import { digestWord } from '../store/pack-format.js'
+import { type Digest, digestWord } from '../codec/digest.js'
 
 const WORDS = 4
 const MAX_LOAD = 0.8

@@ -10,6 +10,7 @@
 import { allocate, concatBytes } from '../base/bytes.js'
 import { invalidArgument } from '../base/errors.js'
 import { hasLoneSurrogate, toUtf8 } from '../base/text.js'
+import { skipItem } from '../codec/cbor.js'
 import { encode } from '../codec/encode.js'
 import type { KeyRange } from '../tree/tree.js'
 
@@ -51,6 +52,15 @@ export class Keyspace {
   entries(fields: readonly string[]): KeyRange {
     return under(this.contents.start, Uint8Array.of(ENTRIES, 0), encode(fields))
   }
+}
+
+/** Where a key's id or tuple starts; the key's length if it has neither. */
+export function suffixStart(key: Uint8Array): number {
+  let at = 1
+  while (at < key.length && key[at] !== 0) at++
+  if (key[0] !== 0 || at + 3 >= key.length || key[at + 2] !== 0) return key.length
+  if (key[at + 1] === DOCUMENTS) return at + 3
+  return key[at + 1] === ENTRIES ? Math.min(skipItem(key, at + 3) + 1, key.length) : key.length
 }
 
 /** The keys that start with `parts` and a NUL. */

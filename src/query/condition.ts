@@ -21,6 +21,12 @@ export function conjunctsOf(condition: Condition): Condition[] {
   return condition.kind === 'and' ? condition.parts : [condition]
 }
 
+/** Whether the condition tests this field anywhere. */
+export function mentions(condition: Condition, path: FieldPath): boolean {
+  if ('parts' in condition) return condition.parts.some((part) => mentions(part, path))
+  return condition.kind === 'not' ? mentions(condition.part, path) : condition.path.text === path.text
+}
+
 export function matches(condition: Condition, bytes: Uint8Array, at: number): boolean {
   switch (condition.kind) {
     case 'within': {

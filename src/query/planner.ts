@@ -1,9 +1,10 @@
 /** Chooses the index for a query. Nothing here affects which documents match, or whether a proof verifies. */
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import type { Catalog, CollectionSpec } from '../index/catalog.js'
-import { describeFields, Index, sameFields } from '../index/index.js'
+import { describeFields, Index, type Ordering, sameFields } from '../index/index.js'
 import type { Tree } from '../tree/tree.js'
 import { badCursor } from './bookmark.js'
+import { mentions } from './condition.js'
 import { isCovered, isExact, type Plan, planOver } from './plan.js'
 import type { ParsedQuery } from './query.js'
 
@@ -23,13 +24,17 @@ export function choosePlan(
   purpose: Purpose,
 ): Awaitable<Plan> {
   const pinned = query.after?.order
-  const primary = planOver(spec.primaryKey, query)
-  if (pinned?.length === 0 || (!pinned && isLookup(primary))) return primary
+  const primary = (): Plan => planOver(spec.primaryKey, query)
+  if (pinned?.length === 0) return primary()
+  const mayHelp = ({ fields }: Ordering): boolean =>
+    purpose === 'count' || query.sort.length > 0 || (fields.length > 0 && mentions(query.condition, fields[0].path))
+  const plans = mayHelp(spec.primaryKey) ? [primary()] : []
+  if (!pinned && plans.some(isLookup)) return plans[0]
   return andThen(catalog.indexes(spec), (indexes) => {
     if (pinned) return planOver(pinnedIndex(indexes, pinned), query)
-    const plans = [primary, ...indexes.map((index) => planOver(index, query))]
+    for (const index of indexes) if (mayHelp(index)) plans.push(planOver(index, query))
     const useful = plans.filter((plan) => isUseful(plan, query, purpose))
-    if (useful.length < 2) return useful[0] ?? primary
+    if (useful.length < 2) return useful[0] ?? primary()
     useful.sort((a, b) => byShape(a, b, query))
     const decisive = purpose === 'count' ? useful.find(isExact) : undefined
     return decisive ?? cheapest(catalog.tree, useful, query, purpose)

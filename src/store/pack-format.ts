@@ -17,16 +17,6 @@ export const SLOT_BYTES = 16
 export const PACK_MAGIC = fromBinaryString('prllpack')
 export const FOOTER_BYTES = 8 + PACK_MAGIC.length
 
-/** The 32-bit word of a digest that starts at byte `at`, signed. */
-export function digestWord(digest: Digest, at: number): number {
-  return (
-    digest.charCodeAt(at) |
-    (digest.charCodeAt(at + 1) << 8) |
-    (digest.charCodeAt(at + 2) << 16) |
-    (digest.charCodeAt(at + 3) << 24)
-  )
-}
-
 export function writeRecord(out: ByteWriter, digest: Digest, block: Uint8Array): void {
   writeBinaryString(out, digest)
   out.uint32(block.length)

@@ -1,7 +1,7 @@
 import { ByteWriter } from '../base/bytes.js'
 import { type AppendableFile, platform } from '../base/platform.js'
-import type { Digest } from '../codec/digest.js'
-import { blockAt, digestWord, PACK_MAGIC, RECORD_HEADER, SLOT_BYTES, writeRecord } from './pack-format.js'
+import { type Digest, digestWord } from '../codec/digest.js'
+import { blockAt, PACK_MAGIC, RECORD_HEADER, SLOT_BYTES, writeRecord } from './pack-format.js'
 import { Pack, PackSet, RecordReader } from './pack.js'
 import type { BlockSink, BlockSource } from './store.js'
 

@@ -1,8 +1,8 @@
 import { allocate, equalBytes, NO_BYTES, readUint32LE } from '../base/bytes.js'
 import { corrupt } from '../base/errors.js'
 import type { ReadableFile } from '../base/platform.js'
-import type { Digest } from '../codec/digest.js'
-import { blockAt, digestWord, FOOTER_BYTES, PACK_MAGIC, RECORD_HEADER, SLOT_BYTES } from './pack-format.js'
+import { type Digest, digestWord } from '../codec/digest.js'
+import { blockAt, FOOTER_BYTES, PACK_MAGIC, RECORD_HEADER, SLOT_BYTES } from './pack-format.js'
 
 /** Reads this close to the one before count as a scan. A leaf is written after its documents, so scans step back too. */
 const NEARBY = 32 * 1024

@@ -91,11 +91,11 @@ export class TreeEditor {
   #wholeEntriesBelow(old: Cursor, key: Uint8Array | undefined): number {
     const { node, index } = old
     if (!key) return node.size
-    const { compare } = this.#nodes.format
-    const found = node.search(key, compare, index)
+    const { format } = this.#nodes
+    const found = node.search(key, format, index)
     if (found >= 0 || node.level === 0) return found < 0 ? ~found : found
     if (index < node.size - 1) return ~found - 1
     const following = old.followingKey()
-    return following && compare(following, 0, following.length, key) <= 0 ? node.size : index
+    return following && format.compare(following, 0, following.length, key) <= 0 ? node.size : index
   }
 }

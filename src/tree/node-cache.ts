@@ -1,54 +1,74 @@
-import { cloneRange, isShort, SLAB_BYTES } from '../base/bytes.js'
-import type { Digest } from '../codec/digest.js'
+import { Slabs } from '../base/bytes.js'
+import { type Digest, digestWord } from '../codec/digest.js'
 import type { Node } from './node.js'
 
+const RECENT_MISSES = 1024
+
 /**
- * Parsed nodes, bounded in bytes. Nodes share the slabs that they were read into, so they leave in the order that
+ * Parsed nodes, bounded in bytes. Nodes share slabs, so they leave in the order that
  * they came, which frees whole slabs; a busy node is then simply read again.
  */
 export class NodeCache {
   readonly #capacity: number
-  readonly #nodes = new Map<Digest, Node>()
-  #queue: { node: Node; weight: number }[] = []
+  /** By 30 bits of the digest, which spares hashing and comparing strings. */
+  readonly #nodes = new Map<number, Node>()
+  #queue: Node[] = []
   /** The oldest nodes, the next to leave last. */
-  #leaving: { node: Node; weight: number }[] = []
+  #leaving: Node[] = []
   #weight = 0
-  #lastBuffer: ArrayBufferLike | undefined
+  readonly #missed = new Int32Array(RECENT_MISSES)
+  readonly #slabs = new Slabs(64 * 1024)
 
   constructor(capacity: number) {
     this.#capacity = capacity
   }
 
-  /** A block in the form to keep: not a small part of a buffer that mostly holds other things. */
-  static retainable(bytes: Uint8Array): Uint8Array {
-    if (isShort(bytes.length)) return bytes.slice()
-    return bytes.buffer.byteLength > Math.max(SLAB_BYTES, bytes.length) ? cloneRange(bytes, 0, bytes.length) : bytes
+  /** A copy of a block to make a node of, since the block may be a small part of a large buffer. */
+  copy(bytes: Uint8Array): Uint8Array {
+    const copy = this.#slabs.take(bytes.length)
+    copy.set(bytes)
+    return copy
+  }
+
+  /**
+   * Whether a leaf is worth keeping. Replacing one costs more than reading it again from a local store, so a full
+   * cache takes it only when it is wanted twice in a short while. Scans and scattered lookups then evict nothing.
+   */
+  wants(digest: Digest): boolean {
+    if (this.#weight < this.#capacity * 0.9) return true
+    const word = digestWord(digest, 0)
+    const slot = word & (RECENT_MISSES - 1)
+    const isRepeat = this.#missed[slot] === word
+    this.#missed[slot] = word
+    return isRepeat
   }
 
   get(digest: Digest): Node | undefined {
-    return this.#nodes.get(digest)
+    const node = this.#nodes.get(slotOf(digest))
+    return node?.digest === digest ? node : undefined
   }
 
   /** Returns the node to use, which is an earlier one if two reads raced. */
   add(node: Node): Node {
-    const earlier = this.#nodes.get(node.digest)
+    const earlier = this.get(node.digest)
     if (earlier) return earlier
-    const { buffer, length } = node.bytes
-    const weight = node.overhead + (buffer === this.#lastBuffer ? 0 : buffer.byteLength)
-    if (buffer.byteLength > length) this.#lastBuffer = buffer
-    this.#nodes.set(node.digest, node)
-    this.#queue.push({ node, weight })
+    this.#nodes.set(slotOf(node.digest), node)
+    this.#queue.push(node)
     node.isCached = true
-    for (this.#weight += weight; this.#weight > this.#capacity;) this.#evict()
+    for (this.#weight += node.weight; this.#weight > this.#capacity;) this.#evict()
     return node
   }
 
   #evict(): void {
     if (this.#leaving.length === 0) [this.#leaving, this.#queue] = [this.#queue.reverse(), []]
-    const { node, weight } = this.#leaving.pop()!
-    this.#nodes.delete(node.digest)
-    this.#weight -= weight
+    const node = this.#leaving.pop()!
+    if (this.get(node.digest) === node) this.#nodes.delete(slotOf(node.digest))
+    this.#weight -= node.weight
     node.isCached = false
     node.detach()
   }
+}
+
+function slotOf(digest: Digest): number {
+  return digestWord(digest, 4) >> 2
 }

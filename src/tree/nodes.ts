@@ -3,7 +3,7 @@ import type { Digest } from '../codec/digest.js'
 import { type BlockSource, mustGet } from '../store/store.js'
 import { checkNode, type TreeFormat } from './format.js'
 import { NodeCache } from './node-cache.js'
-import { Node } from './node.js'
+import { LEAF_OPENING, Node, startsWith } from './node.js'
 
 export interface NodeOptions {
   format: TreeFormat
@@ -46,7 +46,10 @@ export class Nodes {
   }
 
   #admit(digest: Digest, bytes: Uint8Array): Node {
-    const node = new Node(digest, NodeCache.retainable(bytes))
+    if (!this.strict && startsWith(bytes, 0, LEAF_OPENING) && !this.source.prefetch && !this.cache.wants(digest)) {
+      return new Node(digest, bytes)
+    }
+    const node = new Node(digest, this.cache.copy(bytes))
     if (this.strict) checkNode(node, this.format)
     return this.cache.add(node)
   }

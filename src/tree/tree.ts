@@ -32,6 +32,16 @@ export class Tree {
 
   /** The encoded value under `key`. */
   get(key: Uint8Array): Awaitable<Uint8Array | undefined> {
+    const { nodes } = this
+    // A cursor is only needed to check nodes against their ancestors, or to wait for one.
+    for (let node = this.root; !nodes.strict;) {
+      const found = node.search(key, nodes.format)
+      if (node.level === 0) return found < 0 ? undefined : node.value(found)
+      if (~found === 0) return undefined
+      const child = nodes.child(node, found < 0 ? ~found - 1 : found)
+      if (child instanceof Promise) return child.then((below) => this.#getBelow(new Cursor(nodes, below), key))
+      node = child
+    }
     return this.#getBelow(this.cursor(), key)
   }
 
@@ -48,7 +58,7 @@ export class Tree {
 
   #getBelow(cursor: Cursor, key: Uint8Array): Awaitable<Uint8Array | undefined> {
     for (;;) {
-      const found = cursor.node.search(key, this.nodes.format.compare)
+      const found = cursor.node.search(key, this.nodes.format)
       if (cursor.node.level === 0) return found < 0 ? undefined : cursor.node.value(found)
       if (~found === 0) return undefined
       cursor.index = found < 0 ? ~found - 1 : found

@@ -19,6 +19,7 @@ export class DiskReader {
   /** The packs of the current state, by id. */
   packs = new Map<string, Pack>()
   readonly #folder: Folder
+  #nextJournal = ''
   #shown: JournalState | undefined
   /** Packs that only older snapshots use. */
   #retired: WeakRef<Pack>[] = []
@@ -64,7 +65,7 @@ export class DiskReader {
 
   /** Old journals are removed oldest first, so if neither test holds there is no newer one. */
   #isSuperseded(journal: Journal): boolean {
-    return existsSync(this.#folder.journal(this.journalNumber + 1)) || !existsSync(journal.path)
+    return existsSync(this.#nextJournal) || !existsSync(journal.path)
   }
 
   #openJournal(): void {
@@ -79,6 +80,7 @@ export class DiskReader {
     this.journal?.close()
     this.journal = journal
     this.journalNumber = number
+    this.#nextJournal = this.#folder.journal(number + 1)
   }
 
   #openPack(id: string): Pack {

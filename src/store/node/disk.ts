@@ -65,7 +65,7 @@ export class DiskStore implements Store {
 
   begin(): Batch {
     if (this.readOnly) throw readOnlyError()
-    const staging = new Staging(this.#folder)
+    const staging = new Staging(this.#folder, true)
     return {
       get: (digest) => staging.writer.get(digest),
       put: (digest, bytes) => staging.writer.put(digest, bytes),
@@ -176,11 +176,13 @@ class Staging {
   readonly writer: PackWriter
   readonly #folder: Folder
 
-  constructor(folder: Folder) {
+  constructor(folder: Folder, writesBehind = false) {
     this.#folder = folder
     this.writer = new PackWriter(() => {
-      this.files.push(folder.create('tmp'))
-      return this.files[this.files.length - 1]
+      const file = folder.create('tmp')
+      file.writesBehind = writesBehind
+      this.files.push(file)
+      return file
     })
   }
 

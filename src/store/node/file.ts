@@ -16,6 +16,8 @@ import type { AppendableFile } from '../../base/platform.js'
 /** Closes the files that readers kept open after a sweep, once no snapshot can reach them. */
 const unreachable = new FinalizationRegistry<number>(closeQuietly)
 
+const WRITE_BEHIND_BYTES = 32 * 2 ** 20
+
 export function errnoOf(error: unknown): string | undefined {
   const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error
   return (cause as NodeJS.ErrnoException | undefined)?.code
@@ -56,6 +58,10 @@ export class File implements AppendableFile {
   readonly path: string
   #descriptor: number
   #appended = 0
+  /** Starts appended data on its way to the disk as it comes, so that the final `flush` has little left to wait for. */
+  writesBehind = false
+  #flushedTo = 0
+  readonly #behind: Promise<void>[] = []
 
   constructor(path: string, flags: 'r' | 'r+' | 'wx+', mode?: number) {
     this.path = path
@@ -99,6 +105,11 @@ export class File implements AppendableFile {
   append(bytes: Uint8Array): void {
     this.write(bytes, this.#appended)
     this.#appended += bytes.length
+    if (!this.writesBehind || this.#appended - this.#flushedTo < WRITE_BEHIND_BYTES) return
+    this.#flushedTo = this.#appended
+    // The system reports a failed write to one sync only, so `flush` must hear of it from this one.
+    this.#behind.push(this.#syncOffThread())
+    this.#behind.at(-1)!.catch(() => {})
   }
 
   sync(): void {
@@ -106,7 +117,11 @@ export class File implements AppendableFile {
   }
 
   /** Like `sync`, off the main thread. */
-  flush(): Promise<void> {
+  async flush(): Promise<void> {
+    await Promise.all([...this.#behind, this.#syncOffThread()])
+  }
+
+  #syncOffThread(): Promise<void> {
     return new Promise((resolve, reject) => {
       fdatasync(this.#descriptor, (error) => (error ? reject(ioError(`write ${this.path}`, error)) : resolve()))
     })
