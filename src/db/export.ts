@@ -98,7 +98,7 @@ async function* writeCar({ catalog: { tree }, source, commit }: Offer, plan: Car
 async function pathToMetadata(tree: Tree): Promise<Node[]> {
   const path = [tree.root]
   for (const cursor = tree.cursor(); cursor.node.level > 0; path.push(cursor.node)) {
-    const found = cursor.node.search(HEADER_KEY, tree.nodes.format)
+    const found = cursor.node.search(HEADER_KEY, tree.nodes.format.compare)
     cursor.index = found < 0 ? ~found - 1 : found
     await cursor.descend()
   }

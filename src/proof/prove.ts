@@ -75,7 +75,7 @@ export async function inclusionPath(catalog: Catalog, collection: string, key: u
     )
   }
   for (const cursor = tree.cursor(); ; await cursor.descend()) {
-    const found = cursor.node.search(path.key, tree.nodes.format)
+    const found = cursor.node.search(path.key, tree.nodes.format.compare)
     cursor.index = found < 0 ? ~found - 1 : found
     path.steps.push({ node: toCid(cursor.node.digest), index: cursor.index })
     if (cursor.node.level === 0) return path

@@ -68,7 +68,7 @@ export class Cursor {
   /** From the root, goes to the first entry not below `key`. It stops on a branch entry that starts there. */
   seek(key: Uint8Array): Awaitable<void> {
     for (;;) {
-      const found = this.node.search(key, this.#nodes.format)
+      const found = this.node.search(key, this.#nodes.format.compare)
       if (found >= 0 || ~found === 0 || this.node.level === 0) return this.forwardTo(found < 0 ? ~found : found)
       this.index = ~found - 1
       const waiting = this.descend()
@@ -79,7 +79,7 @@ export class Cursor {
   /** From the root, goes to the last leaf entry below `key`. */
   seekBefore(key: Uint8Array): Awaitable<void> {
     for (;;) {
-      this.index = this.node.lowerBound(key, this.#nodes.format) - 1
+      this.index = this.node.lowerBound(key, this.#nodes.format.compare) - 1
       if (this.index < 0 || this.node.level === 0) return this.backTo(this.index)
       const waiting = this.descend()
       if (waiting) return waiting.then(() => this.seekBefore(key))

@@ -92,7 +92,7 @@ export class TreeEditor {
     const { node, index } = old
     if (!key) return node.size
     const { format } = this.#nodes
-    const found = node.search(key, format, index)
+    const found = node.search(key, format.compare, index)
     if (found >= 0 || node.level === 0) return found < 0 ? ~found : found
     if (index < node.size - 1) return ~found - 1
     const following = old.followingKey()

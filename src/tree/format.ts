@@ -1,10 +1,11 @@
 /** The rules that make a tree the only one for its contents, and the checks that a node from outside obeys them. */
 import { equalBytes } from '../base/bytes.js'
 import { ProllyError } from '../base/errors.js'
-import type { KeyComparator, KeyOrder, Node } from './node.js'
+import type { KeyComparator, Node } from './node.js'
 import { endsNode, type Splitter } from './splitter.js'
 
-export interface TreeFormat extends KeyOrder {
+export interface TreeFormat {
+  compare: KeyComparator
   split: Splitter
   /** Throws unless `key` is one that `compare` orders and, for a leaf entry, `value` is one that it may have. */
   checkEntry(key: Uint8Array, value: Uint8Array | undefined): void

@@ -24,25 +24,6 @@ const BYTES_UP_TO_255 = 0x58
 /** Orders the key in `bytes[start, end)` against `key`. */
 export type KeyComparator = (bytes: Uint8Array, start: number, end: number, key: Uint8Array) => number
 
-/**
- * Stands a number in for a key, so that a search need not visit the keys, which are seldom in the processor's cache.
- * Keys that share their first `prefixLength` bytes, a group, are in the order of their numbers wherever those differ.
- */
-export interface KeyAbbreviator {
-  /** The length of the key's group prefix; 0 if it is in no group. */
-  prefixLength(key: Uint8Array): number
-  /** The number for a key whose prefix ends at `at`. */
-  abbreviate(bytes: Uint8Array, at: number): number
-}
-
-export interface KeyOrder {
-  compare: KeyComparator
-  abbreviator?: KeyAbbreviator
-}
-
-/** A node abbreviates its keys once it has been searched this often. */
-const SEARCHES_BEFORE_ABBREVIATING = 4
-
 export class Node {
   readonly digest: Digest
   readonly bytes: Uint8Array
@@ -59,9 +40,6 @@ export class Node {
   /** For a branch: those of its children that are cached, so that a descent needs no lookup. */
   readonly children: (Node | undefined)[] | undefined
   isCached = false
-  #searches = 0
-  /** The length of the prefix that all keys share and then a number for each key, if they are one group. */
-  #abbreviations: number[] | undefined
   /** The one parent's `children` that holds this node, and where. */
   #holder: (Node | undefined)[] | undefined
   #holderIndex = 0
@@ -113,7 +91,7 @@ export class Node {
 
   /** Roughly the memory that the node holds. */
   get weight(): number {
-    return this.bytes.length + this.size * (this.level === 0 ? 16 : 48) + 450
+    return this.bytes.length + this.size * (this.level === 0 ? 16 : 36) + 450
   }
 
   get #entriesEnd(): number {
@@ -175,14 +153,10 @@ export class Node {
   }
 
   /** The index of `key` if the node has it, otherwise the complement (`~`) of the first index above it. */
-  search(key: Uint8Array, { compare, abbreviator }: KeyOrder, from = 0): number {
-    if (this.#searches++ === SEARCHES_BEFORE_ABBREVIATING && abbreviator && this.level > 0)
-      this.#abbreviate(abbreviator)
-    const numbers = this.#abbreviations
-    const wanted = numbers && this.#isInGroup(key, numbers[0]) ? abbreviator!.abbreviate(key, numbers[0]) : -1
+  search(key: Uint8Array, compare: KeyComparator, from = 0): number {
     for (let to = this.size; from < to;) {
       const middle = (from + to) >> 1
-      const order = (wanted >= 0 && numbers![middle + 1] - wanted) || this.compareKey(middle, key, compare)
+      const order = this.compareKey(middle, key, compare)
       if (order === 0) return middle
       if (order < 0) from = middle + 1
       else to = middle
@@ -191,28 +165,13 @@ export class Node {
   }
 
   /** The first index whose key is not below `key`. */
-  lowerBound(key: Uint8Array, order: KeyOrder, from = 0): number {
-    const found = this.search(key, order, from)
+  lowerBound(key: Uint8Array, compare: KeyComparator, from = 0): number {
+    const found = this.search(key, compare, from)
     return found < 0 ? ~found : found
   }
 
   damaged(reason: string): DataError {
     return corrupt(`node ${cidText(this.digest)} is invalid: ${reason}`)
-  }
-
-  #abbreviate(abbreviator: KeyAbbreviator): void {
-    const prefix = abbreviator.prefixLength(this.key(0))
-    if (prefix === 0 || !this.#isInGroup(this.key(this.size - 1), prefix)) return
-    const numbers = (this.#abbreviations = [prefix])
-    for (let i = 0; i < this.size; i++) numbers.push(abbreviator.abbreviate(this.bytes, this.keyStart(i) + prefix))
-  }
-
-  /** Whether `key` has the same first `prefix` bytes as this node's first key, and more. */
-  #isInGroup(key: Uint8Array, prefix: number): boolean {
-    const { bytes } = this
-    const start = this.keyStart(0)
-    for (let i = 0; i < prefix; i++) if (bytes[start + i] !== key[i]) return false
-    return key.length > prefix
   }
 
   #argument(at: number, major: number): number {

@@ -1,6 +1,6 @@
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import type { Cursor } from './cursor.js'
-import type { KeyOrder, Node } from './node.js'
+import type { KeyComparator, Node } from './node.js'
 import type { KeyRange, Tree } from './tree.js'
 
 /** Reads a range one leaf at a time, in either direction, and loads no leaf that its parents show to be outside. */
@@ -10,7 +10,7 @@ export class RangeScan {
   from = 0
   to = 0
   readonly #cursor: Cursor
-  readonly #order: KeyOrder
+  readonly #compare: KeyComparator
   readonly #range: KeyRange
   readonly #reverse: boolean
   #positioned = false
@@ -19,7 +19,7 @@ export class RangeScan {
   constructor(tree: Tree, range: KeyRange, reverse = false) {
     this.leaf = tree.root
     this.#cursor = tree.cursor()
-    this.#order = tree.nodes.format
+    this.#compare = tree.nodes.format.compare
     this.#range = range
     this.#reverse = reverse
   }
@@ -51,10 +51,10 @@ export class RangeScan {
     this.from = this.#cursor.index
     const { end } = this.#range
     // Most ranges are equalities, which end at once.
-    const endsHere = this.from + 1 < leaf.size && leaf.compareKey(this.from + 1, end, this.#order.compare) >= 0
+    const endsHere = this.from + 1 < leaf.size && leaf.compareKey(this.from + 1, end, this.#compare) >= 0
     this.to = endsHere
       ? this.from + Number(this.#cursor.compare(end) < 0)
-      : leaf.lowerBound(end, this.#order, this.from)
+      : leaf.lowerBound(end, this.#compare, this.from)
     this.#finished = this.to < leaf.size
     this.#cursor.forwardTo(leaf.size)
     return this.from < this.to
@@ -62,7 +62,7 @@ export class RangeScan {
 
   #takeBackward(): boolean {
     const leaf = (this.leaf = this.#cursor.node)
-    const found = leaf.search(this.#range.start, this.#order)
+    const found = leaf.search(this.#range.start, this.#compare)
     this.from = found < 0 ? ~found : found
     this.to = this.#cursor.index + 1
     this.#finished = ~found !== 0

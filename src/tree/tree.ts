@@ -35,7 +35,7 @@ export class Tree {
     const { nodes } = this
     // A cursor is only needed to check nodes against their ancestors, or to wait for one.
     for (let node = this.root; !nodes.strict;) {
-      const found = node.search(key, nodes.format)
+      const found = node.search(key, nodes.format.compare)
       if (node.level === 0) return found < 0 ? undefined : node.value(found)
       if (~found === 0) return undefined
       const child = nodes.child(node, found < 0 ? ~found - 1 : found)
@@ -58,7 +58,7 @@ export class Tree {
 
   #getBelow(cursor: Cursor, key: Uint8Array): Awaitable<Uint8Array | undefined> {
     for (;;) {
-      const found = cursor.node.search(key, this.nodes.format)
+      const found = cursor.node.search(key, this.nodes.format.compare)
       if (cursor.node.level === 0) return found < 0 ? undefined : cursor.node.value(found)
       if (~found === 0) return undefined
       cursor.index = found < 0 ? ~found - 1 : found

@@ -24,6 +24,7 @@ import { checkNotReplaced, File } from './file.js'
 const SALT_BYTES = 8
 const HEADER_BYTES = SALT_BYTES + 12
 /** The file grows by whole steps of zeros, because a sync that need not record a new size takes half the time. */
+const GROWTH_FACTOR = 8
 const MAX_GROWTH = 2 ** 20
 /** More than two heads can differ in size. */
 const HEAD_SLACK = 256
@@ -128,7 +129,7 @@ export class Journal {
   #reserve(file: File, needed: number): void {
     if (needed <= this.#fileSize) return
     const { size } = file
-    const grown = needed > size ? needed + Math.min(needed, MAX_GROWTH) : size
+    const grown = needed > size ? needed + Math.min(GROWTH_FACTOR * needed, MAX_GROWTH) : size
     file.write(new Uint8Array(grown - size), size)
     file.sync()
     this.#fileSize = grown
