@@ -1,9 +1,10 @@
 /** One piece of work that has no peer, in this process. */
+import assert from 'node:assert/strict'
 import { open } from '../dist/node.js'
 import { givenTask, median, report, timed } from './measure.js'
 import { COLLECTION, LAYOUT, randomSource, student } from './workload.js'
 
-const { work, path, file, docs, seed = 0, since } = givenTask()
+const { work, path, otherPath, file, docs, seed = 0, since } = givenTask()
 const db = await open(path)
 const students = (await db.listCollections()).length > 0 && (await db.collection(COLLECTION))
 const random = randomSource(-2 - seed)
@@ -19,17 +20,38 @@ async function proofSizes() {
   return Object.entries(sizes).map(([name, all]) => ({ name, median: median(all), largest: Math.max(...all) }))
 }
 
-/** A hundred documents, each changed in both indexed fields. The two seeds change different documents. */
-function edit() {
+/** A hundred documents, each changed in both indexed fields. Each seed changes different ones. */
+async function edit(target, seed) {
   const stride = Math.floor(docs / 100)
-  const edited = (i) => ({ ...student(docs + 2 * i + seed), Name: student(i * stride + seed).Name })
-  return students.putMany(Array.from({ length: 100 }, (_, i) => edited(i)))
+  const edited = (i) => ({ ...student(docs + 10 * i + seed), Name: student(i * stride + seed).Name })
+  await (await target.collection(COLLECTION)).putMany(Array.from({ length: 100 }, (_, i) => edited(i)))
 }
 
-async function diff() {
+async function diff(from) {
   let changes = 0
-  for await (const { before, after } of db.diff(since)) if (before && after) changes++
+  for await (const { before, after } of db.diff(from)) if (before && after) changes++
   return changes
+}
+
+/** The times of the last of three exchanges in one process, whose code is compiled by then. */
+async function exchangeAgain() {
+  const other = await open(otherPath)
+  const files = [`${path}.car`, `${otherPath}.car`]
+  let times
+  for (let round = 1; round <= 3; round++) {
+    const { root } = db
+    await edit(db, 2 * round)
+    await edit(other, 2 * round + 1)
+    await other.export(files[1], { since: root })
+    times = {
+      diff: (await timed(() => diff(root))).ms,
+      export: (await timed(() => db.export(files[0], { since: root }))).ms,
+      merge: (await timed(() => db.merge(files[1]))).ms,
+    }
+    assert.equal(String((await other.merge(files[0])).root), String(db.root))
+  }
+  await other.close()
+  return times
 }
 
 const WORK = {
@@ -40,8 +62,9 @@ const WORK = {
   merge: () => db.merge(file),
   commit: () => db.commit(),
   proofSizes,
-  edit,
-  diff,
+  edit: () => edit(db, seed),
+  diff: () => diff(since),
+  exchangeAgain,
 }
 
 const result = await timed(WORK[work])

@@ -45,16 +45,21 @@ export function exchange(options) {
     const exports = paths.map((side, i) => run('export', side, { file: files[i], since: load.root }))
     const merges = paths.map((side, i) => run('merge', side, { file: files[1 - i] }))
     assert.deepEqual([diff.answer, merges[0].answer.changed, merges[0].root], [100, 100, merges[1].root])
-    return { load: load.ms, diff: diff.ms, export: exports[0].ms, merge: merges[0].ms, bytes: exports[0].answer.bytes }
+    const cold = { diff: diff.ms, export: exports[0].ms, merge: merges[0].ms }
+    const warm = run('exchangeAgain', path, { docs, otherPath: paths[1] }).answer
+    return { load: load.ms, cold, warm, megabytes: exports[0].answer.bytes / 1e6 }
   })
-  const typical = (figure) => median(samples.map((sample) => sample[figure]))
-  const row = (work) => {
-    const percent = (100 * typical(work)) / typical('load')
-    return [work, duration(typical(work)), percent.toFixed(1), verdict(percent, 2)]
-  }
-  const size = ['file size', `${(typical('bytes') / 1e6).toFixed(1)} MB`, '', verdict(typical('bytes') / 1e6, 5)]
-  const heading = ['work', 'result', `% of the ingest (${duration(typical('load'))})`, 'target']
-  printTable('100 documents changed on each side', [heading, ...['diff', 'export', 'merge'].map(row), size])
+  const typical = (figure) => median(samples.map(figure))
+  const ingest = typical(({ load }) => load)
+  const cells = (ms) => [duration(ms), `${((100 * ms) / ingest).toFixed(1)}%`, verdict((100 * ms) / ingest, 2)]
+  const row = (work) => [work, ...['cold', 'warm'].flatMap((state) => cells(typical((sample) => sample[state][work])))]
+  const heading = ['work', 'new process', 'of ingest', 'target', 'running process', 'of ingest', 'target']
+  printTable(`100 documents changed on each side; the ingest took ${duration(ingest)}`, [
+    heading,
+    ...['diff', 'export', 'merge'].map(row),
+  ])
+  const size = typical(({ megabytes }) => megabytes)
+  console.log(`\nThe incremental file is ${size.toFixed(1)} MB; target ${verdict(size, 5)}`)
 }
 
 /** Bulk work at two sizes, once each. */
@@ -83,9 +88,10 @@ export async function startUp(options) {
     ['-e', '0'],
     [cli, 'get', loaded(options).path, COLLECTION, student(1).Name],
   ]
+  // With no environment, since a setting such as NODE_EXTRA_CA_CERTS slows Node itself and would flatter the ratio.
   const times = [[], []]
   for (let i = 0; i < 42; i++)
-    times[i % 2].push((await timed(() => execFileSync(process.execPath, commands[i % 2]))).ms)
+    times[i % 2].push((await timed(() => execFileSync(process.execPath, commands[i % 2], { env: {} }))).ms)
   const [bare, get] = times.map(median)
   printTable('Start-up, median of 21', [
     ['node -e 0', 'prollydb get', 'ratio', 'target'],

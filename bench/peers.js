@@ -13,7 +13,7 @@ const WORK = [
   { work: 'count', name: 'count of half an index', target: 0.05, times: 100, each: true },
   { work: 'scan', name: 'scan with a filter', target: 3, times: 3, each: true },
   { work: 'append', name: 'a tenth more documents', target: 1.5 },
-  { work: 'put', name: 'one durable put', target: 3, times: 2000, each: true },
+  { work: 'put', name: 'one durable put', target: 3, times: 5000, each: true },
 ]
 
 /** Runs the work on each peer in turn, `runs` times, and returns the medians. Throws if their answers differ. */

@@ -1,5 +1,6 @@
 import { type Stats, utimesSync } from 'node:fs'
-import type { RootDatabase } from 'lmdb'
+import { createRequire } from 'node:module'
+import type * as Lmdb from 'lmdb'
 import { ioError, messageOf, StoreError } from '../../base/errors.js'
 import { sleep, Task } from '../../base/task.js'
 import { checkNotReplaced, statOf } from './file.js'
@@ -12,7 +13,7 @@ const STALE_MS = 30_000
 const LOCK_FILE_BYTES = 64 * 1024
 
 interface Mutex {
-  environment: RootDatabase
+  environment: Lmdb.RootDatabase
   abort: unknown
   /** The file that the mutex lives in, as it was opened. */
   file: Stats | undefined
@@ -24,7 +25,7 @@ interface Mutex {
  */
 export class WriteLock {
   readonly #folder: Folder
-  #lmdb: Promise<Mutex> | undefined
+  #mutex: Mutex | undefined
   #turn: string | undefined
 
   constructor(folder: Folder) {
@@ -33,7 +34,7 @@ export class WriteLock {
 
   /** Waits out other writers' turns, then runs `work` while no other writer runs. */
   async hold<T>(work: () => T, task?: Task): Promise<T> {
-    const { environment, abort, file } = await this.#open()
+    const { environment, abort, file } = (this.#mutex ??= this.#open())
     for (;;) {
       let outcome: { result: T } | undefined
       environment.transactionSync(() => {
@@ -66,7 +67,7 @@ export class WriteLock {
   }
 
   async close(): Promise<void> {
-    await this.#lmdb?.then(({ environment }) => environment.close())
+    await this.#mutex?.environment.close()
   }
 
   #isOthersTurn(): boolean {
@@ -75,17 +76,16 @@ export class WriteLock {
     return this.#folder.turns().some((path) => now - (statOf(path)?.mtimeMs ?? 0) < STALE_MS)
   }
 
-  #open(): Promise<Mutex> {
-    return (this.#lmdb ??= import('lmdb')
-      .then(({ open, ABORT }) => {
-        this.#probe()
-        const environment = open({ path: this.#folder.file('lock'), noSubdir: true, overlappingSync: false })
-        return { environment, abort: ABORT, file: statOf(this.#folder.file('lock-lock')) }
-      })
-      .catch((error: unknown) => {
-        this.#lmdb = undefined
-        throw this.#explain(error)
-      }))
+  #open(): Mutex {
+    try {
+      // Its CommonJS build loads in half the time of its modules.
+      const { open, ABORT } = createRequire(import.meta.url)('lmdb') as typeof Lmdb
+      this.#probe()
+      const environment = open({ path: this.#folder.file('lock'), noSubdir: true, overlappingSync: false })
+      return { environment, abort: ABORT, file: statOf(this.#folder.file('lock-lock')) }
+    } catch (error) {
+      throw this.#explain(error)
+    }
   }
 
   #explain(cause: unknown): Error {
