@@ -33,6 +33,12 @@ export function writeSortKey(out: ByteWriter, bytes: Uint8Array, at: number): nu
   return body
 }
 
+/** For a list among lists of one length. It leaves out the list's own marks, so that keys differ sooner. */
+export function writeTupleSortKey(out: ByteWriter, tuple: Uint8Array): void {
+  let at = headLength(tuple[0])
+  for (let items = readArgument(tuple, 0); items > 0; items--) at = writeSortKey(out, tuple, at)
+}
+
 /** Reverses the order of the sort key written since `start`. */
 export function invertSortKey(out: ByteWriter, start: number): void {
   for (let i = start; i < out.length; i++) out.bytes[i] ^= 0xff

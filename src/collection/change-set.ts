@@ -1,7 +1,7 @@
 import { readUint32LE } from '../base/bytes.js'
 import { type SortedRecords, Sorter } from '../base/sorter.js'
 import { LIST } from '../codec/cbor.js'
-import { writeSortKey } from '../codec/sort-key.js'
+import { writeTupleSortKey } from '../codec/sort-key.js'
 
 /** With the one for index entries, this sets the peak memory of a bulk load. */
 const BUDGET = 192 * 2 ** 20
@@ -18,7 +18,7 @@ export class ChangeSet {
   /** Puts an encoded document under `id[0, idLength)`; with no document, deletes. Both are copied. */
   set(id: Uint8Array, document: Uint8Array | undefined, idLength = id.length): void {
     const key = this.#sorter.beginKey()
-    if (id[0] >> 5 === LIST) writeSortKey(key, id, 0)
+    if (id[0] >> 5 === LIST) writeTupleSortKey(key, id)
     else key.range(id, 0, idLength)
     const value = this.#sorter.beginValue()
     value.uint32(idLength)

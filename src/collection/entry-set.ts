@@ -1,7 +1,7 @@
 import type { Awaitable } from '../base/awaitable.js'
 import { ByteWriter, compareRanges } from '../base/bytes.js'
 import { type SortedRecords, Sorter } from '../base/sorter.js'
-import { writeSortKey } from '../codec/sort-key.js'
+import { writeTupleSortKey } from '../codec/sort-key.js'
 import type { Index } from '../index/index.js'
 
 const BUDGET = 192 * 2 ** 20
@@ -48,15 +48,17 @@ export async function collectEntries(indexes: readonly Index[], documents: numbe
 
 export class EntrySet implements Entries {
   readonly #indexes: readonly Index[]
-  readonly #sorter = new Sorter(BUDGET)
+  /** One for each index, so that the first can be read before the others are sorted. */
+  readonly #sorters: Sorter[]
 
   /** `indexes` must be in key order. */
   constructor(indexes: readonly Index[]) {
     this.#indexes = indexes
+    this.#sorters = indexes.map(() => new Sorter(Math.floor(BUDGET / indexes.length)))
   }
 
   get size(): number {
-    return this.#sorter.added
+    return this.#sorters.reduce((sum, { added }) => sum + added, 0)
   }
 
   change(id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined): void {
@@ -69,7 +71,7 @@ export class EntrySet implements Entries {
   }
 
   read(): EntryReader {
-    return new SortedEntries(this.#indexes, this.#sorter.read())
+    return new SortedEntries(this.#indexes, this.#sorters)
   }
 
   stretches(): EntryReader[] {
@@ -77,22 +79,20 @@ export class EntrySet implements Entries {
   }
 
   close(): void {
-    this.#sorter.close()
+    for (const sorter of this.#sorters) sorter.close()
   }
 
   #record(ordinal: number, id: Uint8Array, document: Uint8Array, present: boolean): void {
     const index = this.#indexes[ordinal]
+    const sorter = this.#sorters[ordinal]
     for (const element of index.elementsOf(document)) {
       tuple.length = 0
       index.writeTuple(tuple, document, id, element)
-      const key = this.#sorter.beginKey()
-      key.byte(ordinal >> 8)
-      key.byte(ordinal)
-      writeSortKey(key, tuple.bytes, 0)
-      const value = this.#sorter.beginValue()
+      writeTupleSortKey(sorter.beginKey(), tuple.bytes)
+      const value = sorter.beginValue()
       value.byte(Number(present))
       value.range(tuple.bytes, 0, tuple.length)
-      this.#sorter.end()
+      sorter.end()
     }
   }
 }
@@ -113,26 +113,30 @@ class SortedEntries implements EntryReader {
   present = false
   idAt = 0
   readonly #indexes: readonly Index[]
-  readonly #records: SortedRecords
+  readonly #sorters: readonly Sorter[]
+  #ordinal = -1
+  #records: SortedRecords | undefined
   readonly #key = new ByteWriter()
 
-  constructor(indexes: readonly Index[], records: SortedRecords) {
+  constructor(indexes: readonly Index[], sorters: readonly Sorter[]) {
     this.#indexes = indexes
-    this.#records = records
+    this.#sorters = sorters
   }
 
   next(): boolean {
-    if (!this.#records.next()) return false
-    const { bytes, keyStart, valueStart, valueEnd } = this.#records
-    const index = this.#indexes[(bytes[keyStart] << 8) | bytes[keyStart + 1]]
-    const prefix = index.range.start
-    this.#key.length = index === this.index ? prefix.length : 0
-    if (index !== this.index) this.#key.append(prefix)
+    while (!this.#records?.next()) {
+      if (this.#ordinal + 1 === this.#indexes.length) return false
+      this.index = this.#indexes[++this.#ordinal]
+      this.#records = this.#sorters[this.#ordinal].read()
+      this.#key.length = 0
+      this.#key.append(this.index.range.start)
+    }
+    const { bytes, valueStart, valueEnd } = this.#records
+    const prefix = (this.#key.length = this.index.range.start.length)
     this.#key.range(bytes, valueStart + 1, valueEnd)
-    this.index = index
     this.key = this.#key.view()
     this.present = bytes[valueStart] === 1
-    this.idAt = index.locateId(this.key, prefix.length)
+    this.idAt = this.index.locateId(this.key, prefix)
     return true
   }
 }

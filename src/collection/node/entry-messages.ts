@@ -7,20 +7,28 @@ import type { ErrorCode } from '../../base/errors.js'
 import type { Index } from '../../index/index.js'
 import type { EntryReader, EntrySet } from '../entry-set.js'
 
-export type Request = { changes: Uint8Array } | { read: 'from the start' | 'on' }
+/** A buffer goes out with each request and comes back with its reply, since fresh memory is slow to fill. */
+export interface Request {
+  /** Take the changes in `bytes`, or fill their buffer with entries. */
+  action: 'change' | 'read from the start' | 'read on'
+  bytes: Uint8Array
+}
 
 export interface Reply {
   /** How many entries there are so far. */
   size: number
-  /** The next stretch; empty at the end. */
-  entries?: Uint8Array
+  /** After a read, the next stretch, which is empty at the end. Absent after a failure. */
+  bytes?: Uint8Array
   failure?: { code: ErrorCode | undefined; message: string }
 }
 
 export const MESSAGE_BYTES = 2 ** 20
 
-export function messageWriter(): ByteWriter {
-  return new ByteWriter(MESSAGE_BYTES + 2 ** 16)
+/** An empty writer, over the buffer of a message that has been dealt with if there is one. */
+export function messageWriter(used?: Uint8Array): ByteWriter {
+  const out = new ByteWriter(used ? 0 : MESSAGE_BYTES + 2 ** 16)
+  if (used) out.bytes = new Uint8Array(used.buffer)
+  return out
 }
 
 export function writeChange(out: ByteWriter, id: Uint8Array, before?: Uint8Array, after?: Uint8Array): void {

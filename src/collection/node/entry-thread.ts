@@ -15,11 +15,11 @@ import {
 } from './entry-messages.js'
 
 /** Requests that may be unanswered, which bounds the memory between the threads. */
-const IN_FLIGHT = 8
+const IN_FLIGHT = 24
 
 /**
  * Derives and sorts index entries on a worker while this thread writes the documents, and then builds their nodes as
- * the worker hands them over. It takes about a third off a bulk load.
+ * the worker hands them over. It takes about a quarter off a bulk load.
  */
 export class EntryThread implements Entries {
   size = 0
@@ -27,8 +27,9 @@ export class EntryThread implements Entries {
   readonly #indexes: readonly Index[]
   readonly #replies: Promise<Reply>[] = []
   readonly #waiting: ((reply: Reply) => void)[] = []
+  readonly #spare: Uint8Array[] = []
   #death: Reply | undefined
-  #changes = messageWriter()
+  #outgoing = messageWriter()
 
   private constructor(worker: Worker, indexes: readonly Index[]) {
     this.#worker = worker
@@ -51,21 +52,22 @@ export class EntryThread implements Entries {
   }
 
   change(id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined): Awaitable<void> {
-    writeChange(this.#changes, id, before, after)
-    if (this.#changes.length < MESSAGE_BYTES) return
-    this.#sendChanges()
-    if (this.#replies.length > IN_FLIGHT) return this.#nextReply().then(() => {})
+    writeChange(this.#outgoing, id, before, after)
+    if (this.#outgoing.length < MESSAGE_BYTES) return
+    this.#send('change')
+    if (this.#replies.length > IN_FLIGHT) return this.#nextReply().then((used) => void this.#spare.push(used))
   }
 
   async *stretches(): AsyncGenerator<EntryReader> {
-    this.#sendChanges()
-    this.#send({ read: 'from the start' })
-    while (this.#replies.length > 1) await this.#nextReply()
+    this.#send('change')
+    this.#send('read from the start')
+    while (this.#replies.length > 1) this.#spare.push(await this.#nextReply())
     for (;;) {
-      while (this.#replies.length < IN_FLIGHT) this.#send({ read: 'on' })
-      const { entries } = await this.#nextReply()
-      if (!entries?.length) return
+      while (this.#replies.length < IN_FLIGHT) this.#send('read on')
+      const entries = await this.#nextReply()
+      if (entries.length === 0) return
       yield new ReceivedEntries(this.#indexes, entries)
+      this.#spare.push(entries)
     }
   }
 
@@ -73,25 +75,21 @@ export class EntryThread implements Entries {
     void this.#worker.terminate()
   }
 
-  #sendChanges(): void {
-    const changes = this.#changes.view()
-    this.#changes = messageWriter()
-    this.#send({ changes }, [changes.buffer as ArrayBuffer])
-  }
-
-  #send(request: Request, transfer: ArrayBuffer[] = []): void {
+  #send(action: Request['action']): void {
+    const bytes = this.#outgoing.view()
+    this.#outgoing = messageWriter(this.#spare.pop())
     this.#replies.push(new Promise((resolve) => (this.#death ? resolve(this.#death) : this.#waiting.push(resolve))))
-    this.#worker.postMessage(request, transfer)
+    this.#worker.postMessage({ action, bytes } satisfies Request, [bytes.buffer as ArrayBuffer])
   }
 
-  async #nextReply(): Promise<Reply> {
+  async #nextReply(): Promise<Uint8Array> {
     const reply = await this.#replies.shift()!
     const { failure } = reply
     if (failure?.code === 'LIMIT_EXCEEDED') throw new LimitError(failure.message)
     if (failure)
       throw new StoreError('IO', failure.code ? failure.message : `the indexing thread failed: ${failure.message}`)
     this.size = reply.size
-    return reply
+    return reply.bytes!
   }
 
   #die(message: string): void {

@@ -14,18 +14,21 @@ const indexes = (workerData as Pick<Index, 'names' | 'range'>[]).map(
 const set = new EntrySet(indexes)
 let reader: EntryReader
 
-function serve(request: Request): Uint8Array | undefined {
-  if ('changes' in request) return void readChanges(request.changes, set)
-  if (request.read === 'from the start') reader = set.read()
-  const out = messageWriter()
+function serve({ action, bytes }: Request): Uint8Array {
+  if (action === 'change') {
+    readChanges(bytes, set)
+    return bytes
+  }
+  if (action === 'read from the start') reader = set.read()
+  const out = messageWriter(bytes)
   while (out.length < MESSAGE_BYTES && reader.next()) writeEntry(out, reader, indexes.indexOf(reader.index))
   return out.view()
 }
 
 parentPort!.on('message', (request: Request) => {
   try {
-    const entries = serve(request)
-    parentPort!.postMessage({ size: set.size, entries } satisfies Reply, entries ? [entries.buffer as ArrayBuffer] : [])
+    const bytes = serve(request)
+    parentPort!.postMessage({ size: set.size, bytes } satisfies Reply, [bytes.buffer as ArrayBuffer])
   } catch (error) {
     const code = error instanceof ProllyError ? (error as ProllyError).code : undefined
     parentPort!.postMessage({ size: set.size, failure: { code, message: messageOf(error) } } satisfies Reply)
