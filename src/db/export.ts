@@ -14,6 +14,7 @@ import { heldRoots, History, resolveRevision } from './history.js'
 import { encodeManifest } from './manifest.js'
 import { type Block, Walk } from './walk.js'
 
+/** Options of `export` and `exportStream`. By default the file has the current contents and all history. */
 export interface ExportOptions extends TaskOptions {
   /** Write only what a holder of this root or commit lacks. */
   since?: CID | string
@@ -26,6 +27,7 @@ export interface ExportOptions extends TaskOptions {
   onWarning?: (message: string) => void
 }
 
+/** What `export` wrote. */
 export interface ExportSummary {
   /** The root that was exported, which later writes may have left behind. */
   root: CID
@@ -80,8 +82,9 @@ async function* writeCar({ catalog: { tree }, source, commit }: Offer, plan: Car
     // Each tree is written as its difference from the one before, which may repeat a block of the base that an edit
     // brought back. So a few trees are each compared with the base itself.
     let previous = base
+    const nodes = base ? tree.nodes : tree.nodes.forOnePass()
     for (const root of base ? roots.toReversed() : roots) {
-      const next = await Tree.load(tree.nodes, root)
+      const next = await Tree.load(nodes, root)
       yield* walk.tree(next, previous)
       if (!base || roots.length > FEW_TREES) previous = next
     }

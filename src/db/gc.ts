@@ -8,6 +8,7 @@ import { heldRoots, History } from './history.js'
 import { addPin, readPins } from './pins.js'
 import { copyBlocks, Walk } from './walk.js'
 
+/** Options of `gc`. By default it keeps every commit. */
 export interface GcOptions extends TaskOptions {
   /** Prunes history: keeps the contents of only this many of the latest commits. Their records all stay. */
   keepCommits?: number
@@ -15,6 +16,7 @@ export interface GcOptions extends TaskOptions {
   attachmentGrace?: number
 }
 
+/** What `gc` did. */
 export interface GcSummary {
   /** The blocks that were kept. */
   blocks: number
@@ -34,8 +36,9 @@ export function checkGcOptions({ keepCommits = 1, attachmentGrace = 0 }: GcOptio
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */
 export async function sweep(draft: HeadDraft, options: GcOptions, task: Task): Promise<number> {
   const { keepCommits = Infinity, attachmentGrace = DAY } = options
-  const { nodes, batch } = draft
-  const { tree } = await draft.settle()
+  const { batch } = draft
+  const nodes = draft.nodes.forOnePass()
+  const tree = await Tree.load(nodes, (await draft.settle()).tree.root.digest)
   const commits = (await new History().load(nodes.source, draft.commit)).log(draft.commit)
   const roots = await heldRoots(nodes.source, commits.slice(0, keepCommits))
   const pins = (await readPins(nodes.source, draft.pins)).filter(({ time }) => Date.now() - time < attachmentGrace)

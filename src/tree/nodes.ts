@@ -27,6 +27,11 @@ export class Nodes {
     this.cache = cache
   }
 
+  /** The same blocks through a small cache of their own, for a walk that meets each node once. */
+  forOnePass(): Nodes {
+    return new Nodes(this.source, { format: this.format, strict: this.strict })
+  }
+
   load(digest: Digest): Awaitable<Node> {
     return this.cache.get(digest) ?? andThen(mustGet(this.source, digest), (bytes) => this.#admit(digest, bytes))
   }
