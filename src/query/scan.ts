@@ -6,7 +6,7 @@ import type { Task } from '../base/task.js'
 import { contentsOf } from '../codec/cbor.js'
 import { type Digest, readOwnLink } from '../codec/digest.js'
 import type { CollectionSpec } from '../index/catalog.js'
-import { describeId, findDigest, loadDocument } from '../index/documents.js'
+import { findDigest, loadDocument } from '../index/documents.js'
 import { describeFields, Index } from '../index/index.js'
 import { RangeScan } from '../tree/scan.js'
 import type { KeyRange, Tree } from '../tree/tree.js'
@@ -89,7 +89,7 @@ export class IndexScan implements Rows {
       const id = index ? contentsOf(position, index.locateId(position, 0)) : position
       const linked = index ? findDigest(tree, spec, id) : readOwnLink(leaf.bytes, leaf.keyEnd(entry))
       const digest = linked instanceof Promise ? await linked : linked
-      if (digest === undefined) throw this.#strayEntry(id)
+      if (digest === undefined) throw this.#strayEntry()
       const loaded = loadDocument(tree, spec, id, digest)
       const document = loaded instanceof Promise ? await loaded : loaded
       if (index && (repeats || tree.nodes.strict) && !this.#isFirstEntry(index, document, id, leaf.key(entry))) continue
@@ -156,14 +156,15 @@ export class IndexScan implements Rows {
       if (order === 0) yielded = true
       else if (order > 0 === reverse && isInRanges(ranges, other)) return false
     }
-    if (!yielded) throw this.#strayEntry(id)
+    if (!yielded) throw this.#strayEntry()
     return true
   }
 
-  #strayEntry(id: Uint8Array): Error {
+  #strayEntry(): Error {
     const { spec } = this.#target
     const index = describeFields(this.#plan.ordering.names)
-    return corrupt(`the index ${index} of "${spec.name}" has a wrong entry for ${describeId(spec, id)}; run check`)
+    // Printing the key would add a JSON printer to the verifier.
+    return corrupt(`the index ${index} of "${spec.name}" has a wrong entry; run check, which names it`)
   }
 }
 

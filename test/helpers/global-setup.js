@@ -12,7 +12,8 @@ export default async function setUp(project) {
   copyFileSync(join(PROJECT, 'package.json'), join(folder, 'package.json'))
   const dist = join(folder, 'dist')
   await buildCli(join(dist, 'cli'))
-  writeFileSync(join(dist, 'node.js'), await bundleModule('src/node.ts'))
+  for (const entry of ['node', 'verify'])
+    writeFileSync(join(dist, `${entry}.js`), await bundleModule(`src/${entry}.ts`))
   project.provide('dist', dist)
   return () => rmSync(folder, { recursive: true, force: true })
 }
