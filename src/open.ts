@@ -10,6 +10,7 @@ import { type BlockstoreLike, BlockstoreStore } from './store/blockstore.js'
 import { MemoryStore } from './store/memory.js'
 import type { Store } from './store/store.js'
 
+/** Options of `open`. */
 export interface OpenOptions extends TrustOptions, HttpOptions {
   /** Refuses every write, and needs no write access. */
   readOnly?: boolean

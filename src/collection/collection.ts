@@ -32,6 +32,7 @@ import { changeMatches, gateIn, parseUpdate, type Rewrite, rewritten, type Updat
 /** A field of an index. With `[]` after it, a list field with one entry for each element. */
 export type IndexField<T = Doc> = FieldName<T> | `${FieldName<T>}[]`
 
+/** Options of `createIndex`. */
 export interface IndexOptions extends TaskOptions {
   /** No two documents may have the same values, unless one of them is null or missing. */
   unique?: boolean
@@ -39,6 +40,7 @@ export interface IndexOptions extends TaskOptions {
   onWarning?: (message: string) => void
 }
 
+/** An index, with its fields in their stored spelling. */
 export interface IndexInfo {
   fields: string[]
   unique: boolean

@@ -32,6 +32,7 @@ export interface NamedSource {
 /** JSON text to load: a stream or bytes, a file's path (in Node), or a list of these, read in order as one load. */
 export type IngestInput = ByteSource | string | NamedSource | readonly (ByteSource | string | NamedSource)[]
 
+/** How `ingest` reads its input. */
 export interface IngestOptions extends TaskOptions {
   /** A legacy code page, such as "windows-1252". UTF-8, UTF-16 and gzip are detected. */
   encoding?: string
@@ -45,6 +46,7 @@ export interface IngestOptions extends TaskOptions {
 
 export const INGEST_OPTIONS = ['encoding', 'path', 'onInvalid', 'onWarning', ...TASK_OPTIONS]
 
+/** What `ingest` or `putMany` did. */
 export interface LoadSummary {
   /** The documents that were read and accepted: `added` plus `replaced`. */
   documents: number

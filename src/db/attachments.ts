@@ -13,6 +13,7 @@ import type { Engine } from './engine.js'
 import type { Files } from './files.js'
 import { addPin } from './pins.js'
 
+/** Options of `cat`. By default it reads the whole file. */
 export interface CatOptions {
   /** The first byte to read. Past the end there is nothing. */
   offset?: number

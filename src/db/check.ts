@@ -25,17 +25,20 @@ import { linksInCbor } from './links.js'
 import { readPins } from './pins.js'
 import { type Block, Walk } from './walk.js'
 
+/** Options of `check`. */
 export interface CheckOptions extends TaskOptions {
   /** First rebuild every index from the documents, if anything is wrong. The report is then of the result. */
   repair?: boolean
 }
 
+/** One piece of damage. The message names the block, document or index. */
 export interface Problem {
   /** What is damaged: a block's bytes, the tree's structure, a document, an index, or the history. */
   kind: 'block' | 'tree' | 'document' | 'index' | 'history'
   message: string
 }
 
+/** What `check` found, and how much it looked at. */
 export interface CheckReport {
   ok: boolean
   /** The first 100. */

@@ -4,6 +4,7 @@ import type { IndexInfo } from '../collection/collection.js'
 import { HEADER } from '../index/catalog.js'
 import type { Engine } from './engine.js'
 
+/** One collection as `info` reports it. */
 export interface CollectionInfo {
   name: string
   primaryKey: string[]
@@ -13,6 +14,7 @@ export interface CollectionInfo {
   schema?: string
 }
 
+/** What `info` reports, all of one snapshot. */
 export interface DatabaseInfo {
   root: CID
   /** The latest commit, whose root may be an earlier one. */

@@ -19,13 +19,16 @@ import { TreeMerge } from './merge-trees.js'
 import { type Incoming, openIncoming, type ReceiveOptions } from './receive.js'
 import { copyBlocks, Walk } from './walk.js'
 
+/** Options of every call that reads another database. */
 export interface ImportOptions extends ReceiveOptions, TaskOptions {}
 
+/** Options of `merge`. */
 export interface MergeOptions extends ImportOptions {
   /** By default `fail`. */
   onConflict?: ConflictPolicy
 }
 
+/** What `merge` or `import` did. */
 export interface MergeSummary {
   root: CID
   /** `three-way` if the sides share a commit; `union` if not; `up-to-date` if this side had it all already. */

@@ -17,6 +17,7 @@ import type { BlockSource } from '../store/store.js'
 import { fetchBlock } from './blocks.js'
 import { DAG_JSON, decodeBlock } from './links.js'
 
+/** Options of `resolve`. */
 export interface ResolveOptions {
   /** The most to read along the path. By default 1,000 blocks and 256 MiB. */
   budget?: Budget

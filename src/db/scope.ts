@@ -11,6 +11,7 @@ import { checkCollectionName } from '../index/keyspace.js'
 import type { FieldName } from '../query/types.js'
 import type { Files } from './files.js'
 
+/** Options of `collection`. */
 export interface CollectionOptions<T = Doc> {
   /** The fields whose values identify a document; `[]` for none. If given, it must be what the collection has. */
   primaryKey?: readonly FieldName<T>[]
@@ -18,6 +19,7 @@ export interface CollectionOptions<T = Doc> {
   create?: boolean
 }
 
+/** Options of a database's `ingest`, which can create what it loads into. */
 export interface CreatingIngestOptions extends IngestOptions {
   primaryKey?: readonly string[]
   /** Indexes to create unless they exist, each a list of fields. */

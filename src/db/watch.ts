@@ -6,6 +6,7 @@ import { toCid } from '../codec/digest.js'
 import { type Change, changesBetween } from './diff.js'
 import type { Engine, State } from './engine.js'
 
+/** Options of `watch`. */
 export interface WatchOptions {
   /** Ends the watch quietly, as closing the database does. */
   signal?: AbortSignal

@@ -46,6 +46,7 @@ export type Filter<T = Doc> = string extends keyof T
  */
 export type Sort<T = Doc> = { [K in FieldName<T>]?: 1 | -1 } | readonly (readonly [FieldName<T>, 1 | -1])[]
 
+/** Which of the matches to return, in what order and shape. */
 export interface FindOptions<T = Doc> {
   sort?: Sort<T>
   /** The most documents to return. Zero returns none. */
@@ -62,6 +63,7 @@ export interface Query<T = Doc> extends FindOptions<T> {
   filter?: Filter<T>
 }
 
+/** Some results, and the way to those after them. */
 export interface Page<T = Doc> {
   docs: T[]
   /** Pass it as `after` for the next page. Absent once a page has fewer documents than its `limit`. */

@@ -4,6 +4,7 @@ import { concatBytes } from '../base/bytes.js'
 import { invalidArgument, UsageError } from '../base/errors.js'
 import { fromBinaryString } from '../base/text.js'
 
+/** An Ed25519 key pair as text, for signing heads. */
 export interface KeyPair {
   /** 64 hexadecimal digits, for readers. */
   publicKey: string

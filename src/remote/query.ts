@@ -17,6 +17,7 @@ import { CAR_TYPE, HEAD_HEADER, OVER_LIMIT, QUERY_ROUTE } from './protocol.js'
 import { Trust } from './trust.js'
 import { kindOf, nameOf, parseUrl, routeOf } from './url.js'
 
+/** Options of `queryRemote`. The answer is checked against `root`, or a head signed by `publicKey`. */
 export interface RemoteQueryOptions extends TrustOptions, Omit<HttpOptions, 'maxDownload'> {
   collection: string
   /** The largest proof to accept. By default 1,000,000 blocks and 256 MiB. */

@@ -16,6 +16,7 @@ import type { PublishedHead } from '../options.js'
 import { httpUrl } from '../url.js'
 import { readHeadFile } from './head-file.js'
 
+/** Options of `publish`: the key to sign with, and what to write beside the head. */
 export interface PublishOptions extends TaskOptions {
   privateKey: string
   /** Also writes the current contents beside the head, as an indexed CAR, so that any web server can host the folder. */

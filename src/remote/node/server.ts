@@ -17,6 +17,7 @@ import { answerBlock } from './block-route.js'
 import { readHeadFile } from './head-file.js'
 import { QueryRoute } from './query-route.js'
 
+/** Options of `serve`: where it listens, whom it answers, and its limits. */
 export interface ServeOptions {
   /** By default 127.0.0.1. Whoever can reach the port can read everything. */
   host?: string
@@ -40,6 +41,7 @@ export interface ServeOptions {
   onError?: (error: unknown) => void
 }
 
+/** A running server. Closing it leaves its database open. */
 export interface Server {
   /** Where it listens, in the form that `open` takes. */
   readonly url: string
