@@ -62,14 +62,22 @@ function use(folder, from) {
   console.log(`works when installed from ${from}`)
 }
 
+/** A repository of its own, so that the files as they stand are installed, committed or not. */
+function commitWorkingTree(repository) {
+  run(scratch, 'git', 'init', '--quiet', '--bare', repository)
+  const git = (...args) => run(project, 'git', '--git-dir', repository, '--work-tree', '.', ...args)
+  git('add', '--all')
+  git('-c', 'user.name=test', '-c', 'user.email=test@example.invalid', 'commit', '--quiet', '--message', 'Snapshot')
+  return repository
+}
+
 try {
   run(project, 'npm', 'pack', '--loglevel=error', '--pack-destination', scratch)
   const tarball = join(scratch, `${name}-${version}.tgz`)
   console.log(run(project, tool('publint'), '--strict', tarball))
   execFileSync(tool('attw'), [tarball, '--profile', 'esm-only', '--format', 'ascii'], { stdio: 'inherit' })
   use(join(scratch, 'from-tarball'), tarball)
-  // This installs what is committed, not what is in the working tree.
-  use(join(scratch, 'from-git'), `git+${pathToFileURL(project)}`)
+  use(join(scratch, 'from-git'), `git+${pathToFileURL(commitWorkingTree(join(scratch, 'repository.git')))}`)
 } finally {
   rmSync(scratch, { recursive: true, force: true })
 }
