@@ -4,7 +4,8 @@ import { type SortedRecords, Sorter } from '../base/sorter.js'
 import { writeTupleSortKey } from '../codec/sort-key.js'
 import type { Index } from '../index/index.js'
 
-const BUDGET = 192 * 2 ** 20
+/** Small enough that a thread sorts most entries as they come, rather than all at the end while the writer waits. */
+const BUDGET = 64 * 2 ** 20
 
 const tuple = new ByteWriter()
 
