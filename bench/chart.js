@@ -1,8 +1,9 @@
-const [LEFT, WIDTH, ROW, TOP, MAX] = [240, 480, 28, 44, 3.2]
+const [LEFT, WIDTH, ROW, TOP] = [260, 480, 28, 44]
 
 /** A bar for each ratio to SQLite, with a tick at its target. */
 export function chart(ratios) {
-  const x = (ratio) => (LEFT + (Math.min(ratio, MAX) / MAX) * WIDTH).toFixed(1)
+  const longest = Math.max(...ratios.flatMap(({ ratio, target }) => [ratio, target]))
+  const x = (ratio) => (LEFT + (ratio / longest) * WIDTH).toFixed(1)
   const bottom = TOP + ratios.length * ROW
   const rows = ratios.map(({ name, ratio, target }, i) => {
     const y = TOP + i * ROW

@@ -19,7 +19,7 @@ const IN_FLIGHT = 24
 
 /**
  * Derives and sorts index entries on a worker while this thread writes the documents, and then builds their nodes as
- * the worker hands them over. It takes about a quarter off a bulk load.
+ * the worker hands them over. It takes about a fifth off a bulk load.
  */
 export class EntryThread implements Entries {
   size = 0
