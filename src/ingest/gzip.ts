@@ -1,5 +1,5 @@
-import { readUint32LE } from '../base/bytes.js'
 import { type DocumentError, LimitError, messageOf } from '../base/errors.js'
+import { platform } from '../base/platform.js'
 import { invalidInput } from '../codec/json-explain.js'
 import { type Chunks, peekChunks, startsWith } from './chunks.js'
 
@@ -27,11 +27,9 @@ export async function decompressed(chunks: Chunks): Promise<Chunks> {
 }
 
 async function* gunzip(chunks: Chunks): Chunks {
-  const { readable, writable } = new DecompressionStream('gzip')
-  const reader = readable.getReader()
-  const writer = writable.getWriter()
-  const read = (): Promise<ReadableStreamReadResult<Uint8Array>> => {
-    const result = reader.read().catch((error: unknown) => {
+  const stream = await platform.createGunzip()
+  const read = (): Promise<Uint8Array | undefined> => {
+    const result = stream.read().catch((error: unknown) => {
       throw damaged(messageOf(error))
     })
     // It may fail while we wait on the source, or after the consumer has left.
@@ -44,46 +42,36 @@ async function* gunzip(chunks: Chunks): Chunks {
   let produced = 0
 
   /** Yields output until there is none ready and `written` has settled, or without `written` until the end. */
-  async function* drain(written?: Promise<undefined>): Chunks {
+  async function* drain(written?: Promise<number>): Chunks {
     for (;;) {
-      const step = await (written ? Promise.race([reading, written]) : reading)
-      if (!step) return
-      ended = step.done
-      if (step.done) return
-      produced += step.value.length
+      const output = await (written ? Promise.race([reading, written]) : reading)
+      if (typeof output !== 'object') return
+      produced += output.length
       if (produced > FREE_BYTES && produced > consumed * MAX_EXPANSION) throw expandsTooFar()
-      yield step.value
+      yield output
       reading = read()
     }
   }
 
-  // A failed write also fails the read, which reports it.
-  const settled = (): undefined => undefined
   try {
     for await (const chunk of chunks) {
-      for (const piece of pieces(chunk)) {
-        if (ended && piece.some((byte) => byte !== 0)) throw damaged('more data follows its end')
+      let at = 0
+      while (at < chunk.length && !ended) {
+        const piece = chunk.subarray(at, at + WRITE_BYTES)
+        const written = stream.write(piece)
         consumed += piece.length
-        yield* drain(writer.write(piece).then(settled, settled))
+        yield* drain(written)
+        const beyond = await written
+        at += piece.length - beyond
+        ended = beyond > 0
       }
+      // Zeros are the padding of tapes and block devices.
+      if (chunk.subarray(at).some((byte) => byte !== 0)) throw damaged('more data follows its end')
     }
-    writer.close().catch(settled)
+    stream.end()
     yield* drain()
   } finally {
-    reader.cancel().catch(settled)
-  }
-}
-
-/**
- * Copies of a chunk's parts. Zlib takes zeros after a member for the end and drops the rest of that write in silence,
- * so a member that follows zeros starts a new write, where it is noticed.
- */
-function* pieces(chunk: Uint8Array): Generator<Uint8Array<ArrayBuffer>> {
-  for (let start = 0, end; start < chunk.length; start = end) {
-    const limit = Math.min(chunk.length, start + WRITE_BYTES)
-    end = start + 1
-    while (end < limit && !(chunk[end] === GZIP[0] && end >= 4 && readUint32LE(chunk, end - 4) === 0)) end++
-    yield chunk.slice(start, end)
+    stream.cancel()
   }
 }
 

@@ -98,10 +98,14 @@ describe('bad input', () => {
     }
   })
 
-  it('fails on a gzip member after padding, which zlib would drop', async () => {
+  it.each([1, 3, 8, 40_000])('fails on anything after %i zeros of padding, which zlib would drop', async (zeros) => {
     const member = gzipSync(`${GOOD}\n`)
-    const input = Buffer.concat([member, Buffer.alloc(8), member])
-    for (const size of [1, 1000]) expect((await read(cut(input, size))).failure?.message).toContain('gzip data')
+    for (const after of [member, Buffer.from('junk')]) {
+      const input = Buffer.concat([member, Buffer.alloc(zeros), after])
+      for (const size of [1, 5, member.length, input.length]) {
+        expect((await read(cut(input, size))).failure?.message).toContain('more data follows its end')
+      }
+    }
   })
 
   it('refuses an unknown encoding', async () => {

@@ -4,6 +4,9 @@ import { Task } from '../../src/base/task.js'
 import { decodeDocument } from '../../src/codec/decode.js'
 import type { Doc } from '../../src/codec/value.js'
 import { readDocuments, type ReadOptions } from '../../src/ingest/reader.js'
+import { installNodePlatform } from '../../src/store/node/platform.js'
+
+installNodePlatform()
 
 export interface Result {
   /** Strictly decoded, so the bytes that they came from were canonical. */

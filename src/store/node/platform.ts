@@ -29,9 +29,10 @@ const nodePlatform: Platform = {
     }
   },
   isInside: (token) => enclosing.getStore()?.includes(token) ?? false,
+  createGunzip: async () => (await import('./gunzip.js')).zlibGunzip(),
 }
 
-/** Gives the portable code Node's hashing, temporary files and async context. */
+/** Gives the portable code Node's hashing, temporary files, async context and zlib. */
 export function installNodePlatform(): void {
   // Asking for a string is several times faster than asking for a Buffer.
   useNativeSha256((bytes) => hash('sha256', bytes, 'binary'))
