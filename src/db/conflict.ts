@@ -1,6 +1,6 @@
 /** What becomes of one document that both sides changed. */
 import { compareBytes, equalBytes } from '../base/bytes.js'
-import { ProllyError } from '../base/errors.js'
+import { invalidArgument, ProllyError } from '../base/errors.js'
 import { encode } from '../codec/encode.js'
 import { stringifyJson } from '../codec/json-print.js'
 import { compareItems } from '../codec/order.js'
@@ -22,10 +22,30 @@ export interface Conflict {
 /**
  * `fail` writes nothing. `ours` and `theirs` take that side for what conflicts, and combine the rest. `converge` gives
  * both sides the same result: an edit beats a deletion, and the greater value wins. A function returns the document to
- * keep, or undefined to delete it.
+ * keep, or null to delete it. It may return undefined only as the version of a side that deleted the document.
  */
 export type ConflictPolicy =
-  'fail' | 'ours' | 'theirs' | 'converge' | ((conflict: Conflict) => Doc | undefined | Promise<Doc | undefined>)
+  'fail' | 'ours' | 'theirs' | 'converge' | ((conflict: Conflict) => Resolution | Promise<Resolution>)
+
+type Resolution = Doc | null | undefined
+
+/** Asks the caller's function. One that forgets to return must not delete a document that both sides kept. */
+export async function resolveWith(
+  policy: Exclude<ConflictPolicy, string>,
+  conflict: Conflict,
+): Promise<Doc | undefined> {
+  const kept = await policy(conflict)
+  if (kept === undefined && conflict.ours && conflict.theirs) {
+    throw invalidArgument(
+      `onConflict returned nothing for ${describe(conflict)}; return the document to keep, or null to delete it`,
+    )
+  }
+  return kept ?? undefined
+}
+
+function describe({ id, collection }: Conflict): string {
+  return `${stringifyJson(id).slice(0, 120)} in "${collection}"`
+}
 
 /** A merge met conflicts under `onConflict: 'fail'`, and wrote nothing. */
 export class MergeConflictError extends ProllyError<'MERGE_CONFLICT'> {
@@ -37,8 +57,7 @@ export class MergeConflictError extends ProllyError<'MERGE_CONFLICT'> {
 
   /** @internal */
   constructor(conflicts: Conflict[], count: number, subject?: string) {
-    const [first] = conflicts
-    subject ??= `${count} conflicting document${count === 1 ? '' : 's'}, such as ${stringifyJson(first.id).slice(0, 120)} in "${first.collection}"`
+    subject ??= `${count} conflicting document${count === 1 ? '' : 's'}, such as ${describe(conflicts[0])}`
     super(
       'MERGE_CONFLICT',
       `nothing was merged because of ${subject}; choose ours, theirs or converge with onConflict (--on-conflict)`,

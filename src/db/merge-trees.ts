@@ -21,6 +21,7 @@ import {
   type ConflictPolicy,
   MergeConflictError,
   mergeValues,
+  resolveWith,
   type Side,
   type Versions,
 } from './conflict.js'
@@ -173,7 +174,7 @@ export class TreeMerge {
     if (paths.length > 0 && !asBase) {
       this.tally.conflicts++
       const conflict = { collection: spec.name, id: decodeId(spec, id), fields: conflictingFields(paths), ...versions }
-      if (typeof policy === 'function') merged = (await policy(conflict)) ?? undefined
+      if (typeof policy === 'function') merged = await resolveWith(policy, conflict)
       else if (policy === 'fail' && this.#unresolved.length < MAX_LISTED_CONFLICTS) this.#unresolved.push(conflict)
     }
     return merged === undefined ? undefined : encodeDocument(merged)

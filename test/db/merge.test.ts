@@ -128,6 +128,15 @@ describe('conflicts', () => {
     expect(await contents(ours)).toEqual(expected)
   })
 
+  test('a callback deletes with null, and one that returns nothing is refused', async () => {
+    const [ours, theirs] = await conflicted()
+    const before = await contents(ours)
+    await expect(ours.merge(theirs, { onConflict: () => {} })).rejects.toThrow(/returned nothing for 1 in "things"/)
+    expect(await contents(ours)).toEqual(before)
+    await ours.merge(theirs, { onConflict: () => null })
+    expect(await contents(ours)).toEqual([])
+  })
+
   test('a callback cannot move a document to another key', async () => {
     const [ours, theirs] = await conflicted()
     expect((await failure(ours.merge(theirs, { onConflict: () => ({ id: 99 }) }))).message).toMatch(
