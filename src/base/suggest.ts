@@ -4,7 +4,6 @@ const LONGEST_WORD = 100
 /** The candidate that `word` is most likely a slip for, if any is close. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   if (word.length > LONGEST_WORD) return undefined
-  if (word.length > 256) return undefined
   let best: string | undefined
   let bestDistance = Math.max(1, Math.ceil(word.length / 3)) + 1
   for (const candidate of candidates) {

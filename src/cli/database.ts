@@ -1,6 +1,15 @@
 /** Opens the database that a command names, and closes it whatever happens. */
 import { type Stats, statSync } from 'node:fs'
-import { type ByteSource, type CID, type Collection, type Database, open, type OpenOptions } from '../node.js'
+import {
+  type ByteSource,
+  type CID,
+  type Collection,
+  type Database,
+  DataError,
+  open,
+  type OpenOptions,
+} from '../node.js'
+import { wrongUsage } from './failure.js'
 import { type ReadFlags, urlOptionsOf } from './flags.js'
 import { pathOrInput } from './input.js'
 import { printLine } from './output.js'
@@ -10,11 +19,16 @@ export async function withDatabase<T>(
   options: OpenOptions,
   work: (db: Database) => Promise<T>,
 ): Promise<T> {
-  const db = await open(location, options)
+  let db: Database | undefined
   try {
-    return await work(db)
+    return await work((db = await open(location, options)))
+  } catch (error) {
+    if (error instanceof DataError && error.code === 'MISSING_BLOCK' && isFile(location)) {
+      error.message += '; a proof, or a file exported with --since, holds only part of a database'
+    }
+    throw error
   } finally {
-    await db.close()
+    await db?.close()
   }
 }
 
@@ -47,6 +61,9 @@ export async function writing(
   work: (db: Database) => Promise<CID | void>,
   { create = false } = {},
 ): Promise<void> {
+  if (create && isForeign(location) && !isUrl(location) && !isFile(location)) {
+    throw wrongUsage('a .car file is read-only; write to a folder, and then export it')
+  }
   await printLine(await withDatabase(location, { create }, async (db) => (await work(db)) ?? db.root))
 }
 
@@ -69,6 +86,10 @@ export function isUrl(location: string): boolean {
 
 export function isFolder(location: string): boolean {
   return statsOf(location)?.isDirectory() ?? false
+}
+
+export function isFile(location: string): boolean {
+  return statsOf(location)?.isFile() ?? false
 }
 
 /** Whether the location is one that takes a root to trust: a web server or a CAR file. */

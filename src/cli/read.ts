@@ -17,7 +17,7 @@ import { wrongUsage } from './failure.js'
 import { findOptionsOf, type ReadFlags, withFindFlags, withReadFlags } from './flags.js'
 import { printJson } from './output.js'
 import { isSameFile, replaceFile } from './replace-file.js'
-import { say, showProgress } from './terminal.js'
+import { say, showProgress, warn } from './terminal.js'
 import { formatBytes } from './units.js'
 import { parseFilter, parseKey } from './values.js'
 
@@ -29,6 +29,9 @@ interface ProofFlags extends ReadFlags {
 interface FindFlags extends ProofFlags, FindOptions {
   explain?: boolean
 }
+
+/** No smaller proof can be over the verifier's default budget. */
+const LARGE_PROOF = 16 * 2 ** 20
 
 export function addReadCommands(program: Command): void {
   const findCommand = addCommand(program, 'find <db> <collection> [filter]', 'Print the documents that match.', [
@@ -140,6 +143,10 @@ function onOneRoot(
       const { proof, answer } = await proveIn(pinned, collection, question)
       await replaceFile(path, proof)
       say(`wrote a proof of ${formatBytes(proof.length)} to ${path}, for root ${pinned.root.toString()}`)
+      if (proof.length > LARGE_PROOF) {
+        warn('a proof holds all that its query reads, so an index on the filter and sort may shrink it (see --explain)')
+        warn('to check one this large, verify may need --max-blocks and --max-bytes')
+      }
       return answer
     })
   })

@@ -46,7 +46,8 @@ export function parseSort(text: string, earlier: SortFields = []): SortFields {
   const fields = parseFields(text).map((field): SortFields[number] => {
     const match = /^(.+):(asc|desc)$/is.exec(field)
     if (match) return [match[1], match[2].toLowerCase() === 'desc' ? -1 : 1]
-    if (/^-|:/.test(field)) throw new InvalidArgumentError('Write each field as FIELD, FIELD:asc or FIELD:desc.')
+    if (/^-|:|\s(asc|desc)$/i.test(field))
+      throw new InvalidArgumentError('Write each field as FIELD, FIELD:asc or FIELD:desc.')
     return [field, 1]
   })
   return [...earlier, ...fields]

@@ -1,7 +1,7 @@
 /** ingest, update, delete and drop. */
 import type { Command } from 'commander'
 import { addCommand } from './command.js'
-import { writing, writingCollection } from './database.js'
+import { isFile, writing, writingCollection } from './database.js'
 import { wrongUsage } from './failure.js'
 import { inputSize, pathOrInput } from './input.js'
 import { longWork } from './interrupt.js'
@@ -55,6 +55,9 @@ function addIndex(text: string, earlier: string[][] = []): string[][] {
 }
 
 function ingest(location: string, name: string, files: string[], flags: IngestFlags): Promise<void> {
+  if (files.length === 0 && /\.\w+$/.test(name) && isFile(name)) {
+    throw wrongUsage(`${name} is a file; name the collection first, as in: prollydb ingest DB COLLECTION FILE`)
+  }
   if (files.indexOf('-') !== files.lastIndexOf('-')) throw wrongUsage('standard input ("-") can be read only once')
   const inputs = (files.length > 0 ? files : ['-']).map((file) => {
     const source = pathOrInput(file)

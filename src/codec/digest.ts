@@ -76,7 +76,7 @@ export function parseCid(value: unknown, what: string): CID {
     // Reported below, with the argument's name.
   }
   throw invalidArgument(
-    `${what} must be a CID, not ${typeof value === 'string' ? JSON.stringify(value) : typeof value}`,
+    `${what} must be a CID or its text, not ${typeof value === 'string' ? JSON.stringify(value) : typeof value}`,
   )
 }
 

@@ -55,7 +55,7 @@ export function checkPrimaryKey(
 ): void {
   if (!wanted || sameFields(names, wanted)) return
   const message = `the primary key of "${name}" is ${describeFields(names)}, not ${describeFields(wanted)}`
-  throw new UsageError('KEY_MISMATCH', `${message}; a collection keeps the key that it was made with`)
+  throw new UsageError('KEY_MISMATCH', `${message}; to change it, drop the collection and load it again`)
 }
 
 export function dropCollection(workspace: Workspace, catalog: Catalog, { keys }: CollectionSpec): Promise<Catalog> {

@@ -12,7 +12,9 @@ import { equalBytes } from '../base/bytes.js'
 import { TASK_OPTIONS } from '../base/options.js'
 import { type ByteSource, isByteSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
+import { decodeDocument } from '../codec/decode.js'
 import { encodeDocument } from '../codec/encode.js'
+import { formatPath } from '../codec/path.js'
 import { isMap } from '../codec/value.js'
 import { CollectionSpec } from '../index/catalog.js'
 import { Gate } from './admit.js'
@@ -84,6 +86,7 @@ export async function ingest(
 
   return withChangeSet(async (changes) => {
     let skipped = 0
+    let advice = ''
     let keyless: ProllyError | undefined
     const skip = options.onInvalid
     const onInvalid = skip && ((error: ProllyError): void => (skipped++, skip(error)))
@@ -91,8 +94,11 @@ export async function ingest(
       const reading = { file, encoding: options.encoding, path: options.path, onInvalid }
       for await (const { bytes, count, ends, lines } of readDocuments(source, reading, task)) {
         for (let i = 0; i < count; i++) {
-          const refusal = add(gate, changes, bytes.subarray(i > 0 ? ends[i - 1] : 0, ends[i]))
+          const document = bytes.subarray(i > 0 ? ends[i - 1] : 0, ends[i])
+          if (changes.size + skipped === 0 && options.path === undefined) advice = wrapperAdvice(document)
+          const refusal = add(gate, changes, document)
           if (!refusal) continue
+          if (refusal.code === 'MISSING_KEY' && changes.size + skipped === 0) refusal.message += advice
           placed(refusal, { file, line: lines[i] })
           if (!onInvalid) throw refusal
           if (refusal.code === 'MISSING_KEY') keyless ??= refusal
@@ -102,6 +108,9 @@ export async function ingest(
     }
     // If no document has the key, the key is wrong, and a collection would keep it for good.
     if (keyless && changes.size === 0) throw keyless
+    if (advice && changes.size === 1 && gate.spec.primaryKey.names.length === 0) {
+      options.onWarning?.(`the input is one document${advice}`)
+    }
     const work = (draft: Draft): Promise<LoadSummary> => {
       draft.repeatable &&= inputs.every((one) => typeof one === 'string' || one instanceof Uint8Array)
       return store(draft, to, gate.spec, changes, task, options.onWarning)
@@ -169,6 +178,14 @@ function add(gate: Gate, changes: ChangeSet, document: unknown, encode = false):
     throw error
   }
   changes.set(gate.id.bytes, bytes, gate.id.length)
+}
+
+/** A clause for a message, if the document looks like a wrapper around a list of others. */
+function wrapperAdvice(document: Uint8Array): string {
+  const list = Object.entries(decodeDocument(document)).find(([, value]) => Array.isArray(value) && isMap(value[0]))
+  return list
+    ? `; if the documents are those in ${JSON.stringify(formatPath([list[0]]))}, name it as the path (--path)`
+    : ''
 }
 
 async function gateFor({ access, name, create }: Destination): Promise<Gate> {

@@ -76,7 +76,8 @@ export class Scope {
     checkCollectionName(name)
     checkOptions('ingest', options, ['primaryKey', 'indexes', ...INGEST_OPTIONS])
     const { primaryKey, indexes = [] } = options
-    if (!Array.isArray(indexes)) throw invalidArgument("indexes must be a list of lists of fields, such as [['age']]")
+    if (!Array.isArray(indexes) || !indexes.every(Array.isArray))
+      throw invalidArgument("indexes must be a list of lists of fields, such as [['age']]")
     const create = {
       primaryKey: primaryKey === undefined ? undefined : normalizeFields(primaryKey, 'a primary key'),
       indexes: indexes.map((fields) => normalizeFields(fields, 'an index')),

@@ -36,7 +36,7 @@ export function verify<T = Doc>(
 ): Promise<{ count: number }>
 export function verify<T = Doc>(proof: Uint8Array, options: VerifyOptions & Query<NoInfer<T>>): Promise<Page<T>>
 export async function verify(proof: Uint8Array, options: VerifyOptions): Promise<Answer> {
-  if (!(proof instanceof Uint8Array)) throw invalidArgument('a proof must be bytes')
+  if (!(proof instanceof Uint8Array)) throw invalidArgument('a proof must be a Uint8Array')
   const { root: trusted, collection, budget, ...asked } = options ?? {}
   const root = parseRoot(trusted)
   checkCollectionName(collection)
@@ -54,7 +54,7 @@ export async function verify(proof: Uint8Array, options: VerifyOptions): Promise
  * agree with the proof; its `path` is for display, and is not relied on.
  */
 export async function verifyRecord<T = Doc>(record: Uint8Array, options: VerifyOptions): Promise<{ doc: T }> {
-  if (!(record instanceof Uint8Array)) throw invalidArgument('a record must be bytes')
+  if (!(record instanceof Uint8Array)) throw invalidArgument('a record must be a Uint8Array')
   const { key, doc: claimed, proof } = readVersioned(plainBytes(record), 'record')
   if (!(proof instanceof Uint8Array) || key === undefined || !isMap(claimed))
     throw malformed('the record is incomplete')
