@@ -1,6 +1,6 @@
 /** What portable code may use of its host. The defaults work anywhere; the Node entry point installs better ones. */
 import { ByteWriter } from './bytes.js'
-import { type Gunzip, webGunzip } from './gunzip.js'
+import type { Gunzip } from './gunzip.js'
 
 export interface ReadableFile {
   /** Fills `target` from `position`; the range must exist. */
@@ -20,7 +20,8 @@ export interface Platform {
   /** Runs `work` so that `isInside(token)` holds in everything that it starts, where the host can tell. */
   runInside<T>(token: object, work: () => Promise<T>): Promise<T>
   isInside(token: object): boolean
-  createGunzip(): Promise<Gunzip>
+  /** Where the host has something better than `DecompressionStream`. */
+  createGunzip?(): Promise<Gunzip>
 }
 
 export const platform: Platform = {
@@ -35,5 +36,4 @@ export const platform: Platform = {
   spillsToDisk: false,
   runInside: (_token, work) => work(),
   isInside: () => false,
-  createGunzip: () => Promise.resolve(webGunzip()),
 }

@@ -1,4 +1,5 @@
 import { type DocumentError, LimitError, messageOf } from '../base/errors.js'
+import { webGunzip } from '../base/gunzip.js'
 import { platform } from '../base/platform.js'
 import { invalidInput } from '../codec/json-explain.js'
 import { type Chunks, peekChunks, startsWith } from './chunks.js'
@@ -27,7 +28,7 @@ export async function decompressed(chunks: Chunks): Promise<Chunks> {
 }
 
 async function* gunzip(chunks: Chunks): Chunks {
-  const stream = await platform.createGunzip()
+  const stream = (await platform.createGunzip?.()) ?? webGunzip()
   const read = (): Promise<Uint8Array | undefined> => {
     const result = stream.read().catch((error: unknown) => {
       throw damaged(messageOf(error))
