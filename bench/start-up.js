@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import '../dist/modules/node.js' // installs the checksum that the store needs
-import { DiskStore } from '../dist/modules/store/disk/store.js'
+import { DiskStore } from '../dist/modules/store/folder/store.js'
 import { copyFolder } from './folders.js'
 import { duration, inProcess, median, printTable, thousands, timed, verdict } from './measure.js'
 import { loadedFolder } from './race.js'

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url'
 const inProject = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url))
 /** The tests name a build of their own. */
 const cli = process.argv[2] ?? inProject('dist/cli/main.js')
-if (!existsSync(cli)) spawnSync(process.execPath, [inProject('scripts/build.js')], { stdio: 'inherit' })
+if (!existsSync(cli)) spawnSync(process.execPath, [inProject('scripts/build/main.js')], { stdio: 'inherit' })
 const folder = mkdtempSync(join(tmpdir(), 'prollydb-demo-'))
 
 function step(text) {

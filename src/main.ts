@@ -1,7 +1,6 @@
 /** The portable entry point: no `node:` module, no native code. */
 import { UsageError } from './base/errors.js'
 import type { Database } from './db/database.js'
-import type { StrictDatabase } from './db/strict.js'
 import {
   type BlockstoreOptions,
   type Location,
@@ -9,8 +8,9 @@ import {
   type OpenStore,
   openWith,
   refuseRoot,
-} from './entry/open.js'
-import { IndexedDbStore } from './store/indexed-db/store.js'
+} from './db/open/open.js'
+import type { StrictDatabase } from './db/strict.js'
+import { IndexedDbStore } from './store/browser/store.js'
 
 const openStore: OpenStore = async (name, { readOnly, root }) => {
   if (/^[a-z]+:\/\//i.test(name)) throw new UsageError('UNSUPPORTED', 'only http and https URLs can be opened here')
@@ -28,4 +28,4 @@ export function open(location?: Location, options: OpenOptions = {}): Promise<Da
   return openWith(openStore, location, options)
 }
 
-export * from './entry/exports.js'
+export * from './exports.js'

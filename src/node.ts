@@ -3,10 +3,12 @@ import { statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { invalidArgument } from './base/errors.js'
+import { installNodePlatform } from './base/node/platform.js'
 import { readOptions, TASK_OPTIONS } from './base/options.js'
+import { platform } from './base/platform.js'
 import { startTask, type TaskOptions } from './base/task.js'
 import type { Database } from './db/database.js'
-import type { StrictDatabase } from './db/strict.js'
+import { preload } from './db/open/node/preload.js'
 import {
   type BlockstoreOptions,
   type Location,
@@ -14,17 +16,17 @@ import {
   type OpenStore,
   openWith,
   refuseRoot,
-} from './entry/open.js'
-import { installNodePlatform } from './node/platform.js'
-import { preload } from './node/preload.js'
-import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './remote/node/options.js'
-import type { PublishOptions } from './remote/node/publish.js'
-import type { PublishedHead } from './remote/options.js'
-import { DiskStore } from './store/disk/store.js'
-import type { BackUp } from './upkeep/backup.js'
-import type { SalvageSummary } from './upkeep/node/salvage.js'
+} from './db/open/open.js'
+import type { StrictDatabase } from './db/strict.js'
+import type { BackUp } from './db/upkeep/backup.js'
+import type { SalvageSummary } from './db/upkeep/node/salvage.js'
+import type { PublishOptions } from './server/publish.js'
+import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
+import { DiskStore } from './store/folder/store.js'
+import type { PublishedHead } from './store/hosted/options.js'
 
 installNodePlatform()
+platform.startEntryThread = async (data) => (await import('./engine/entries/node/worker.js')).startEntryWorker(data)
 preload()
 
 const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) => {
@@ -40,7 +42,7 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) =>
   if (isCarFile(path)) {
     const [{ CarStore }, { FileRange }] = await Promise.all([
       import('./store/car/store.js'),
-      import('./node/file-range.js'),
+      import('./store/car/node/file-range.js'),
     ])
     return { store: await CarStore.open(new FileRange(path), root), origin: path }
   }
@@ -49,7 +51,7 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) =>
 }
 
 const backUp: BackUp = async (source, path, task) =>
-  (await import('./upkeep/node/backup.js')).backUp(source, path, task)
+  (await import('./db/upkeep/node/backup.js')).backUp(source, path, task)
 
 function isCarFile(path: string): boolean {
   try {
@@ -89,7 +91,7 @@ export function open(location?: Location, options: OpenOptions = {}): Promise<Da
 export async function salvage(path: string, options: TaskOptions = {}): Promise<SalvageSummary | undefined> {
   if (typeof path !== 'string' || path === '') throw invalidArgument('salvage takes the path of a database folder')
   const task = startTask('salvage', options)
-  return (await import('./upkeep/node/salvage.js')).salvage(
+  return (await import('./db/upkeep/node/salvage.js')).salvage(
     path.startsWith('file://') ? fileURLToPath(path) : path,
     task,
   )
@@ -114,7 +116,7 @@ const PUBLISH_OPTIONS = ['privateKey', 'car', 'blocks', 'sequence', ...TASK_OPTI
  */
 export async function serve(db: Database, options: ServeOptions = {}): Promise<Server> {
   const owned = readOptions('serve', options, ['host', 'port', ...SITE_OPTIONS])
-  return (await import('./remote/node/server.js')).serve(db, owned)
+  return (await import('./server/server.js')).serve(db, owned)
 }
 
 /**
@@ -129,7 +131,7 @@ export async function createHandler<Request extends HttpRequest = HttpRequest>(
   options: HandlerOptions<Request> = {},
 ): Promise<Handler<Request>> {
   const owned = readOptions('createHandler', options, ['basePath', ...SITE_OPTIONS])
-  return (await import('./remote/node/server.js')).createHandler(db, owned as HandlerOptions)
+  return (await import('./server/server.js')).createHandler(db, owned as HandlerOptions)
 }
 
 /**
@@ -144,9 +146,9 @@ export async function createHandler<Request extends HttpRequest = HttpRequest>(
  */
 export async function publish(db: Database, path: string, options: PublishOptions): Promise<PublishedHead> {
   const owned = readOptions('publish', options, PUBLISH_OPTIONS)
-  return (await import('./remote/node/publish.js')).publish(db, path, owned)
+  return (await import('./server/publish.js')).publish(db, path, owned)
 }
 
-export type { DefinitionChange, Push } from './remote/node/options.js'
+export type { DefinitionChange, Push } from './server/request/options.js'
 export type { Handler, HandlerOptions, PublishOptions, SalvageSummary, ServeOptions, Server }
-export * from './entry/exports.js'
+export * from './exports.js'

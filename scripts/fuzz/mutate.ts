@@ -1,8 +1,8 @@
 /** Seeded damage to bytes, to CBOR items, and to blocks inside a CAR. */
 import { createHash } from 'node:crypto'
 import { ByteWriter } from '../../src/base/bytes.js'
-import { parseCar } from '../../src/car/parse.js'
-import { writeCarHeader, writeVarint } from '../../src/car/write.js'
+import { parseCar } from '../../src/codec/car/parse.js'
+import { writeCarHeader, writeVarint } from '../../src/codec/car/write.js'
 import { BYTES, headLength, readArgument, skipItem, STRING } from '../../src/codec/cbor/item.js'
 import { CID } from '../../src/node.js'
 import type { Random } from '../power-cuts/random.js'

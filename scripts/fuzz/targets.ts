@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { deflateSync, gzipSync, inflateSync } from 'node:zlib'
-import { parseCar } from '../../src/car/parse.js'
+import { parseCar } from '../../src/codec/car/parse.js'
 import { isCanonicalDocument } from '../../src/codec/cbor/canonical.js'
 import { decodeStored } from '../../src/codec/cbor/decode-stored.js'
 import { decodeDocument, decodeLenient } from '../../src/codec/cbor/decode.js'
@@ -19,8 +19,8 @@ import {
   verify,
   verifyRecord,
 } from '../../src/node.js'
-import { encoderFor } from '../../src/proof/compact/encoding.js'
-import { linksInCbor } from '../../src/walk/links.js'
+import { encoderFor } from '../../src/proof/encoding.js'
+import { linksInCbor } from '../../src/tree/walk/links.js'
 import type { Random } from '../power-cuts/random.js'
 import { BINARY_TOKENS, mutateBlock, mutateBytes, mutateCbor, TEXT_TOKENS } from './mutate.js'
 

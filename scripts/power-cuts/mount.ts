@@ -4,9 +4,9 @@
  */
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { join, resolve, sep } from 'node:path'
-import { OWNER_DIGITS } from '../../src/store/disk/owner.js'
-import type { System } from '../../src/store/disk/calls.js'
-import { system } from '../../src/store/disk/system.js'
+import { OWNER_DIGITS } from '../../src/base/node/owner.js'
+import type { System } from '../../src/base/node/system-calls.js'
+import { system } from '../../src/base/node/system.js'
 
 const MOUNTS = resolve('/simulated-disk')
 /** A simulated descriptor is its mount's number times this, plus a serial number. Real ones are all smaller. */

@@ -1,8 +1,8 @@
 /** Counts how often the store takes each of its paths, so that a simulation cannot pass by missing one. */
-import { DiskBatch } from '../../src/store/disk/batch.js'
-import { Format1Handover } from '../../src/store/disk/format-1.js'
-import { JournalLock } from '../../src/store/disk/lock.js'
-import { DiskStore } from '../../src/store/disk/store.js'
+import { DiskBatch } from '../../src/store/folder/batch.js'
+import { Format1Handover } from '../../src/store/folder/format-1.js'
+import { JournalLock } from '../../src/store/folder/lock/lock.js'
+import { DiskStore } from '../../src/store/folder/store.js'
 
 /** A path is taken when this method gives this result. */
 const PATHS: Record<string, [prototype: object, method: string, result: unknown]> = {

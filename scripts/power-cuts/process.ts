@@ -1,8 +1,8 @@
 /** The system calls of one simulated process, on a disk that it may share with others. */
 import { basename, dirname, join, sep } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
-import type { Liveness } from '../../src/store/disk/owner.js'
-import type { FileStats, OpenMode, System } from '../../src/store/disk/calls.js'
+import type { Liveness } from '../../src/base/node/owner.js'
+import type { FileStats, OpenMode, System } from '../../src/base/node/system-calls.js'
 import { SimulatedFile } from './file.js'
 import { type Entry, SimulatedFolder } from './folder.js'
 import { isRunning, type Mount, mount } from './mount.js'

@@ -207,3 +207,7 @@ export function corrupt(message: string): DataError {
 export function invalidArgument(message: string): UsageError {
   return new UsageError('INVALID_ARGUMENT', message)
 }
+
+export function closedError(): UsageError {
+  return new UsageError('CLOSED', 'the database is closed')
+}

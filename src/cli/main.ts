@@ -1,9 +1,9 @@
 #!/usr/bin/env node
-import { releaseInput } from './input.js'
-import { finishInterruption } from './interrupt.js'
 import { createProgram } from './program.js'
-import { reportFailure } from './failure.js'
-import { clearProgress } from './terminal.js'
+import { reportFailure } from './terminal/failure.js'
+import { releaseInput } from './terminal/input.js'
+import { finishInterruption } from './terminal/interrupt.js'
+import { clearProgress } from './terminal/terminal.js'
 
 async function main(): Promise<void> {
   try {

@@ -55,3 +55,11 @@ export function mapLeaves(
   if (Array.isArray(value)) return value.map(inside)
   return Object.fromEntries(Object.entries(value).map(([name, inner]) => [name, inside(inner, name)]))
 }
+
+/** Spells the way to a field as a path, with its special characters escaped. */
+export function formatPath(names: readonly string[]): string {
+  return names
+    .map((name) => name.replace(/[.\\]/g, '\\$&'))
+    .join('.')
+    .replace(/\[\]$/, '\\[]')
+}

@@ -5,30 +5,28 @@ import { checkOptions, TASK_OPTIONS } from '../base/options.js'
 import { startTask, type Task, type TaskOptions } from '../base/task.js'
 import { copyArgument } from '../codec/copy-argument.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
-import type { Group, GroupOf } from '../group/types.js'
+import { SCHEMAS } from '../engine/draft/admission.js'
+import type { UpdateOperators } from '../engine/update/types.js'
+import { parseUpdate, type Rewrite, type Update } from '../engine/update/update.js'
+import type { LoadSummary } from '../engine/write/load.js'
+import type { Upsert, Writer } from '../engine/write/write.js'
 import type { CollectionSpec, Schema } from '../index/contents.js'
 import { copyKey, encodeId, type Key } from '../index/documents.js'
 import { type MergeRules, normalizeMergeRules } from '../index/merge-rules.js'
 import type { CollectionView } from '../index/view.js'
-import type { ProofEncoding } from '../proof/compact/encoding.js'
+import type { ProofEncoding } from '../proof/encoding.js'
 import type { InclusionPath } from '../proof/prove.js'
 import type { AggregateQuestion, Question } from '../proof/question.js'
-import { countMatches } from '../query/execute.js'
-import { parseFilter } from '../query/filter.js'
+import { parseFilter } from '../query/filter/filter.js'
+import type { Group, GroupOf } from '../query/group/types.js'
 import { FIND_OPTIONS, type ParsedQuery, parseQuery } from '../query/query.js'
-import type { Checked } from '../query/strict-types.js'
-import type { Filter, FindOptions, Query, QueryPath } from '../query/types.js'
-import { loadSummaries } from '../summary/on-demand.js'
-import type { UpdateOperators } from '../update/types.js'
-import { parseUpdate, type Rewrite, type Update } from '../update/update.js'
-import { SCHEMAS } from '../write/admission.js'
-import type { LoadSummary } from '../write/load.js'
-import type { Upsert, Writer } from '../write/write.js'
-import { type Access, viewThrough } from './access.js'
-import { ask, type LivePromise } from './aggregate.js'
-import type { Conversion, GivenKey } from './conversion.js'
-import type { DescribeOptions, Description } from './describe.js'
-import { explainGroups, findGroups, type GroupExplanation, type GroupOptions } from './groups.js'
+import { countMatches } from '../query/scan/execute.js'
+import { loadSummaries } from '../query/summary/on-demand.js'
+import type { Checked } from '../query/types/strict-types.js'
+import type { Filter, FindOptions, Query, QueryPath } from '../query/types/types.js'
+import { type Access, viewThrough } from './access/access.js'
+import { type Report, WARNING_OPTIONS, type WarningOptions, type Warnings } from './access/warnings.js'
+import type { Conversion, GivenKey } from './conversion/conversion.js'
 import {
   describeIndex,
   INDEX_KIND_OPTIONS,
@@ -36,14 +34,8 @@ import {
   type IndexKind,
   type IndexOptions,
   storedNames,
-} from './indexes.js'
-import { ingest, INGEST_OPTIONS, type IngestInput } from './ingest.js'
-import type { IngestOptions, IngestSummary } from './loading/options.js'
-import type { FieldRules } from './merge-rules.js'
-import { ANALYSIS, PROVING, queryWarnings, REVIEW, withCode } from './on-demand.js'
-import { putMany } from './put-many.js'
-import { chosenIndex, planIn, Results } from './results.js'
-import { submitReviewed } from './submit-reviewed.js'
+} from './define/indexes.js'
+import type { FieldRules } from './define/merge-rules.js'
 import {
   createSummary,
   describeSummary,
@@ -51,8 +43,16 @@ import {
   type SummaryDefinition,
   type SummaryInfo,
   type SummaryOptions,
-} from './summaries.js'
-import { type Report, WARNING_OPTIONS, type WarningOptions, type Warnings } from './warnings.js'
+} from './define/summaries.js'
+import { ingest, INGEST_OPTIONS, type IngestInput } from './loading/ingest.js'
+import type { IngestOptions, IngestSummary } from './loading/options.js'
+import { putMany } from './loading/put-many.js'
+import { ask, type LivePromise } from './read/aggregate.js'
+import type { DescribeOptions, Description } from './read/describe.js'
+import { explainGroups, findGroups, type GroupExplanation, type GroupOptions } from './read/groups.js'
+import { chosenIndex, planIn, Results } from './read/results.js'
+import { ANALYSIS, PROVING, queryWarnings, REVIEW, withCode } from './review/on-demand.js'
+import { submitReviewed } from './review/submit-reviewed.js'
 
 /** A field of an index. With `[]` after it, a list field with one entry for each element. */
 export type IndexField<T = Doc> = QueryPath<T>

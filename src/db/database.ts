@@ -9,35 +9,40 @@ import { isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { parseRoot, toCid } from '../codec/digest.js'
 import { asLink, type Doc, type Value } from '../codec/value.js'
-import { accessThrough } from '../collection/access.js'
-import type { Warnings } from '../collection/warnings.js'
-import type { ExportSummary } from '../exchange/export.js'
-import { type ExportOptions, type ExportSettings, parseExportOptions } from '../exchange/export-options.js'
-import type { MergeSummary } from '../exchange/merge.js'
-import { type ImportOptions, type MergeOptions, MERGE_OPTIONS, parseMergeOptions } from '../exchange/merge-options.js'
-import type { Outgoing } from '../exchange/outgoing.js'
-import type { Incoming, ReceiveOptions } from '../exchange/receive.js'
-import { blockstoreOver, type ReadableBlockstore } from '../files/blocks.js'
-import { type CatOptions, parseCatArguments } from '../files/cat-options.js'
-import type { ResolveOptions } from '../files/resolve.js'
-import type { Change } from '../history/diff.js'
-import type { Commit } from '../history/history.js'
-import { HISTORY } from '../history/on-demand.js'
-import { type RootChange, watch, type WatchOptions } from '../history/watch.js'
+import { accessThrough } from '../collection/access/access.js'
+import type { Warnings } from '../collection/access/warnings.js'
+import type { Draft } from '../engine/draft/draft.js'
+import { sourceOf } from '../engine/state/state.js'
+import type { StateReader } from '../engine/state/state-reader.js'
+import { WriteQueue } from '../engine/write/queue.js'
 import { Contents } from '../index/contents.js'
-import { sourceOf } from '../state/state.js'
-import type { StateReader } from '../state/state-reader.js'
-import { SyncLink } from '../sync/link.js'
-import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../sync/options.js'
-import type { BackUp } from '../upkeep/backup.js'
-import type { CheckOptions, CheckReport } from '../upkeep/check.js'
-import type { GcOptions, GcSummary } from '../upkeep/gc.js'
-import type { Draft } from '../write/draft.js'
-import { WriteQueue } from '../write/queue.js'
+import type { Change } from '../replica/history/diff.js'
+import type { Commit } from '../replica/history/history.js'
+import { HISTORY } from '../replica/history/on-demand.js'
+import { type RootChange, watch, type WatchOptions } from '../replica/history/watch.js'
+import type { MergeSummary } from '../replica/merge/merge.js'
+import {
+  type ImportOptions,
+  MERGE_OPTIONS,
+  type MergeOptions,
+  parseMergeOptions,
+} from '../replica/merge/merge-options.js'
+import { SyncLink } from '../replica/sync/link.js'
+import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../replica/sync/options.js'
+import type { ExportSummary } from '../replica/transfer/export.js'
+import { type ExportOptions, type ExportSettings, parseExportOptions } from '../replica/transfer/export-options.js'
+import type { Outgoing } from '../replica/transfer/outgoing.js'
+import type { Incoming, ReceiveOptions } from '../replica/transfer/receive.js'
+import { blockstoreOver, type ReadableBlockstore } from './files/blocks.js'
+import { type CatOptions, parseCatArguments } from './files/cat-options.js'
+import type { ResolveOptions } from './files/resolve.js'
 import { type DatabaseInfo, describeDatabase } from './info.js'
 import { EXCHANGE, FILES, UPKEEP } from './on-demand.js'
 import { Scope } from './scope.js'
 import { runTransaction, type Transaction } from './transaction.js'
+import type { BackUp } from './upkeep/backup.js'
+import type { CheckOptions, CheckReport } from './upkeep/check.js'
+import type { GcOptions, GcSummary } from './upkeep/gc.js'
 
 /** Another database: a CAR as a path (in Node), bytes or a stream, or one that is open. */
 export type OtherDatabase = ByteSource | string | Database
@@ -315,7 +320,7 @@ export class Database extends Scope {
     if (options?.live === true) return new SyncLink(this.#queue, parse())
     return (async (): Promise<SyncSummary> => {
       const settings = parse()
-      return (await importing('sync', import('../sync/round.js'))).syncOnce(this.#queue, settings)
+      return (await importing('sync', import('../replica/sync/round.js'))).syncOnce(this.#queue, settings)
     })()
   }
 

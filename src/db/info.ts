@@ -1,12 +1,11 @@
 import type { CID } from 'multiformats/cid'
 import { toCid } from '../codec/digest.js'
-import { describeIndex } from '../collection/indexes.js'
-import type { IndexInfo } from '../collection/indexes.js'
-import { describeSummary, type SummaryInfo } from '../collection/summaries.js'
+import { describeIndex, type IndexInfo } from '../collection/define/indexes.js'
+import { describeSummary, type SummaryInfo } from '../collection/define/summaries.js'
+import type { StateReader } from '../engine/state/state-reader.js'
 import { HEADER } from '../index/contents.js'
 import type { MergeRules } from '../index/merge-rules.js'
-import type { StateReader } from '../state/state-reader.js'
-import { loadSummaries } from '../summary/on-demand.js'
+import { loadSummaries } from '../query/summary/on-demand.js'
 
 /** One collection as `info` reports it. */
 export interface CollectionInfo {

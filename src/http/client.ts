@@ -2,6 +2,7 @@
 import { concatBytes } from '../base/bytes.js'
 import {
   AbortError,
+  closedError,
   ForbiddenError,
   invalidArgument,
   LimitError,
@@ -11,7 +12,6 @@ import {
 } from '../base/errors.js'
 import { Task } from '../base/task.js'
 import { fromUtf8 } from '../base/text.js'
-import { closedError } from '../store/store.js'
 import type { HttpOptions } from './options.js'
 import { type Arrival, followRedirects, type Sendable } from './redirect.js'
 import { retryAfterMs } from './retry-after.js'

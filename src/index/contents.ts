@@ -75,7 +75,7 @@ function indexVersion(names: readonly string[]): number {
   return markOf(names) ? 2 : VERSION
 }
 
-/** What a collection derives from its documents, in key order. Summaries are as stored: `group/summary.ts` reads them. */
+/** What a collection derives from its documents, in key order. Summaries are as stored: `query/summary/summary.ts` reads them. */
 export interface Definitions {
   indexes: Index[]
   summaries: { names: string[]; value: Uint8Array }[]

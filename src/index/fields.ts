@@ -6,8 +6,8 @@
  */
 import { invalidArgument } from '../base/errors.js'
 import { hasLoneSurrogate } from '../base/text.js'
-import { ListPath, parseListPath, spellSegments } from '../codec/list-path.js'
-import { type FieldPath, parsePath, splitPath } from '../codec/path.js'
+import { type FieldPath, parsePath, splitPath } from '../codec/path/field-path.js'
+import { ListPath, parseListPath, spellSegments } from '../codec/path/list-path.js'
 
 export interface Field {
   /** For a field with `list`, the path to the outermost list. */

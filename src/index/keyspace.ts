@@ -10,8 +10,8 @@
 import { allocate, concatBytes } from '../base/bytes.js'
 import { invalidArgument } from '../base/errors.js'
 import { hasLoneSurrogate, toUtf8 } from '../base/text.js'
-import { skipItem } from '../codec/cbor/item.js'
 import { encode } from '../codec/cbor/encode.js'
+import { skipItem } from '../codec/cbor/item.js'
 import type { KeyRange } from '../tree/tree.js'
 
 export const DOCUMENTS = 0x64

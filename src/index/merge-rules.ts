@@ -1,8 +1,8 @@
 /** How a collection's fields merge, as its metadata records it. */
 import { invalidArgument, LimitError } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
-import { parseListPath } from '../codec/list-path.js'
-import { parsePath } from '../codec/path.js'
+import { parsePath } from '../codec/path/field-path.js'
+import { parseListPath } from '../codec/path/list-path.js'
 import { isMap } from '../codec/value.js'
 
 /** How concurrent changes of one field combine. `latest` gives it to the side with the greater value of the field named. */

@@ -1,12 +1,12 @@
 /** Questions about groups and distinct values. The verifier loads this only when it is asked one. */
 import { invalidArgument } from '../base/errors.js'
 import { checkOptions } from '../base/options.js'
-import { answerGroups } from '../group/answer.js'
-import { GROUP_OPTIONS, parseGroupQuery } from '../group/query.js'
-import { namedSummary } from '../group/summary-source.js'
 import { namesSummary, parseField } from '../index/fields.js'
-import { readDistinct } from '../query/distinct.js'
+import { answerGroups } from '../query/group/answer.js'
+import { GROUP_OPTIONS, parseGroupQuery } from '../query/group/query.js'
 import { parseQuery } from '../query/query.js'
+import { readDistinct } from '../query/scan/distinct.js'
+import { namedSummary } from '../query/summary/source.js'
 import { badPlan } from './choice.js'
 import { isAggregate, type ParsedQuestion, parsePlainQuestion } from './question.js'
 

@@ -1,5 +1,5 @@
 import { ProofError } from '../base/errors.js'
-import type { UnionChoice } from '../query/plan.js'
+import type { UnionChoice } from '../query/plan/plan.js'
 
 /** What a proof says of how its answer was read. Any choice that can be used gives a true answer. */
 export interface Choice {

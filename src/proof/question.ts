@@ -2,13 +2,13 @@
 import { invalidArgument } from '../base/errors.js'
 import { checkOptions } from '../base/options.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
-import type { ParsedGroupQuery } from '../group/query.js'
-import type { Group, GroupQuery } from '../group/types.js'
 import { copyKey, type Key } from '../index/documents.js'
-import type { Plan } from '../query/plan.js'
+import type { ParsedGroupQuery } from '../query/group/query.js'
+import type { Group, GroupQuery } from '../query/group/types.js'
+import type { Plan } from '../query/plan/plan.js'
 import { FIND_OPTIONS, type ParsedQuery, parseQuery } from '../query/query.js'
-import type { QueryContext } from '../query/scan.js'
-import type { Filter, Page, Query, QueryPath } from '../query/types.js'
+import type { QueryContext } from '../query/scan/scan.js'
+import type { Filter, Page, Query, QueryPath } from '../query/types/types.js'
 
 /** Asks for the document with this key, or its absence. */
 export interface GetQuestion {

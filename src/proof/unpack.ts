@@ -2,7 +2,7 @@
 import { corrupt, DataError, ProofError } from '../base/errors.js'
 import type { Meter } from '../base/limits.js'
 import { importing } from '../base/on-demand.js'
-import { parseCar } from '../car/parse.js'
+import { parseCar } from '../codec/car/parse.js'
 import { DAG_CBOR, type Digest, digestIn, verified } from '../codec/digest.js'
 import type { ProofBlocks } from './compact/format.js'
 

@@ -1,6 +1,6 @@
 import { UsageError } from '../base/errors.js'
 import { MAX_DEPTH } from '../base/limits.js'
-import { splitPath } from '../codec/path.js'
+import { splitPath } from '../codec/path/field-path.js'
 import { type Doc, isMap, setField, type Value } from '../codec/value.js'
 
 /** Stands for every element of a list. */

@@ -1,13 +1,13 @@
 import { UsageError } from '../base/errors.js'
 import { hasFoldTable } from '../codec/fold/fold.js'
-import { type FieldPath, parsePath } from '../codec/path.js'
+import { type FieldPath, parsePath } from '../codec/path/field-path.js'
 import { isMap } from '../codec/value.js'
-import { awaitingFold } from './awaiting-fold.js'
 import { type Bookmark, decodeBookmark } from './bookmark.js'
-import type { Condition } from './condition.js'
-import { parseFilter } from './filter.js'
+import { awaitingFold } from './filter/awaiting-fold.js'
+import type { Condition } from './filter/condition.js'
+import { parseFilter } from './filter/filter.js'
 import { parseProjection, type Projection } from './projection.js'
-import type { FindOptions } from './types.js'
+import type { FindOptions } from './types/types.js'
 
 export interface SortField {
   path: FieldPath

@@ -1,9 +1,9 @@
 import type { CID } from 'multiformats/cid'
 import { concatBytes, isBytes, plainBytes } from '../base/bytes.js'
-import { invalidArgument, ioError, LimitError } from '../base/errors.js'
+import { closedError, invalidArgument, ioError, LimitError } from '../base/errors.js'
 import { MAX_BLOCK_BYTES } from '../base/limits.js'
 import { type Digest, toCid, verified } from '../codec/digest.js'
-import { type Batch, closedError, type Head, type Snapshot, type Store } from './store.js'
+import type { Batch, Head, Snapshot, Store } from './store.js'
 import { type BufferedBlock, WriteBuffer } from './write-buffer.js'
 
 type BlockContents = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>

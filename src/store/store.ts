@@ -185,7 +185,3 @@ async function lackedBy(source: BlockSource, digests: readonly Digest[]): Promis
 export function readOnlyError(): UsageError {
   return new UsageError('READ_ONLY', 'this database is open for reading only')
 }
-
-export function closedError(): UsageError {
-  return new UsageError('CLOSED', 'the database is closed')
-}

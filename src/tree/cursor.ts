@@ -1,7 +1,7 @@
 import type { Awaitable } from '../base/awaitable.js'
 import { checkChild } from './format.js'
-import type { NodeReader } from './node-reader.js'
 import type { Node } from './node.js'
+import type { NodeReader } from './node-reader.js'
 
 /** A cursor that has come this far is on a scan or a large edit, whose leaves would only crowd the cache. */
 const LONG_WALK_BYTES = 2 ** 21

@@ -2,8 +2,8 @@ import { andThen, type Awaitable } from '../base/awaitable.js'
 import type { BlockSink } from '../store/store.js'
 import { Chunker } from './chunker.js'
 import type { Cursor } from './cursor.js'
-import type { NodeReader } from './node-reader.js'
 import type { Node } from './node.js'
+import type { NodeReader } from './node-reader.js'
 import { type KeyRange, Tree } from './tree.js'
 
 /**

@@ -3,8 +3,8 @@ import { cloneRange } from '../base/bytes.js'
 import type { Digest } from '../codec/digest.js'
 import { type BlockSource, mustGet } from '../store/store.js'
 import { checkNode, type TreeFormat } from './format.js'
-import { NodeCache } from './node-cache.js'
 import { LEAF_OPENING, Node, startsWith } from './node.js'
+import { NodeCache } from './node-cache.js'
 
 export interface NodeReaderOptions {
   format: TreeFormat

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest'
 import { platform } from '../../src/base/platform.js'
 import { Sorter } from '../../src/base/sorter.js'
-import { installNodePlatform } from '../../src/node/platform.js'
+import { installNodePlatform } from '../../src/base/node/platform.js'
 import { seeded } from '../helpers/seeded.js'
 
 installNodePlatform()

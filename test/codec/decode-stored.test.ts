@@ -4,7 +4,7 @@ import { expect, test } from 'vitest'
 import { decodeStored } from '../../src/codec/cbor/decode-stored.js'
 import { decode } from '../../src/codec/cbor/decode.js'
 import { encode } from '../../src/codec/cbor/encode.js'
-import { installNodePlatform } from '../../src/node/platform.js'
+import { installNodePlatform } from '../../src/base/node/platform.js'
 import { anyValue } from '../helpers/values.js'
 
 installNodePlatform()

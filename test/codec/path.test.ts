@@ -1,10 +1,10 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { skipItem } from '../../src/codec/cbor/item.js'
 import { decode } from '../../src/codec/cbor/decode.js'
 import { encode } from '../../src/codec/cbor/encode.js'
-import { FieldPath, formatPath, MISSING, parsePath } from '../../src/codec/path.js'
-import { isMap, type Value } from '../../src/codec/value.js'
+import { skipItem } from '../../src/codec/cbor/item.js'
+import { FieldPath, MISSING, parsePath } from '../../src/codec/path/field-path.js'
+import { formatPath, isMap, type Value } from '../../src/codec/value.js'
 import { anyDocument, anyName } from '../helpers/values.js'
 
 function* fieldsOf(value: Value, names: string[] = []): Generator<[string[], Value]> {

@@ -3,8 +3,8 @@ import { MemoryBlockstore } from 'blockstore-core'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Database } from '../../src/db/database.js'
 import { open } from '../../src/node.js'
-import { DiskBatch } from '../../src/store/disk/batch.js'
-import { DiskStore } from '../../src/store/disk/store.js'
+import { DiskBatch } from '../../src/store/folder/batch.js'
+import { DiskStore } from '../../src/store/folder/store.js'
 import { checkedDatabase, collect, failure, scratchFolder } from '../helpers/databases.js'
 
 const KEYED = { primaryKey: ['id'] }

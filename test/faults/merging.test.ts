@@ -1,6 +1,6 @@
 /** The longer simulation of merges. `MERGE_SEEDS` sets how many groups run, and `SEED` the first of them. */
 import { expect, test } from 'vitest'
-import { simulate } from '../exchange/simulation/simulate.js'
+import { simulate } from '../replica/merge/simulation/simulate.js'
 
 const SEEDS = Number(process.env.MERGE_SEEDS ?? 150)
 

@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from 'vitest'
 import { cidText, digestOf } from '../../src/codec/digest.js'
 import { CID, type Collection, type Database, open } from '../../src/node.js'
-import { joiningReads } from '../../src/remote/joined-reads.js'
+import { joiningReads } from '../../src/store/hosted/joined-reads.js'
 import { encodeDocument } from '../../src/codec/cbor/encode.js'
-import { indexedCarOf, opened, served } from '../remote/support.js'
-import { inWaves } from '../remote/waves.js'
+import { indexedCarOf, opened, served } from '../store/hosted/support.js'
+import { inWaves } from '../store/hosted/waves.js'
 
 type Fetch = (url: string, init: RequestInit) => Promise<Response>
 type Cost = ReturnType<typeof inWaves>['cost']

@@ -5,7 +5,7 @@ import { type AddressInfo, connect, createServer } from 'node:net'
 import { expect, onTestFinished, test } from 'vitest'
 import { workplace } from '../helpers/cli.js'
 import { scratchFolder } from '../helpers/databases.js'
-import { opened, served } from '../remote/support.js'
+import { opened, served } from '../store/hosted/support.js'
 import {
   counting,
   hub,
@@ -17,7 +17,7 @@ import {
   vote,
   votesIn,
   withCounter,
-} from '../sync/client-support.js'
+} from '../replica/sync/client-support.js'
 
 /** Passes `limit` bytes, in both directions together, and then breaks every connection. */
 async function cutAfter(limit: number, url: string): Promise<string> {

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest'
 import { blockOf, pack, unpack } from '../helpers/cars.js'
 import { carOf, scratchFolder } from '../helpers/databases.js'
 import { BROKEN_TREES, withRoot } from '../helpers/forge.js'
-import { opened, putUser, served, user, usersDatabase } from '../remote/support.js'
+import { opened, putUser, served, user, usersDatabase } from '../store/hosted/support.js'
 import {
   bytesOf,
   commitOf,
@@ -17,7 +17,7 @@ import {
   refusalOf,
   swapped,
   WRITE_TOKEN,
-} from '../sync/server-support.js'
+} from '../server/sync/server-support.js'
 
 const writeToken = WRITE_TOKEN
 

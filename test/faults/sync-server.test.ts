@@ -5,9 +5,9 @@ import { type Database, open } from '../../src/node.js'
 import { blockOf, unpack } from '../helpers/cars.js'
 import { carOf } from '../helpers/databases.js'
 import { blockstoreOf } from '../helpers/forge.js'
-import { opened } from '../remote/support.js'
-import { counting, hub, idsIn, manyNotes, put, token } from '../sync/client-support.js'
-import { bearer, committed, push, refusalOf } from '../sync/server-support.js'
+import { opened } from '../store/hosted/support.js'
+import { counting, hub, idsIn, manyNotes, put, token } from '../replica/sync/client-support.js'
+import { bearer, committed, push, refusalOf } from '../server/sync/server-support.js'
 
 type Block = ReturnType<typeof blockOf>
 

@@ -13,10 +13,10 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import ts from 'typescript'
 import { expect, inject, onTestFinished, test } from 'vitest'
-import { buildExplorer } from '../../scripts/build-explorer.js'
+import { buildExplorer } from '../../scripts/build/explorer.js'
 import { scratchFolder } from '../helpers/databases.js'
 import { freePort } from '../integration/free-port.js'
-import { listening, sendFile } from '../remote/support.js'
+import { listening, sendFile } from '../store/hosted/support.js'
 
 interface Block {
   language: string

@@ -1,8 +1,8 @@
 /** Builds the CLI, and the library for child processes, into a package of the run's own that no other build disturbs. */
 import { chmodSync, copyFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { buildCli, PROJECT } from '../../scripts/build-cli.js'
-import { buildLibrary } from '../../scripts/build-library.js'
+import { buildCli, PROJECT } from '../../scripts/build/cli.js'
+import { buildLibrary } from '../../scripts/build/library.js'
 
 export default async function setUp(project) {
   // From here, imports reach the project's packages.

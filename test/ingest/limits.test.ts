@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
 import { MAX_DOCUMENT_BYTES } from '../../src/base/limits.js'
 import { type Progress, Task } from '../../src/base/task.js'
-import type { DocumentBatch } from '../../src/ingest/batch.js'
+import type { DocumentBatch } from '../../src/ingest/input/batch.js'
 import { readDocuments } from '../../src/ingest/reader.js'
 import { cut, endless, read } from './support.js'
 

@@ -3,9 +3,9 @@ import type { ByteSource } from '../../src/base/source.js'
 import { Task } from '../../src/base/task.js'
 import { decodeDocument } from '../../src/codec/cbor/decode.js'
 import type { Doc } from '../../src/codec/value.js'
-import type { ReadOptions } from '../../src/ingest/options.js'
+import type { ReadOptions } from '../../src/ingest/input/options.js'
 import { readDocuments } from '../../src/ingest/reader.js'
-import { installNodePlatform } from '../../src/node/platform.js'
+import { installNodePlatform } from '../../src/base/node/platform.js'
 
 installNodePlatform()
 

@@ -12,7 +12,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { type Doc, generateKeys, open, parseJson, publish } from '../../src/node.js'
 import { freshPage, launchChromium } from './chromium.js'
 import { startNginx } from './nginx.js'
-import { PostgresCluster } from './postgres-cluster.js'
+import { PostgresCluster } from './postgres/postgres-cluster.js'
 import { type Station, stations, stationsDatabase } from './stations.js'
 
 const MAIN = join(import.meta.dirname, '../../dist/cli/main.js')

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { type CID, generateKeys, open, publish } from '../../src/node.js'
-import { getUser, opened, putUser, user, type User, usersDatabase } from '../remote/support.js'
+import { getUser, opened, putUser, user, type User, usersDatabase } from '../store/hosted/support.js'
 import { startNginx } from './nginx.js'
 
 const COUNT = 100_000

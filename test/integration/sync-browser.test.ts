@@ -10,7 +10,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Browser, Page } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import type { Collection, Database, SyncLink } from '../../src/node.js'
-import { listening, opened } from '../remote/support.js'
+import { listening, opened } from '../store/hosted/support.js'
 import { freshPage, inPage, launchChromium, writeLibraryPage } from './chromium.js'
 
 type Note = { id: string; text?: string; votes?: number }

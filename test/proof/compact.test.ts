@@ -11,7 +11,7 @@ import { blockOf, unpack } from '../helpers/cars.js'
 import { workplace } from '../helpers/cli.js'
 import { failure } from '../helpers/databases.js'
 import { seeded } from '../helpers/seeded.js'
-import { listening, served, traffic, user, usersDatabase } from '../remote/support.js'
+import { listening, served, traffic, user, usersDatabase } from '../store/hosted/support.js'
 
 const QUESTIONS = [
   { get: 1234 },

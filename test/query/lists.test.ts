@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { Database } from '../../src/db/database.js'
 import { open, verify } from '../../src/node.js'
-import { choosePlan } from '../../src/query/planner.js'
+import { choosePlan } from '../../src/query/plan/planner.js'
 import { parseQuery } from '../../src/query/query.js'
 import { blockOf, pack, unpack } from '../helpers/cars.js'
 import { carOf, checkedDatabase, failure, scratchFolder } from '../helpers/databases.js'

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { open, queryRemote } from '../../src/node.js'
 import { failure } from '../helpers/databases.js'
 import { seeded } from '../helpers/seeded.js'
-import { served } from '../remote/support.js'
+import { served } from '../store/hosted/support.js'
 
 async function holding(texts) {
   const db = await open()

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { platform } from '../../src/base/platform.js'
 import { open } from '../../src/node.js'
-import { SortedRows } from '../../src/query/sort.js'
+import { SortedRows } from '../../src/query/scan/sort.js'
 
 test('large sort values leave the heap for a file, and large documents come one to a batch', async () => {
   const items = await (await open()).collection('items', { primaryKey: ['id'] })

@@ -2,7 +2,7 @@ import { MemoryBlockstore } from 'blockstore-core'
 import { expect, test } from 'vitest'
 import { RAW, toCid } from '../../src/codec/digest.js'
 import { type BlockstoreLike, BlockstoreStore } from '../../src/store/blockstore.js'
-import { blocks } from '../car/fixtures.js'
+import { blocks } from '../codec/car/fixtures.js'
 import { held, write } from './suite.js'
 
 const [a, b] = blocks(2)

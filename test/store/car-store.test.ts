@@ -10,9 +10,18 @@ import { ProllyError } from '../../src/base/errors.js'
 import { DAG_CBOR, RAW, toCid } from '../../src/codec/digest.js'
 import { encode } from '../../src/codec/cbor/encode.js'
 import { CarStore } from '../../src/store/car/store.js'
-import { FileRange } from '../../src/node/file-range.js'
+import { FileRange } from '../../src/store/car/node/file-range.js'
 import type { Snapshot } from '../../src/store/store.js'
-import { block, blockOf, blocks, carOf, CountedFile, indexed, indexStart, type TestBlock } from '../car/fixtures.js'
+import {
+  block,
+  blockOf,
+  blocks,
+  carOf,
+  CountedFile,
+  indexed,
+  indexStart,
+  type TestBlock,
+} from '../codec/car/fixtures.js'
 
 async function opened(car: Uint8Array, remote = true): Promise<{ file: CountedFile; snapshot: Snapshot }> {
   const file = new CountedFile(car, remote)

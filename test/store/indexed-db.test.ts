@@ -2,8 +2,8 @@ import 'fake-indexeddb/auto'
 import { forceCloseDatabase } from 'fake-indexeddb'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { open } from '../../src/main.js'
-import { IndexedDbStore } from '../../src/store/indexed-db/store.js'
-import { blocks } from '../car/fixtures.js'
+import { IndexedDbStore } from '../../src/store/browser/store.js'
+import { blocks } from '../codec/car/fixtures.js'
 import { held, write } from './suite.js'
 
 const [a, b, c] = blocks(3)

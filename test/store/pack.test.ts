@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { platform } from '../../src/base/platform.js'
 import { digestOf } from '../../src/codec/digest.js'
-import { installNodePlatform } from '../../src/node/platform.js'
+import { installNodePlatform } from '../../src/base/node/platform.js'
 import { PackWriter } from '../../src/store/pack/writer.js'
 import { seeded } from '../helpers/seeded.js'
 

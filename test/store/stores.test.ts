@@ -6,10 +6,10 @@ import { join } from 'node:path'
 import { MemoryBlockstore } from 'blockstore-core'
 import { onTestFinished } from 'vitest'
 import { BlockstoreStore } from '../../src/store/blockstore.js'
-import { IndexedDbStore } from '../../src/store/indexed-db/store.js'
+import { IndexedDbStore } from '../../src/store/browser/store.js'
 import { MemoryStore } from '../../src/store/memory.js'
-import { DiskStore } from '../../src/store/disk/store.js'
-import { installNodePlatform } from '../../src/node/platform.js'
+import { DiskStore } from '../../src/store/folder/store.js'
+import { installNodePlatform } from '../../src/base/node/platform.js'
 import { storeSuite } from './suite.js'
 
 installNodePlatform()

@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
-import { Folder } from '../../src/store/disk/folder.js'
+import { Folder } from '../../src/store/folder/files/folder.js'
 
 it("tidies away format 1's temporary files, but not one whose owner's name has only decimal digits", () => {
   const path = mkdtempSync(join(tmpdir(), 'prollydb-tidy-'))

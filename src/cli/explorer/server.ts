@@ -4,7 +4,7 @@ import { createServer, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { extname } from 'node:path'
 import { createHandler, type Database, ProllyError, type Server, StoreError } from '../../node.js'
-import { warn } from '../terminal.js'
+import { warn } from '../terminal/terminal.js'
 import { explorerFiles, PAGE } from './files.js'
 
 const HOST = '127.0.0.1'

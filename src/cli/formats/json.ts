@@ -1,6 +1,6 @@
 /** Rows as they are: one JSON value a line, or one JSON list. */
 import type { Value } from '../../node.js'
-import { jsonText, TextOutput } from '../output.js'
+import { jsonText, TextOutput } from '../terminal/output.js'
 import type { Batches } from './layout.js'
 
 export async function printJsonLines(batches: Batches<unknown>): Promise<void> {

@@ -1,6 +1,6 @@
 /** What delimited text cannot carry, gathered for one warning. */
 import type { Value } from '../../node.js'
-import { counted } from '../units.js'
+import { counted } from '../terminal/units.js'
 
 const MAX_NAMED = 5
 /** As in `1,5` and `May 4, 1999`. The comma calls for quotes anyway, so they cannot say that this is text. */

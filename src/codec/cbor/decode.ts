@@ -4,9 +4,9 @@ import { compareRanges, equalBytes } from '../../base/bytes.js'
 import { corrupt, type DataError } from '../../base/errors.js'
 import { MAX_DEPTH, nestedTooDeeply } from '../../base/limits.js'
 import { fromUtf8 } from '../../base/text.js'
+import { type Doc, isMap, setField, type Value } from '../value.js'
 import { checkDecodable, SMALL_BYTES } from './footprint.js'
 import * as cbor from './item.js'
-import { type Doc, isMap, setField, type Value } from '../value.js'
 
 /** Decodes the one encoding that {@link encode} gives a value, and refuses every other. */
 export function decode(bytes: Uint8Array): Value {

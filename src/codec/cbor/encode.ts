@@ -6,10 +6,9 @@ import { ByteWriter, isBytes } from '../../base/bytes.js'
 import { DocumentError } from '../../base/errors.js'
 import { documentTooLarge, MAX_DEPTH, MAX_DOCUMENT_BYTES, nestedTooDeeply } from '../../base/limits.js'
 import { hasLoneSurrogate, toBinaryString, toUtf8, writeBinaryString } from '../../base/text.js'
+import { asLink, formatPath, isMap } from '../value.js'
 import { checkStorable } from './footprint.js'
 import { BYTES, FALSE, LIST, MAP, NULL, STRING, TRUE, writeBigInt, writeHead, writeLink, writeNumber } from './item.js'
-import { formatPath } from '../path.js'
-import { asLink, isMap } from '../value.js'
 
 /** Thrown from inside a value; each container adds itself on the way out, so success pays nothing for the path. */
 class Refusal extends Error {

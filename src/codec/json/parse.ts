@@ -1,10 +1,10 @@
 import { ByteWriter } from '../../base/bytes.js'
 import { hasLoneSurrogate, toUtf8 } from '../../base/text.js'
 import { decode } from '../cbor/decode.js'
+import type { Value } from '../value.js'
 import { explainSyntax, invalidInput } from './explain.js'
 import { JsonText } from './text.js'
 import { JsonTranscoder } from './transcode.js'
-import type { Value } from '../value.js'
 
 /**
  * Reads JSON text as `ingest` does. Large integers stay exact, as BigInts, and `{"/": …}` is a link or bytes. The

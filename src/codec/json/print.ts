@@ -1,7 +1,7 @@
 import { isBytes } from '../../base/bytes.js'
 import { toUtf8 } from '../../base/text.js'
-import { parseBase64, parseLink, printBase64, printLink } from './markers.js'
 import { type Doc, isMap, type Value } from '../value.js'
+import { parseBase64, parseLink, printBase64, printLink } from './markers.js'
 
 /**
  * Writes a value as one line of JSON, which `parseJson` and `ingest` read back exactly. Unlike `JSON.stringify`, it

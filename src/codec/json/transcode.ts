@@ -11,6 +11,7 @@ import { documentTooLarge, MAX_DEPTH, MAX_DOCUMENT_BYTES, nestedTooDeeply } from
 import { fromUtf8 } from '../../base/text.js'
 import { checkStorable, SMALL_BYTES } from '../cbor/footprint.js'
 import * as cbor from '../cbor/item.js'
+import { formatPath } from '../value.js'
 import { A_NAME, A_NUMBER, A_VALUE, explainString, explainSyntax, invalidInput } from './explain.js'
 import { EntrySorter, NO_REPEAT } from './keys.js'
 import { parseBase64, parseLink } from './markers.js'
@@ -18,7 +19,6 @@ import { skipNumber, startsNumber, writeLiteral } from './number.js'
 import { escapeLength, isSurrogate, readEscape, skipPlain, writeCodePoint } from './string.js'
 import * as json from './text.js'
 import { copyWords, WordView } from './words.js'
-import { formatPath } from '../path.js'
 
 const { BACKSLASH, CLOSE_LIST, CLOSE_MAP, COLON, COMMA, CR, LF, OPEN_LIST, OPEN_MAP, QUOTE, SLASH, SPACE, TAB } = json
 

@@ -1,6 +1,6 @@
 /** Notices a column whose kind or letter case is not the one that the collection, or an earlier file of the load, gave its field. */
-import type { DetectedTable } from '../../ingest/csv/options.js'
-import type { Outline } from '../../warnings/outline.js'
+import type { DetectedTable } from '../../ingest/input/csv-options.js'
+import type { Outline } from '../../query/warnings/outline.js'
 
 type Column = DetectedTable['columns'][number]
 

@@ -2,7 +2,7 @@
 import { invalidArgument } from '../../base/errors.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { encodeDocument } from '../../codec/cbor/encode.js'
-import { parsePath } from '../../codec/path.js'
+import { parsePath } from '../../codec/path/field-path.js'
 import type { Convert } from './options.js'
 
 /** The name that a field means: the one that it spells, or else the one that differs only in case and outer spaces. */

@@ -1,10 +1,9 @@
 /** Admits the records of one load one by one, and keeps count of those that it cannot. */
 import { DocumentError, placed, type ProllyError } from '../../base/errors.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
-import { formatPath } from '../../codec/path.js'
-import { isMap } from '../../codec/value.js'
-import type { DocumentSet } from '../../write/document-set.js'
-import { isRefusal } from '../../write/load.js'
+import { formatPath, isMap } from '../../codec/value.js'
+import type { DocumentSet } from '../../engine/draft/document-set.js'
+import { isRefusal } from '../../engine/write/load.js'
 import type { Convert, Settings } from './options.js'
 import { RowKey } from './row-key.js'
 import type { Target } from './target.js'

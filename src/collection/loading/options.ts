@@ -1,10 +1,10 @@
 /** What `ingest` takes and gives. */
 import type { ProllyError } from '../../base/errors.js'
 import type { TaskOptions } from '../../base/task.js'
-import type { CsvOptions, DetectedTable } from '../../ingest/csv/options.js'
-import type { LoadSummary } from '../../write/load.js'
-import type { Access } from '../access.js'
-import type { KeyGenerator } from '../generated-key.js'
+import type { LoadSummary } from '../../engine/write/load.js'
+import type { CsvOptions, DetectedTable } from '../../ingest/input/csv-options.js'
+import type { Access } from '../access/access.js'
+import type { KeyGenerator } from '../conversion/generated-key.js'
 
 export const FORMATS = ['auto', 'json', 'ndjson', 'csv', 'tsv', 'mongo', 'nedb'] as const
 

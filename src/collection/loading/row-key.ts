@@ -4,7 +4,7 @@ import { invalidArgument, placed } from '../../base/errors.js'
 import { documentTooLarge, MAX_DOCUMENT_BYTES } from '../../base/limits.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { headLength, MAP, readArgument, skipItem, writeHead, writeNumber } from '../../codec/cbor/item.js'
-import { parsePath } from '../../codec/path.js'
+import { parsePath } from '../../codec/path/field-path.js'
 
 export class RowKey {
   readonly #field: string

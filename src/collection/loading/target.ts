@@ -3,22 +3,22 @@
  * they are settled only when the first record arrives.
  */
 import { DocumentError, placed } from '../../base/errors.js'
-import { formatPath } from '../../codec/path.js'
-import { summariesOf, type Summary } from '../../group/summary.js'
+import { formatPath } from '../../codec/value.js'
+import { checkPrimaryKey } from '../../engine/define/define.js'
+import { Admission, validatorFor } from '../../engine/draft/admission.js'
+import { lastRowNumber } from '../../engine/draft/row-numbers.js'
 import { CollectionSpec } from '../../index/contents.js'
 import { indexNames, markOf, normalizeFields, unmarked } from '../../index/fields.js'
 import type { Index } from '../../index/index.js'
-import type { DetectedTable } from '../../ingest/csv/options.js'
-import type { Validator } from '../../schema/compile.js'
-import type { Outline } from '../../warnings/outline.js'
-import { surveyOf } from '../../warnings/survey.js'
-import { Admission, validatorFor } from '../../write/admission.js'
-import { checkPrimaryKey } from '../../write/define.js'
-import { lastRowNumber } from '../../write/row-numbers.js'
-import type { Convert, Destination, Settings } from './options.js'
-import { mustExist } from '../warnings.js'
+import type { Validator } from '../../index/schema/compile.js'
+import type { DetectedTable } from '../../ingest/input/csv-options.js'
+import { summariesOf, type Summary } from '../../query/summary/summary.js'
+import type { Outline } from '../../query/warnings/outline.js'
+import { surveyOf } from '../../query/warnings/survey.js'
+import { mustExist } from '../access/warnings.js'
 import { ColumnKinds } from './column-kinds.js'
 import { findName, renaming, topLevelName } from './columns.js'
+import type { Convert, Destination, Settings } from './options.js'
 
 /** The collection as it was when the load began. */
 interface Existing {

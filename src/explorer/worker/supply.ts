@@ -4,11 +4,11 @@
  */
 import {
   CID,
-  LimitError,
   type GroupQuery,
+  LimitError,
   type Query,
-  type RemoteQueryOptions,
   queryRemote,
+  type RemoteQueryOptions,
   StoreError,
 } from '../../main.js'
 import type { Network } from './network.js'

@@ -1,9 +1,9 @@
 /** Gives each column one reading, once all of its cells are seen. */
 import { placed } from '../../base/errors.js'
 import { excerpt, invalidInput } from '../../codec/json/explain.js'
+import type { DetectedTable } from '../input/csv-options.js'
 import type { Column, Witness } from './column.js'
 import { doubtsOf, flag, holds } from './doubts.js'
-import type { DetectedTable } from './options.js'
 import { COMMA, DATE, DMY, firstOf, kindOf, MDY, NUMBER, POINT } from './readings.js'
 import type { Survey } from './survey.js'
 

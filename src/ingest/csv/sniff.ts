@@ -1,5 +1,5 @@
 /** Tells delimited text from JSON. What may be JSON, however broken, counts as JSON, whose reader says what is wrong. */
-import { type Chunks, peekChunks } from '../chunks.js'
+import { type Chunks, peekChunks } from '../input/chunks.js'
 
 /** The first look is short, so that a slow stream of JSON is not kept waiting. */
 const LOOKS = [1, 8, 64, 64 * 1024]

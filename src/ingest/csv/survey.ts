@@ -2,8 +2,8 @@
 import { invalidArgument, type ProllyError } from '../../base/errors.js'
 import { didYouMean } from '../../base/suggest.js'
 import { invalidInput } from '../../codec/json/explain.js'
+import type { CsvOptions } from '../input/csv-options.js'
 import { Column } from './column.js'
-import type { CsvOptions } from './options.js'
 import { KINDS, PLACEHOLDER, readingsOf } from './readings.js'
 import { isBlank, type Row, textOf } from './rows.js'
 

@@ -4,7 +4,7 @@ import { DocumentError } from '../../base/errors.js'
 import { Sorter } from '../../base/sorter.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { skipItem, TRUE } from '../../codec/cbor/item.js'
-import { MISSING, parsePath } from '../../codec/path.js'
+import { MISSING, parsePath } from '../../codec/path/field-path.js'
 import { type Doc, isMap, type Value } from '../../codec/value.js'
 import { Unwrapper } from './wrappers.js'
 

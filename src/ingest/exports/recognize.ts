@@ -1,7 +1,7 @@
 /** Notices that JSON which is being loaded as it stands came from another database. */
-import { BYTES, headLength, MAP, payloadOf, readArgument, STRING, TRUE } from '../../codec/cbor/item.js'
 import { toBinaryString } from '../../base/text.js'
-import { MISSING, parsePath } from '../../codec/path.js'
+import { BYTES, headLength, MAP, payloadOf, readArgument, STRING, TRUE } from '../../codec/cbor/item.js'
+import { MISSING, parsePath } from '../../codec/path/field-path.js'
 
 const DOLLAR = 0x24
 const MAP_OF_ONE = (MAP << 5) | 1

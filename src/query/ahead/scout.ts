@@ -10,12 +10,12 @@ import { join } from '../../index/keyspace.js'
 import type { LeafScan } from '../../index/view.js'
 import type { Node } from '../../tree/node.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
-import { matches } from '../condition.js'
-import { successorOf } from '../execute.js'
-import { compareBounds, type IndexPlan, needsNoDocument, type QueryContext } from '../plan.js'
+import { matches } from '../filter/condition.js'
+import { compareBounds, type IndexPlan, needsNoDocument, type QueryContext } from '../plan/plan.js'
+import { successorOf } from '../scan/execute.js'
+import type { ReadAhead, Scout, Window } from '../scan/read-ahead.js'
 import { Fetcher } from './fetcher.js'
 import { fetchRuns, fetchTop } from './runs.js'
-import type { ReadAhead, Scout, Window } from './types.js'
 
 /** The most descents that go on at once, and the most entries of a scan's first stretch. */
 const MAX_DESCENTS = 128

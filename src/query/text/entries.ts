@@ -7,7 +7,7 @@ import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import type { Ordering } from '../../index/index.js'
 import type { Node } from '../../tree/node.js'
 import type { KeyRange } from '../../tree/tree.js'
-import type { Term } from '../condition.js'
+import type { Term } from '../filter/condition.js'
 
 /** An id, where it lies. */
 export interface Id {

@@ -4,8 +4,8 @@
  */
 import type { Ordering } from '../../index/index.js'
 import '../../index/words.js'
-import { allOf, type Condition, type Term } from '../condition.js'
-import { type IndexPlan, installTextPlanner, mergeRanges } from '../plan.js'
+import { allOf, type Condition, type Term } from '../filter/condition.js'
+import { type IndexPlan, installTextPlanner, mergeRanges } from '../plan/plan.js'
 import type { ParsedQuery } from '../query.js'
 import { rangeOfTerm } from './entries.js'
 import { LeapingScan } from './leap.js'

@@ -3,9 +3,16 @@
  * No call keeps a connection or a setting past its own transaction, so a pooler may borrowFollowing another one each time.
  */
 import type { Client, Pool, PoolClient, QueryResult, QueryResultRow } from 'pg'
-import { invalidArgument, ioError, messageOf, ProllyError, StoreError, UsageError } from '../../base/errors.js'
+import {
+  closedError,
+  invalidArgument,
+  ioError,
+  messageOf,
+  ProllyError,
+  StoreError,
+  UsageError,
+} from '../../base/errors.js'
 import { sleep, Task } from '../../base/task.js'
-import { closedError } from '../store.js'
 
 export type Query = <Row extends QueryResultRow>(
   sql: string,

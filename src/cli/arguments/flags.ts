@@ -1,0 +1,80 @@
+/** Flags that several commands share. */
+import type { Command } from 'commander'
+import type { Budget, CID, FindOptions, OpenOptions } from '../../node.js'
+import { fieldsBehind } from '../formats/documents.js'
+import { type FormatFlag, hasColumns, withFormatFlag } from '../formats/format.js'
+import { readToken } from './token-file.js'
+import { parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
+
+type UrlOptions = Pick<OpenOptions, 'publicKey' | 'minSequence' | 'token' | 'timeout' | 'maxDownload'>
+
+export type UrlFlags = Omit<UrlOptions, 'token'> & { tokenFile?: string }
+
+export interface ReadFlags extends UrlFlags {
+  at?: CID
+  root?: CID
+}
+
+export interface BudgetFlags {
+  maxBlocks?: number
+  maxBytes?: number
+}
+
+export function withReadFlags(command: Command): Command {
+  command
+    .option('--at <cid>', 'read an earlier root or commit', parseCid)
+    .option('--root <cid>', 'the root to trust, for a CAR file or a URL; for a folder, the same as --at', parseCid)
+  return withUrlFlags(command)
+}
+
+export function withUrlFlags(command: Command): Command {
+  return command
+    .optionsGroup('For a URL:')
+    .option('--public-key <key>', 'trust the latest root that this key has signed')
+    .option('--min-sequence <n>', 'refuse a signed head older than this', parseWhole)
+    .option('--token-file <file>', "the file that holds the server's token")
+    .option('--timeout <ms>', 'how long the server may stay silent (default: 30000)', parseWhole)
+    .option('--max-download <size>', 'the most to fetch of a CAR that must be read whole (default: 1G)', parseSize)
+    .optionsGroup('Options:')
+}
+
+export async function urlOptionsOf(flags: UrlFlags): Promise<UrlOptions> {
+  const { publicKey, minSequence, tokenFile, timeout, maxDownload } = flags
+  const token = tokenFile === undefined ? undefined : await readToken(tokenFile)
+  return { publicKey, minSequence, token, timeout, maxDownload }
+}
+
+export function withBudgetFlags(command: Command): Command {
+  return command
+    .option('--max-blocks <n>', 'the budget of blocks to read', parseWhole)
+    .option('--max-bytes <size>', 'the budget of bytes to read, such as 512M or 2G', parseSize)
+}
+
+export function budgetOf({ maxBlocks, maxBytes }: BudgetFlags): Budget {
+  return { blocks: maxBlocks, bytes: maxBytes }
+}
+
+export function withFoldFlag(command: Command): Command {
+  return command.option('--fold', 'ignore case and accents')
+}
+
+export function withFindFlags(command: Command): Command {
+  return withFormatFlag(withFoldFlag(command))
+    .option('--sort <fields>', 'the order, such as kind,price:desc', parseSort)
+    .option('--limit <n>', 'at most this many; the bookmark of the next page goes to standard error', parseWhole)
+    .option('--skip <n>', 'leave out the first n', parseWhole)
+    .option('--after <bookmark>', 'go on from the page that gave this bookmark')
+    .option('--fields <fields>', 'print these fields only, such as sku,price', parseFields)
+}
+
+export function findOptionsOf({
+  sort,
+  limit,
+  skip,
+  after,
+  fields,
+  fold,
+  format,
+}: FindOptions & FormatFlag): FindOptions {
+  return { sort, limit, skip, after, fields: fields && hasColumns(format) ? fieldsBehind(fields) : fields, fold }
+}

@@ -1,0 +1,131 @@
+/** export, import and merge. */
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { CID, Database, ExportOptions, ImportOptions } from '../../node.js'
+import { addCommand } from '../arguments/command.js'
+import { type BudgetFlags, budgetOf, type ReadFlags, withBudgetFlags, withReadFlags } from '../arguments/flags.js'
+import { isSameFile } from '../arguments/replace-file.js'
+import { parseCid, parseFields } from '../arguments/values.js'
+import {
+  commitsWhatItGives,
+  isFolder,
+  isWritable,
+  reading,
+  withDatabase,
+  withOther,
+  writing,
+} from '../shared/database.js'
+import { type MergeFlags, mergeInto, withMergeFlags } from '../shared/merging.js'
+import { wrongUsage } from '../terminal/failure.js'
+import { interruption, longWork } from '../terminal/interrupt.js'
+import { print, printLine } from '../terminal/output.js'
+import { say, warn } from '../terminal/terminal.js'
+import { counted, formatBytes } from '../terminal/units.js'
+
+interface ExportFlags extends ReadFlags, BudgetFlags, Pick<ExportOptions, 'since' | 'format' | 'history'> {}
+
+export interface ReceiveFlags extends BudgetFlags {
+  key?: ImportOptions['primaryKeys']
+}
+
+export function addExchangeCommands(program: Command): void {
+  const exportCommand = addCommand(
+    program,
+    'export <db> <out.car>',
+    'Commit the database and write it to a CAR file. "-" is standard output.',
+    ['export shop.db shop.car', 'export shop.db news.car --since bafyrei…', 'export shop.db - | gzip > shop.car.gz'],
+  )
+    .option('--since <cid>', 'write only what a holder of this root or commit lacks', parseCid)
+    .addOption(
+      new Option('--format <format>', 'indexed is for static hosting, go for ipld-prolly-indexer')
+        .choices(['car', 'indexed', 'go'])
+        .default('car'),
+    )
+    .option('--no-history', 'leave out the contents of earlier commits, and so all deleted documents')
+  withBudgetFlags(withReadFlags(exportCommand)).action(exportTo)
+
+  withReceiveFlags(
+    addCommand(program, 'import <db> <file.car>', 'Fill a new database from a CAR file. "-" is standard input.', [
+      'import copy.db shop.car',
+      'import copy.db from-go.car --key parts=sku',
+    ]),
+  ).action(importFrom)
+
+  const mergeCommand = addCommand(
+    program,
+    'merge <db> <file.car>',
+    'Merge a CAR file, or another database folder, all or nothing. "-" is standard input.',
+    ['merge shop.db branch.car', 'merge shop.db branch.car --on-conflict theirs'],
+  )
+  withReceiveFlags(withMergeFlags(mergeCommand)).action(merge)
+}
+
+export function withReceiveFlags(command: Command): Command {
+  const meaning = 'for a Go file that does not record a primary key: COLLECTION=F,F, or F,F for every such collection'
+  return withBudgetFlags(command.option('--key <key>', meaning, addPrimaryKey))
+}
+
+export function receiveOptionsOf(flags: ReceiveFlags): ImportOptions {
+  return { primaryKeys: flags.key, budget: budgetOf(flags), onWarning: warn }
+}
+
+function addPrimaryKey(text: string, earlier: ReceiveFlags['key']): ReceiveFlags['key'] {
+  const split = text.indexOf('=')
+  if (Array.isArray(earlier) || (earlier && split < 0)) {
+    throw new InvalidArgumentError('To give several keys, write each as COLLECTION=F,F.')
+  }
+  if (split < 0) return parseFields(text)
+  const fields = text.slice(split + 1)
+  return { ...earlier, [text.slice(0, split)]: fields === '' ? [] : parseFields(fields) }
+}
+
+async function exportTo(location: string, path: string, flags: ExportFlags): Promise<void> {
+  if (path === '-' && process.stdout.isTTY) throw wrongUsage('a CAR is not text; name a file, or redirect the output')
+  if (await isSameFile(path, location)) throw wrongUsage('the output is the database itself; choose another file')
+  warnOfTextName(path)
+  const { since, format, history } = flags
+  const options = { since, format, history, budget: budgetOf(flags), onWarning: warn }
+  const readOnly = isFolder(location) && !isWritable(location)
+  if (readOnly) warn(`${location} is read-only, so this export is not committed there`)
+  const work = async (db: Database): Promise<void> => {
+    if (path === '-') {
+      for await (const chunk of db.exportStream({ ...options, signal: interruption() })) await print(chunk)
+      return
+    }
+    const { root, bytes } = await db.export(path, { ...options, ...longWork() })
+    say(`wrote ${formatBytes(bytes)} to ${path}`)
+    await printLine(root)
+  }
+  await reading(location, flags, work, { readOnly })
+}
+
+function warnOfTextName(path: string): void {
+  const extension = /\.(csv|tsv|json|ndjson|jsonl|xlsx?|ods)(?:\.gz)?$/i.exec(path)?.[1].toLowerCase()
+  if (!extension) return
+  const format = extension === 'jsonl' ? 'ndjson' : /json|tsv/.test(extension) ? extension : 'csv'
+  const forSpreadsheet = format === 'csv' ? '' : ', or for a spreadsheet find --format csv'
+  warn(
+    `${path} will be a CAR file, whatever its name; for documents as text, use find --format ${format}${forSpreadsheet}, as in: prollydb find DB COLLECTION --format ${format} > FILE`,
+  )
+}
+
+/** Like `withOther`, but a folder with merge rules commits what it gives, so that no change of a counter counts twice. */
+async function withSource<T>(path: string, work: Parameters<typeof withOther<T>>[1]): Promise<T> {
+  return (await commitsWhatItGives(path)) ? withDatabase(path, { create: false }, work) : withOther(path, work)
+}
+
+function importFrom(location: string, path: string, flags: ReceiveFlags): Promise<void> {
+  const work = (db: Database): Promise<CID> =>
+    withSource(path, async (other) => {
+      const { root, added } = await db.import(other, { ...receiveOptionsOf(flags), ...longWork() })
+      say(`imported ${counted(added, 'document')}`)
+      return root
+    })
+  return writing(location, work, { create: true })
+}
+
+function merge(location: string, path: string, flags: ReceiveFlags & MergeFlags): Promise<void> {
+  const options = { ...receiveOptionsOf(flags), ...longWork() }
+  return mergeInto(location, flags, (db, how) =>
+    (flags.dryRun ? withOther : withSource)(path, (other) => db.merge(other, { ...options, ...how })),
+  )
+}

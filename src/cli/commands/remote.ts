@@ -1,0 +1,148 @@
+/** serve, pull, keygen and publish. */
+import { once } from 'node:events'
+import { type Command, Option } from 'commander'
+import { type CID, generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
+import { addCommand } from '../arguments/command.js'
+import {
+  type BudgetFlags,
+  budgetOf,
+  type UrlFlags,
+  urlOptionsOf,
+  withBudgetFlags,
+  withUrlFlags,
+} from '../arguments/flags.js'
+import { readPrivateKey, writeKeyFile } from '../arguments/key-file.js'
+import { readToken } from '../arguments/token-file.js'
+import { parseCid, parseSize, parseWhole } from '../arguments/values.js'
+import { isUrl, withDatabase, writing } from '../shared/database.js'
+import { type MergeFlags, mergeInto, withMergeFlags } from '../shared/merging.js'
+import { wrongUsage } from '../terminal/failure.js'
+import { interruption, longWork } from '../terminal/interrupt.js'
+import { printLine } from '../terminal/output.js'
+import { say, warn } from '../terminal/terminal.js'
+
+interface ServeFlags extends Omit<ServeOptions, 'allowedHosts' | 'onError' | 'writeToken' | 'readToken' | 'authorize'> {
+  allowHost?: string[]
+  writeTokenFile?: string
+  readTokenFile?: string
+}
+
+interface PullFlags extends UrlFlags, MergeFlags, BudgetFlags {
+  root?: CID
+}
+
+interface PublishFlags {
+  keyFile: string
+  car?: boolean
+  blocks?: string
+  sequence?: number
+}
+
+export function addRemoteCommands(program: Command): void {
+  addCommand(
+    program,
+    'serve <db>',
+    'Serve the database over HTTP, read-only unless given a write token. It prints its URL. Clients can read its history too.',
+    [
+      'serve shop.db',
+      'serve shop.db --write-token-file token   # for sync',
+      'serve shop.db --head head.json --cors https://example.org',
+    ],
+  )
+    .option('--host <address>', 'where to listen; there is no TLS', '127.0.0.1')
+    .option('--port <n>', 'the port, or 0 for any free one', parseWhole, 8080)
+    .option(
+      '--write-token-file <file>',
+      'accept pushes from clients with the token in this file, and create the database',
+    )
+    .option('--read-token-file <file>', 'answer only clients with the token in this file, or the write token')
+    .addOption(
+      new Option(
+        '--head <head.json>',
+        'serve the signed head that publish writes, in place of the current root',
+      ).conflicts('writeTokenFile'),
+    )
+    .option('--cors <origin>', 'let pages of this origin read and push; "*" lets every page read; repeatable', appended)
+    .option('--allow-host <name>', 'on loopback, answer to this host name too; repeatable', appended)
+    .option('--max-request-bytes <size>', 'the largest query (default: 64K)', parseSize)
+    .option('--max-result-bytes <size>', 'the most that a query may read (default: 16M)', parseSize)
+    .option('--max-queries <n>', 'how many queries may run at once (default: 16)', parseWhole)
+    .option('--timeout <ms>', 'how long a query may take (default: 10000)', parseWhole)
+    .option('--max-push-bytes <size>', 'the largest push (default: 256M)', parseSize)
+    .option('--max-pushes <n>', 'how many pushes may be received at once (default: 16)', parseWhole)
+    .option('--push-timeout <ms>', 'how long a push may take (default: 300000)', parseWhole)
+    .option('--max-pulls <n>', 'how many pulls may be answered at once (default: 32)', parseWhole)
+    .option('--pull-timeout <ms>', 'how long a pull may take (default: 3600000)', parseWhole)
+    .option('--max-event-streams <n>', 'how many live clients may listen at once (default: 1000)', parseWhole)
+    .action(serveUntilStopped)
+
+  const pullCommand = addCommand(program, 'pull <db> <url>', 'Fetch what is missing from a URL and merge it.', [
+    'pull copy.db http://127.0.0.1:8080',
+    'pull copy.db https://example.org/shop/ --public-key 3b6a…',
+  ]).option('--root <cid>', 'the root to trust', parseCid)
+  withBudgetFlags(withMergeFlags(withUrlFlags(pullCommand))).action(pull)
+
+  addCommand(program, 'keygen <file>', 'Make a key for publish. It prints the public key, which is for readers.', [
+    'keygen shop.key',
+  ]).action(keygen)
+
+  addCommand(program, 'publish <db> <head.json>', 'Commit the root and sign it into a head file.', [
+    'publish shop.db head.json --key-file shop.key              # for serve --head',
+    'publish shop.db site/head.json --key-file shop.key --car   # for a static host',
+  ])
+    .requiredOption('--key-file <file>', 'the file that keygen wrote')
+    .addOption(new Option('--car', 'also write the contents beside the head, as an indexed CAR').conflicts('blocks'))
+    .option('--blocks <url>', 'the gateway or CAR file where readers find the blocks')
+    .option('--sequence <n>', 'if the head file was lost: a sequence above its last', parseWhole)
+    .action(publishHead)
+}
+
+function appended(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}
+
+async function serveUntilStopped(location: string, given: ServeFlags): Promise<void> {
+  const { allowHost, writeTokenFile, readTokenFile, ...flags } = given
+  const writeToken = writeTokenFile === undefined ? undefined : await readToken(writeTokenFile)
+  const readerToken = readTokenFile === undefined ? undefined : await readToken(readTokenFile)
+  const onError = (error: unknown): void => warn(error instanceof ProllyError ? error.message : String(error))
+  return withDatabase(location, { readOnly: writeToken === undefined }, async (db) => {
+    const server = await serve(db, { ...flags, writeToken, readToken: readerToken, allowedHosts: allowHost, onError })
+    try {
+      const stopped = once(interruption(), 'abort')
+      const isPublic = !/^http:\/\/(127\.|\[::1])/.test(server.url)
+      if (isPublic && !readerToken) warn('whoever can reach this port can read the whole database')
+      if (isPublic && (writeToken ?? readerToken)) warn('tokens travel unencrypted; put a proxy with TLS in front')
+      say('serving; Ctrl-C stops it')
+      await printLine(server.url)
+      await stopped
+    } finally {
+      await server.close()
+    }
+  })
+}
+
+async function pull(location: string, url: string, flags: PullFlags): Promise<void> {
+  if (!isUrl(url)) throw wrongUsage('pull takes an http or https URL; for a file or a folder, use merge')
+  return withDatabase(url, { root: flags.root, ...(await urlOptionsOf(flags)) }, (remote) => {
+    const options = { budget: budgetOf(flags), ...longWork() }
+    return mergeInto(location, flags, (db, how) => db.merge(remote, { ...options, ...how }))
+  })
+}
+
+async function keygen(path: string): Promise<void> {
+  if (path === '-') throw wrongUsage('keygen needs a file, since the public key goes to standard output')
+  const keys = await generateKeys()
+  await writeKeyFile(path, keys)
+  say(`wrote both keys to ${path}; keep it secret`)
+  await printLine(keys.publicKey)
+}
+
+async function publishHead(location: string, path: string, { keyFile, ...flags }: PublishFlags): Promise<void> {
+  const privateKey = await readPrivateKey(keyFile)
+  await writing(location, async (db) => {
+    const { root, sequence } = await publish(db, path, { ...flags, privateKey, ...longWork() })
+    say(`published sequence ${sequence} to ${path}`)
+    return root
+  })
+}

@@ -1,0 +1,93 @@
+/** sync, once or live. */
+import { type Command, Option } from 'commander'
+import { type CID, type Database, MergeConflictError, type SyncOptions, type SyncSummary } from '../../node.js'
+import { addCommand } from '../arguments/command.js'
+import { type BudgetFlags, budgetOf, withBudgetFlags } from '../arguments/flags.js'
+import { readToken } from '../arguments/token-file.js'
+import { parseWhole } from '../arguments/values.js'
+import { isUrl, writing } from '../shared/database.js'
+import { listConflicts, type MergeFlags, withConflictFlags } from '../shared/merging.js'
+import { wrongUsage } from '../terminal/failure.js'
+import { longWork } from '../terminal/interrupt.js'
+import { say, warn } from '../terminal/terminal.js'
+import { counted, formatNumber } from '../terminal/units.js'
+
+interface SyncFlags extends Omit<MergeFlags, 'dryRun'>, BudgetFlags {
+  tokenFile?: string
+  live?: boolean
+  direction?: SyncOptions['direction']
+  timeout?: number
+}
+
+export function addSyncCommand(program: Command): void {
+  const command = addCommand(
+    program,
+    'sync <db> <url>',
+    'Exchange changes with a server, both ways. It merges what the server has, and then sends what the server lacks.',
+    [
+      'sync copy.db http://127.0.0.1:8080 --token-file shop.token',
+      'sync copy.db https://example.org/shop/ --token-file shop.token --live --on-conflict converge',
+      'sync copy.db https://example.org/shop/ --direction pull',
+    ],
+  )
+    .option('--token-file <file>', "the file that holds the server's token")
+    .option('--live', 'keep both sides in step until Ctrl-C, through any time offline')
+    .addOption(
+      new Option('--direction <way>', 'with pull, local changes stay here (default: both)').choices(['both', 'pull']),
+    )
+    .option('--timeout <ms>', 'how long the server may stay silent (default: 30000)', parseWhole)
+  withBudgetFlags(withConflictFlags(command)).action(sync)
+}
+
+async function sync(location: string, url: string, flags: SyncFlags): Promise<void> {
+  if (!isUrl(url)) throw wrongUsage('sync takes an http or https URL; for a file or a folder, use merge')
+  const options: Omit<SyncOptions, 'live'> = {
+    token: flags.tokenFile === undefined ? undefined : await readToken(flags.tokenFile),
+    direction: flags.direction,
+    onConflict: flags.onConflict,
+    onMissingBase: flags.onMissingBase,
+    timeout: flags.timeout,
+    budget: budgetOf(flags),
+    onWarning: warn,
+    ...longWork(),
+  }
+  const once = async (db: Database): Promise<CID> => {
+    const summary = await db.sync(url, options)
+    say(describe(summary) ?? 'already in step')
+    return summary.root
+  }
+  try {
+    await writing(location, flags.live ? (db) => untilStopped(db, url, options) : once, { create: true })
+  } catch (error) {
+    if (error instanceof MergeConflictError) listConflicts(error)
+    throw error
+  }
+}
+
+function untilStopped(db: Database, url: string, options: SyncOptions): Promise<void> {
+  let reported: SyncSummary | undefined
+  let isInStep = false
+  let complaint: string | undefined
+  return new Promise((resolve, reject) => {
+    db.sync(url, { ...options, live: true }).subscribe(({ state, error, last }) => {
+      const news = last && last !== reported && describe((reported = last))
+      if (news) say(news)
+      if (state === 'synced' && !isInStep) say('in step; Ctrl-C stops it')
+      if (state === 'offline' && error!.message !== complaint) warn(`${error!.message}; trying again`)
+      if (state === 'synced' || state === 'offline') [isInStep, complaint] = [state === 'synced', error?.message]
+      if (state === 'failed') reject(error!)
+      if (state === 'closed') resolve()
+    })
+  })
+}
+
+/** Undefined if nothing travelled. */
+function describe({ pulled: { bytes, ...documents }, pushed, conflicts }: SyncSummary): string | undefined {
+  const counts = Object.entries(documents).map(([what, n]) => `${formatNumber(n)} ${what}`)
+  const parts = [
+    bytes > 0 && `pulled: ${counts.join(', ')}`,
+    conflicts > 0 && `${counted(conflicts, 'conflict')} settled`,
+    pushed.commits > 0 && `pushed ${counted(pushed.commits, 'commit')}`,
+  ]
+  return parts.filter(Boolean).join('; ') || undefined
+}

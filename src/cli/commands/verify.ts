@@ -1,0 +1,78 @@
+import { type Command, Option } from 'commander'
+import { type CID, type FindOptions, stringifyJson } from '../../node.js'
+import { addCommand } from '../arguments/command.js'
+import { type BudgetFlags, budgetOf, findOptionsOf, withBudgetFlags, withFindFlags } from '../arguments/flags.js'
+import { parseCid, parseFilter, parseKey } from '../arguments/values.js'
+import type { FormatFlag } from '../formats/format.js'
+import { type AnyQuestion, printProved, verifyAny } from '../shared/answer.js'
+import { wrongUsage } from '../terminal/failure.js'
+import { readWhole } from '../terminal/input.js'
+import { say } from '../terminal/terminal.js'
+import { counted } from '../terminal/units.js'
+import { type GroupFlags, groupQueryOf, withGroupFlags } from './group.js'
+
+interface VerifyFlags extends FindOptions, Omit<GroupFlags, keyof FindOptions>, BudgetFlags, FormatFlag {
+  root: CID
+  count?: boolean
+  get?: string[]
+  group?: boolean
+  distinct?: string
+}
+
+const FIND_FLAGS = ['sort', 'limit', 'skip', 'after', 'fields']
+/** Twice the verifier's own budget, to allow for framing. It only keeps an endless file out of memory. */
+const MAX_FILE_BYTES = 512 * 2 ** 20
+
+export function addVerifyCommand(program: Command): void {
+  const command = addCommand(
+    program,
+    'verify <proof.car> <collection> [filter]',
+    'Print the answer that a proof establishes. It needs no database: give the root that you trust, and the question.',
+    [
+      `verify bolts.car parts '{"kind":"bolt"}' --root bafyrei…`,
+      `verify count.car parts '{"kind":"bolt"}' --root bafyrei… --count`,
+      'verify kinds.car parts --root bafyrei… --group --by kind --sum stock',
+      'verify one.car parts --root bafyrei… --get B-104',
+    ],
+  )
+    .requiredOption('--root <cid>', 'the root that you trust', parseCid)
+    .addOption(new Option('--count', 'the proof is of a count').conflicts(FIND_FLAGS))
+    .addOption(new Option('--get <key...>', 'the proof is of a get').conflicts([...FIND_FLAGS, 'count', 'fold']))
+    .addOption(new Option('--group', 'the proof is of groups').conflicts(['skip', 'after', 'fields', 'count', 'get']))
+    .addOption(
+      new Option('--distinct <field>', "the proof is of a field's values").conflicts([
+        ...FIND_FLAGS,
+        'count',
+        'get',
+        'group',
+      ]),
+    )
+  withBudgetFlags(withGroupFlags(withFindFlags(command))).action(verifyFile)
+}
+
+async function verifyFile(
+  path: string,
+  collection: string,
+  filter: string | undefined,
+  flags: VerifyFlags,
+): Promise<void> {
+  const question = questionOf(filter, flags)
+  const proof = await readWhole(path, Math.max(MAX_FILE_BYTES, 2 * (flags.maxBytes ?? 0)), 'raise --max-bytes to go on')
+  const answer = await verifyAny(proof, { root: flags.root, collection, budget: budgetOf(flags), ...question })
+  await printProved(answer, collection, { proof, root: flags.root }, { ...flags, question })
+  if ('docs' in answer) say(`verified: exactly ${counted(answer.docs.length, 'document')}`)
+  else if ('groups' in answer) say(`verified: exactly ${counted(answer.groups.length, 'group')}`)
+  else if ('values' in answer) say(`verified: exactly ${counted(answer.values.length, 'value')}`)
+  else if ('count' in answer || answer.doc) say('verified')
+  else say(`verified: "${collection}" has no document ${stringifyJson(parseKey(flags.get!))}`)
+}
+
+function questionOf(text: string | undefined, flags: VerifyFlags): AnyQuestion {
+  if (flags.group) return { group: true, filter: parseFilter(text), ...groupQueryOf(flags) }
+  if (flags.by ?? flags.sum ?? flags.avg ?? flags.min ?? flags.max)
+    throw wrongUsage('--by, --sum, --avg, --min and --max need --group')
+  if (flags.distinct !== undefined) return { distinct: flags.distinct, filter: parseFilter(text), fold: flags.fold }
+  if (flags.get && text !== undefined) throw wrongUsage('--get takes a key, and no FILTER')
+  if (flags.get) return { get: parseKey(flags.get) }
+  return { filter: parseFilter(text), ...(flags.count ? { count: true, fold: flags.fold } : findOptionsOf(flags)) }
+}

@@ -1,0 +1,86 @@
+/** Prints answers and writes their proofs, in one way for the commands that ask and for `verify`. */
+import {
+  type AggregateQuestion,
+  type Doc,
+  type Group,
+  type GroupQuery,
+  type Page,
+  type Proved,
+  type Question,
+  type Value,
+  verify,
+  type VerifyOptions,
+} from '../../node.js'
+import { replaceFile } from '../arguments/replace-file.js'
+import { documentLayout } from '../formats/documents.js'
+import { type FormatFlag, hasColumns, printRows } from '../formats/format.js'
+import { groupLayout } from '../formats/groups.js'
+import { printLine } from '../terminal/output.js'
+import { say } from '../terminal/terminal.js'
+import { formatBytes } from '../terminal/units.js'
+import { provedKey } from './proved-key.js'
+
+export type AnyQuestion = Question | AggregateQuestion
+export type Answer = Page | { count: number } | { doc: Doc | undefined } | { groups: Group[] } | { values: Value[] }
+
+/** How an answer is printed. */
+export interface Presentation extends FormatFlag {
+  fields?: readonly string[]
+  /** Its fields are the first columns. */
+  primaryKey?: readonly string[]
+  /** It names the columns of groups and of distinct values. */
+  question?: AnyQuestion
+}
+
+/** `verify`, for a question whose kind is known only at run time. */
+export const verifyAny = verify as (proof: Uint8Array, options: VerifyOptions & AnyQuestion) => Promise<Answer>
+
+export async function writeProof(path: string, { proof, root }: Proved): Promise<void> {
+  await replaceFile(path, proof)
+  say(`wrote a proof of ${formatBytes(proof.length)} to ${path}, for root ${root.toString()}`)
+}
+
+export async function printAnswer(answer: Answer, presentation: Presentation = {}): Promise<void> {
+  const { format, question = {} } = presentation
+  if ('groups' in answer) return printRows(format, [answer.groups], groupLayout(question as GroupQuery))
+  if ('values' in answer) {
+    const name = 'distinct' in question ? question.distinct : 'value'
+    return printRows(format, [answer.values], { columns: [{ name, read: (value) => value }] })
+  }
+  if ('count' in answer) {
+    if (!hasColumns(format)) return printLine(answer.count)
+    return printRows(format, [[answer.count]], { columns: [{ name: 'count', read: (count) => count }] })
+  }
+  return printPage(['doc' in answer ? { docs: answer.doc ? [answer.doc] : [] } : answer], presentation)
+}
+
+/** Prints an answer as `find` would, where there is only its proof and no database. */
+export async function printProved(
+  answer: Answer,
+  collection: string,
+  proved: Proved,
+  { format, fields, question }: Presentation,
+): Promise<void> {
+  const needsKey = hasColumns(format) && !fields && ('docs' in answer || 'doc' in answer)
+  await printAnswer(answer, {
+    format,
+    fields,
+    question,
+    primaryKey: needsKey ? await provedKey(collection, proved) : [],
+  })
+}
+
+export async function printPage(
+  parts: Iterable<Page<unknown>> | AsyncIterable<Page<unknown>>,
+  { format, fields, primaryKey = [] }: Presentation,
+): Promise<void> {
+  let bookmark: string | undefined
+  async function* batches(): AsyncGenerator<Doc[]> {
+    for await (const { docs, next } of parts) {
+      yield docs as Doc[]
+      bookmark = next
+    }
+  }
+  await printRows(format, batches(), documentLayout(fields, primaryKey))
+  if (bookmark !== undefined) say(`next page: --after ${bookmark}`)
+}

@@ -1,0 +1,126 @@
+/** Opens the database that a command names, and closes it whatever happens. */
+import { accessSync, constants, type Stats, statSync } from 'node:fs'
+import type { CID } from 'multiformats/cid'
+import { type ByteSource, type Collection, type Database, DataError, open, type OpenOptions } from '../../node.js'
+import { type ReadFlags, urlOptionsOf } from '../arguments/flags.js'
+import { wrongUsage } from '../terminal/failure.js'
+import { pathOrInput } from '../terminal/input.js'
+import { printLine } from '../terminal/output.js'
+import { warn } from '../terminal/terminal.js'
+
+export async function withDatabase<T>(
+  location: string,
+  options: OpenOptions,
+  work: (db: Database) => Promise<T>,
+): Promise<T> {
+  let db: Database | undefined
+  try {
+    return await work((db = await open(location, options)))
+  } catch (error) {
+    if (error instanceof DataError && error.code === 'MISSING_BLOCK' && isFile(location)) {
+      error.message += '; a proof, or a file exported with --since, holds only part of a database'
+    }
+    throw error
+  } finally {
+    await db?.close()
+  }
+}
+
+/** Runs `work` on the root that the flags choose. The database is opened read-only, unless `options` say otherwise. */
+export async function reading<T>(
+  location: string,
+  { at, root, ...flags }: ReadFlags,
+  work: (db: Database) => Promise<T>,
+  options: OpenOptions = { readOnly: true },
+): Promise<T> {
+  const trusted = root && isForeign(location) ? root : undefined
+  return withDatabase(
+    location,
+    { create: false, root: trusted, ...(await urlOptionsOf(flags)), ...options },
+    async (db) => {
+      const base = root && !trusted ? await db.at(root) : db
+      return work(at ? await base.at(at) : base)
+    },
+  )
+}
+
+/** Like `reading`, and prints the warnings about queries and keys. */
+export function querying<T>(location: string, flags: ReadFlags, work: (db: Database) => Promise<T>): Promise<T> {
+  return reading(location, flags, work, { readOnly: true, onWarning: warn })
+}
+
+export function readingCollection<T>(
+  location: string,
+  name: string,
+  flags: ReadFlags,
+  work: (collection: Collection) => Promise<T>,
+): Promise<T> {
+  return querying(location, flags, async (db) => work(await db.collection(name, { create: false })))
+}
+
+/** Runs `work` on a database that must exist unless `create` is set, and prints the root that it returns or leaves. */
+export async function writing(
+  location: string,
+  work: (db: Database) => Promise<CID | void>,
+  { create = false } = {},
+): Promise<void> {
+  if (create && isForeign(location) && !isUrl(location) && !isFile(location)) {
+    throw wrongUsage('a .car file is read-only; write to a folder, and then export it')
+  }
+  await printLine(await withDatabase(location, { create }, async (db) => (await work(db)) ?? db.root))
+}
+
+export function writingCollection(
+  location: string,
+  name: string,
+  work: (collection: Collection) => Promise<void>,
+): Promise<void> {
+  return writing(location, async (db) => work(await db.collection(name, { create: false })))
+}
+
+/** Gives `work` the other side of a merge or a diff: a CAR file, standard input for "-", or a folder, opened to read. */
+export function withOther<T>(path: string, work: (other: string | ByteSource | Database) => Promise<T>): Promise<T> {
+  return isFolder(path) ? withDatabase(path, { readOnly: true }, work) : work(pathOrInput(path))
+}
+
+export function isUrl(location: string): boolean {
+  return /^https?:\/\//i.test(location)
+}
+
+export function isFolder(location: string): boolean {
+  return statsOf(location)?.isDirectory() ?? false
+}
+
+export function isFile(location: string): boolean {
+  return statsOf(location)?.isFile() ?? false
+}
+
+/** Whether the location is one that takes a root to trust: a web server or a CAR file. */
+function isForeign(location: string): boolean {
+  return isUrl(location) || (statsOf(location)?.isFile() ?? /\.car$/i.test(location))
+}
+
+/** Any failure is left for `open` to meet and explain. */
+function statsOf(location: string): Stats | undefined {
+  try {
+    return statSync(location.startsWith('file://') ? new URL(location) : location)
+  } catch {
+    return undefined
+  }
+}
+
+/** Whether this is a folder that must commit before it is copied, so that no change of a counter counts twice. */
+export async function commitsWhatItGives(path: string): Promise<boolean> {
+  const hasRules = async (db: Database): Promise<boolean> =>
+    (await db.info()).collections.some(({ mergeRules }) => mergeRules)
+  return isFolder(path) && isWritable(path) && withDatabase(path, { readOnly: true }, hasRules)
+}
+
+export function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK)
+    return true
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ENOENT'
+  }
+}

@@ -1,0 +1,72 @@
+/** What merge, pull and sync share: their flags, and how they report. */
+import { type Command, Option } from 'commander'
+import {
+  type CID,
+  type Database,
+  MergeConflictError,
+  type MergeOptions,
+  type MergeSummary,
+  stringifyJson,
+} from '../../node.js'
+import { say, warn } from '../terminal/terminal.js'
+import { counted, formatNumber } from '../terminal/units.js'
+import { withDatabase, writing } from './database.js'
+
+export interface MergeFlags extends Pick<MergeOptions, 'dryRun' | 'onMissingBase'> {
+  onConflict: 'fail' | 'ours' | 'theirs' | 'converge'
+}
+
+export function withMergeFlags(command: Command): Command {
+  return withConflictFlags(command).option('--dry-run', 'say what would happen, and write nothing')
+}
+
+export function withConflictFlags(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--on-conflict <policy>', 'fail lists the conflicts and exits 3; converge gives both sides one result')
+        .choices(['fail', 'ours', 'theirs', 'converge'])
+        .default('fail'),
+    )
+    .addOption(
+      new Option(
+        '--on-missing-base <policy>',
+        'if their base was pruned: union goes on, but may bring deleted documents back',
+      )
+        .choices(['fail', 'union'])
+        .default('fail'),
+    )
+}
+
+/** Runs `merge` with the options that the flags give, and tells how it went, listing the conflicts that stopped it. */
+export function mergeInto(
+  location: string,
+  { onConflict, onMissingBase, dryRun }: MergeFlags,
+  merge: (db: Database, options: MergeOptions) => Promise<MergeSummary>,
+): Promise<void> {
+  const work = async (db: Database): Promise<CID> => {
+    const summary = await merge(db, { onConflict, onMissingBase, dryRun, onWarning: warn }).catch((error: unknown) => {
+      if (error instanceof MergeConflictError) listConflicts(error)
+      throw error
+    })
+    say(describe(summary, dryRun ? 'would merge' : 'merged'))
+    return summary.root
+  }
+  if (!dryRun) return writing(location, work, { create: true })
+  return withDatabase(location, { create: true }, async (db) => void (await work(db)))
+}
+
+function describe({ kind, added, changed, removed, conflicts }: MergeSummary, verb: string): string {
+  if (kind === 'up-to-date') return 'already up to date'
+  const counts = Object.entries({ added, changed, removed }).map(([what, n]) => `${formatNumber(n)} ${what}`)
+  if (conflicts > 0) counts.push(`${counted(conflicts, 'conflict')} settled`)
+  return `${verb} (${kind}): ${counts.join(', ')}`
+}
+
+export function listConflicts({ conflicts, count }: MergeConflictError): void {
+  for (const { collection, id, fields, ours, theirs } of conflicts) {
+    let cause = fields.length > 0 ? `both sides changed ${fields.join(', ')}` : 'the sides hold different documents'
+    if (!ours || !theirs) cause = ours ? 'changed here, deleted there' : 'deleted here, changed there'
+    say(`conflict in "${collection}" at ${stringifyJson(id)}: ${cause}`)
+  }
+  if (count > conflicts.length && conflicts.length > 0) say(`and ${formatNumber(count - conflicts.length)} more`)
+}

@@ -1,0 +1,28 @@
+/** The command that undoes a write, as a line to paste into a shell. */
+import type { CID } from '../../node.js'
+import { printable } from '../terminal/terminal.js'
+
+export function undoAdvice(location: string, root: CID): string {
+  const shown = withoutPasswords(location)
+  const word = shellWord(shown.startsWith('-') ? `./${shown}` : shown)
+  return `to undo it${shown === location ? '' : ', with the password in PGPASSWORD'}: prollydb restore ${word} ${root.toString()}`
+}
+
+/** A PostgreSQL URL may have a password before its host, and among its parameters. */
+function withoutPasswords(location: string): string {
+  if (!/^postgres(ql)?:\/\//i.test(location)) return location
+  const [address, ...query] = location.replace(/^([^/]*\/\/[^:/?#]*):[^/?#]*@/, '$1@').split('?')
+  const parameters = query.length > 0 ? query.join('?').split('&') : []
+  const kept = parameters.filter(
+    (pair) => ![...new URLSearchParams(pair).keys()].some((name) => /password$/i.test(name)),
+  )
+  return kept.length > 0 ? `${address}?${kept.join('&')}` : address
+}
+
+function shellWord(text: string): string {
+  if (/^[\w@+:,./-]+$/.test(text)) return text
+  if (process.platform === 'win32') return `"${text}"`
+  // Controls are printed as escapes, which only this kind of quote reads back.
+  if (printable(text) !== text) return `$'${printable(text.replace(/['\\]/g, '\\$&'))}'`
+  return `'${text.replaceAll("'", "'\\''")}'`
+}

@@ -1,0 +1,28 @@
+/** Turns whatever a command threw into a line for the user and an exit status. */
+import { CommanderError } from 'commander'
+import { AbortError, MergeConflictError, ProllyError, UsageError } from '../../node.js'
+import { OutputClosed } from './output.js'
+import { say } from './terminal.js'
+
+export const EXIT = { done: 0, failed: 1, usage: 2, conflicts: 3 } as const
+
+export function wrongUsage(message: string): UsageError {
+  return new UsageError('INVALID_ARGUMENT', message)
+}
+
+export function reportFailure(error: unknown): number {
+  if (error instanceof OutputClosed) return Number(process.exitCode ?? EXIT.done)
+  // Commander has printed its own message, or the help.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage
+  say(`prollydb: ${describe(error)}`)
+  if (process.env.PROLLYDB_DEBUG && error instanceof Error) for (const line of error.stack!.split('\n')) say(line)
+  if (error instanceof MergeConflictError) return EXIT.conflicts
+  const isMisuse = error instanceof UsageError && (error.code === 'INVALID_ARGUMENT' || error.code === 'INVALID_QUERY')
+  return isMisuse ? EXIT.usage : EXIT.failed
+}
+
+function describe(error: unknown): string {
+  if (error instanceof AbortError) return 'interrupted; the contents are as they were'
+  if (error instanceof ProllyError) return error.message.replace(/raise budget\.(blocks|bytes)/, 'raise --max-$1')
+  return `unexpected ${String(error)}; set PROLLYDB_DEBUG=1 to see where`
+}

@@ -1,0 +1,45 @@
+/** Standard input, and small files that are read whole. */
+import { createReadStream, fstatSync } from 'node:fs'
+import { LimitError, NotFoundError, StoreError } from '../../node.js'
+import { say } from './terminal.js'
+
+let isTaken = false
+
+/** The path, or for "-" standard input. */
+export function pathOrInput(path: string): string | AsyncIterable<Uint8Array> {
+  if (path !== '-') return path
+  if (process.stdin.isTTY) say('reading from the terminal; end with Ctrl-D')
+  isTaken = true
+  return process.stdin
+}
+
+/** The size of standard input, if it is a file. */
+export function inputSize(): number | undefined {
+  const stats = fstatSync(0)
+  return stats.isFile() ? stats.size : undefined
+}
+
+/** A pipe that is still open would keep the process alive after a failure. */
+export function releaseInput(): void {
+  if (isTaken) process.stdin.destroy()
+}
+
+/** All of a file, or for "-" of standard input. `advice` follows the refusal of one that is over `maxBytes`. */
+export async function readWhole(path: string, maxBytes = Infinity, advice = ''): Promise<Uint8Array> {
+  const name = path === '-' ? 'standard input' : path
+  const source = pathOrInput(path)
+  const chunks: Uint8Array[] = []
+  let size = 0
+  try {
+    for await (const chunk of typeof source === 'string' ? createReadStream(source) : source) {
+      if ((size += (chunk as Uint8Array).length) > maxBytes) break
+      chunks.push(chunk as Uint8Array)
+    }
+  } catch (cause) {
+    const { code, message } = cause as NodeJS.ErrnoException
+    if (code === 'ENOENT') throw new NotFoundError('NOT_FOUND', `there is no file ${name}`)
+    throw new StoreError('IO', `cannot read ${name}: ${message}`, { cause })
+  }
+  if (size > maxBytes) throw new LimitError(`${name} is too large; ${advice}`)
+  return Buffer.concat(chunks)
+}

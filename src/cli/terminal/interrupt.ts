@@ -1,0 +1,39 @@
+/** Ctrl-C. Until a command asks for the signal it has nothing to tidy, and is simply killed. */
+import type { TaskOptions } from '../../node.js'
+import { clearProgress, showProgress } from './terminal.js'
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+/** Work that has not stopped by then is killed, which the store survives. So is work that is interrupted twice. */
+const GRACE_MS = 5000
+
+let controller: AbortController | undefined
+let received: NodeJS.Signals | undefined
+
+/** Fires on Ctrl-C. A command that then returns normally, as a server does, exits 0. */
+export function interruption(): AbortSignal {
+  if (!controller) for (const name of SIGNALS) process.on(name, interrupt)
+  return (controller ??= new AbortController()).signal
+}
+
+/** The options for long work: it shows its progress, and stops cleanly on Ctrl-C. */
+export function longWork(): TaskOptions {
+  return { signal: interruption(), onProgress: showProgress() }
+}
+
+/** If the command failed after a signal, dies of it, since only that stops a shell's loop. */
+export function finishInterruption(): void {
+  if (received && process.exitCode) die()
+}
+
+function interrupt(name: NodeJS.Signals): void {
+  if (received) return die()
+  received = name
+  controller!.abort()
+  setTimeout(die, GRACE_MS).unref()
+}
+
+function die(): void {
+  clearProgress()
+  for (const name of SIGNALS) process.off(name, interrupt)
+  process.kill(process.pid, received)
+}

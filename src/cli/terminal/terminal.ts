@@ -1,0 +1,60 @@
+/** Standard error: messages for people, and the line that shows progress. */
+import type { Progress } from '../../node.js'
+import { progressLine } from './progress.js'
+
+/** Controls, line separators, and the marks that reorder the text around them. */
+const UNPRINTABLE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu
+/** Work that ends sooner shows no progress. */
+const QUIET_MS = 300
+const REDRAW_MS = 100
+
+let isWatched = false
+let isShown = false
+
+/** The text with JSON's escapes in place of all that a terminal might act on, except the characters in `keep`. */
+export function printable(text: string, keep = ''): string {
+  return text.replace(UNPRINTABLE, (found) => (keep.includes(found) ? found : escapeCharacter(found)))
+}
+
+export function escapeCharacter(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+}
+
+/** Writes one line. It may quote users' data. */
+export function say(message: string): void {
+  clearProgress()
+  write(`${printable(message)}\n`)
+}
+
+export function warn(message: string): void {
+  say(`warning: ${message}`)
+}
+
+/** An `onProgress` that draws on the terminal, or undefined if standard error is not one. */
+export function showProgress(): ((progress: Progress) => void) | undefined {
+  if (!process.stderr.isTTY || process.env.TERM === 'dumb') return undefined
+  let nextDraw = performance.now() + QUIET_MS
+  let first: (Progress & { time: number }) | undefined
+  return (progress) => {
+    const time = performance.now()
+    if (first?.phase !== progress.phase || progress.done < first.done) first = { ...progress, time }
+    if (time < nextDraw) return
+    nextDraw = time + REDRAW_MS
+    const rate = time > first.time ? ((progress.done - first.done) * 1000) / (time - first.time) : 0
+    // A line that wrapped could not be erased.
+    write(`\r${printable(progressLine(progress, rate)).slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`)
+    isShown = true
+  }
+}
+
+export function clearProgress(): void {
+  if (isShown) write('\r\x1b[K')
+  isShown = false
+}
+
+function write(text: string): void {
+  // A closed standard error cannot be reported anywhere, and is no reason to stop a write.
+  if (!isWatched) process.stderr.on('error', () => {})
+  isWatched = true
+  process.stderr.write(text)
+}

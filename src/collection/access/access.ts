@@ -1,0 +1,43 @@
+import { andThen, type Awaitable } from '../../base/awaitable.js'
+import type { Overlay } from '../../engine/overlay/overlay.js'
+import type { State } from '../../engine/state/state.js'
+import type { StateReader } from '../../engine/state/state-reader.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import type { Writer } from '../../engine/write/write.js'
+import type { Contents } from '../../index/contents.js'
+import type { CollectionView } from '../../index/view.js'
+import type { Warnings } from './warnings.js'
+
+/** How a collection reaches its data: through the database, or through a transaction. */
+export interface Access {
+  readonly writer: Writer
+  readonly warnings: Warnings
+  /** What live queries follow. A transaction has none. */
+  readonly states?: StateReader
+  /** The latest state, for queries and for metadata. */
+  overlay(): Awaitable<Overlay>
+  /** The same under one root, which costs more. `isShown` says whether the caller will see that root. */
+  contents(isShown: boolean): Promise<Contents>
+  /** Tells a transaction that a stream into it or out of it has moved, so that its function is not taken for stalled. */
+  noteProgress?(): void
+}
+
+export function accessThrough(queue: WriteQueue, warnings: Warnings): Access {
+  const { states } = queue
+  return {
+    writer: queue,
+    warnings,
+    states,
+    overlay: () => andThen(states.latest(), overlayOf),
+    contents: async (isShown) => (await (isShown ? states.shown() : states.rooted())).contents,
+  }
+}
+
+export function viewThrough(access: Access, collection: string): Awaitable<CollectionView> {
+  const overlay = access.overlay()
+  return overlay instanceof Promise ? overlay.then((latest) => latest.view(collection)) : overlay.view(collection)
+}
+
+function overlayOf({ overlay }: State): Overlay {
+  return overlay
+}

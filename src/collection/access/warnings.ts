@@ -1,0 +1,81 @@
+/** Who hears of what is allowed but probably a mistake. */
+import { invalidArgument, NotFoundError, ProllyError, UsageError } from '../../base/errors.js'
+import { checkOptions } from '../../base/options.js'
+import { didYouMean } from '../../base/suggest.js'
+import { isMap } from '../../codec/value.js'
+import type { Contents } from '../../index/contents.js'
+
+/** The option of every call that can warn. */
+export interface WarningOptions {
+  /** Hears of what is allowed but probably a mistake, and how to write it instead. A call's own replaces `open`'s. */
+  onWarning?: (message: string) => void
+}
+
+/** Takes the warnings about one call, of which there may be none. If it throws, the call fails. */
+export type Report = (messages: readonly string[]) => void
+
+export const WARNING_OPTIONS = ['onWarning']
+
+/** What a database was opened to do with warnings. Its transactions, views and collections share it. */
+export class Warnings {
+  readonly onWarning: WarningOptions['onWarning']
+  readonly strict: boolean
+
+  constructor({ onWarning, strict = false }: WarningOptions & { strict?: boolean } = {}) {
+    if (typeof strict !== 'boolean') throw invalidArgument('strict must be true or false')
+    this.onWarning = checkListener(onWarning)
+    this.strict = strict
+  }
+
+  /** Where a call's warnings about its query, key or update go. If nowhere, the call need not look for any. */
+  reportFor(options: WarningOptions | undefined): Report | undefined {
+    const listener = checkListener(options?.onWarning) ?? this.onWarning
+    if (this.strict) return refuse
+    return listener && ((messages) => messages.forEach((message) => listener(message)))
+  }
+
+  /**
+   * For calls that took no options in the first release, and so must accept any: an unknown one is an error only in
+   * strict mode. What is no map is no options, such as the position that `Array.map` passes.
+   */
+  noteUnknownOptions(call: string, options: unknown, known: readonly string[] = []): void {
+    if (!isMap(options)) return
+    try {
+      checkOptions(call, options, known)
+    } catch (error) {
+      if (this.strict || !(error instanceof ProllyError)) throw error
+      const own = known.includes('onWarning') ? checkListener((options as WarningOptions).onWarning) : undefined
+      const listener = own ?? this.onWarning ?? printOnce
+      listener(error.message)
+    }
+  }
+}
+
+/** Strict mode's refusal to create a collection from its name alone. `definition` is what the call would need. */
+export async function mustExist(contents: Contents, name: string, definition: string): Promise<void> {
+  if (await contents.collection(name)) return
+  const hint = didYouMean(name, await contents.names())
+  throw new NotFoundError(
+    'NOT_FOUND',
+    `there is no collection "${name}", and in strict mode creating one takes ${definition}${hint}`,
+  )
+}
+
+function checkListener(listener: WarningOptions['onWarning']): WarningOptions['onWarning'] {
+  if (listener === undefined || typeof listener === 'function') return listener
+  throw invalidArgument('onWarning must be a function')
+}
+
+function refuse(messages: readonly string[]): void {
+  if (messages.length > 0) throw new UsageError('INVALID_QUERY', messages.join('. Also, '))
+}
+
+const MAX_REMEMBERED = 1000
+const printed = new Set<string>()
+
+function printOnce(message: string): void {
+  if (printed.has(message)) return
+  if (printed.size >= MAX_REMEMBERED) printed.clear()
+  printed.add(message)
+  console.warn(`prollydb: ${message}`)
+}

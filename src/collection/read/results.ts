@@ -1,0 +1,300 @@
+/* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
+import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { Task, type TaskOptions } from '../../base/task.js'
+import { toBinaryString } from '../../base/text.js'
+import { encode } from '../../codec/cbor/encode.js'
+import { digestOf, toCid } from '../../codec/digest.js'
+import type { Doc } from '../../codec/value.js'
+import { type LiveQuery, liveQuery } from '../../engine/live/live-query.js'
+import type { LiveAnswer } from '../../engine/live/question.js'
+import { decodeId } from '../../index/documents.js'
+import { unmarked } from '../../index/fields.js'
+import { PrimaryKey } from '../../index/index.js'
+import { CollectionView } from '../../index/view.js'
+import { branchesOf, isExact, needsNoDocument, type Plan } from '../../query/plan/plan.js'
+import { choosePlan, type Purpose } from '../../query/plan/planner.js'
+import { present } from '../../query/projection.js'
+import type { ParsedQuery } from '../../query/query.js'
+import { bookmarkAfter, execute, readPage } from '../../query/scan/execute.js'
+import { forEachRow, type QueryContext, type Row } from '../../query/scan/scan.js'
+import type { DocumentRecord, Page } from '../../query/types/types.js'
+import { type Access, viewThrough } from '../access/access.js'
+import type { Report } from '../access/warnings.js'
+import type { Conversion } from '../conversion/conversion.js'
+import { ANALYSIS, queryWarnings } from '../review/on-demand.js'
+
+/** How a query was answered. */
+export interface Explanation {
+  /** The fields of the index or primary key that narrowed or ordered the read; null for a scan of every document. */
+  index: string[] | null
+  /** Set for an `$or` that reads several indexes: the fields of each. `index` is then the first. */
+  union?: string[][]
+  /** Whether the documents were read by primary key rather than through an index. */
+  primary: boolean
+  /** The number of key ranges to read. */
+  ranges: number
+  /** Whether the keys were read in ascending or in descending order. */
+  direction: 'forward' | 'backward'
+  /** Where the order came from. */
+  sort: 'none' | 'index' | 'memory'
+  /** What had to be read to decide the filter: nothing beyond the ranges, the index entries, or the documents. */
+  filter: 'range' | 'entry' | 'document'
+  /** How many documents were returned. */
+  returned: number
+  /** The different blocks read with a cold cache, metadata and planning included. */
+  blocksRead: number
+  /** What looks mistaken in the query, and how to write it instead. The reads that this takes are not counted. */
+  warnings: string[]
+}
+
+/** How the results of one `find` are read. */
+interface Reading extends TaskOptions {
+  report: Report | undefined
+  conversion: Conversion
+}
+
+export interface Planned {
+  context: QueryContext
+  plan: Plan
+}
+
+export function planIn(view: CollectionView, query: ParsedQuery, purpose: Purpose, task?: Task): Awaitable<Planned> {
+  return andThen(choosePlan(view, query, purpose), (plan) => ({ context: { view, task }, plan }))
+}
+
+export function chosenIndex(whole: Plan, query: ParsedQuery): string[] | null {
+  const [plan] = branchesOf(whole)
+  const isScan = plan.ordering instanceof PrimaryKey && !plan.narrowed && !(plan.ordered && query.sort.length > 0)
+  return isScan ? null : unmarked(plan.ordering.names)
+}
+
+/** A query, ready to run. Each way of reading it runs it anew, on one snapshot that later writes do not disturb. */
+export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
+  readonly #access: Access
+  readonly #name: string
+  readonly #query: ParsedQuery
+  readonly #options: Reading
+  #liveQuery: LiveQuery<T[]> | undefined
+
+  /** @internal */
+  constructor(access: Access, name: string, query: ParsedQuery, options: Reading) {
+    this.#access = access
+    this.#name = name
+    this.#query = query
+    this.#options = options
+  }
+
+  /**
+   * Streams the documents to a `for await` loop. The memory that it needs does not grow with their number.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example for await (const book of books.find({ year: { $lt: 1900 } })) console.log(book.title)
+   */
+  [Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
+    return this.#stream(({ document }, { view }) => this.#present(view.decode(document)))
+  }
+
+  /**
+   * Streams each document with its key and its CID, which is the hash of the document.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example for await (const { id, cid, doc } of books.find().records()) console.log(id, cid.toString(), doc)
+   */
+  records(): AsyncGenerator<DocumentRecord<T>, void, undefined> {
+    this.#access.warnings.noteUnknownOptions('records', arguments[0])
+    return this.#stream(({ id, document }, { view }) => ({
+      id: this.#options.conversion.givenKey(decodeId(view.spec, id)),
+      cid: toCid(digestOf(document)),
+      doc: this.#present(view.decode(document)),
+    }))
+  }
+
+  /**
+   * Reads all the documents into an array.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example await books.find({ year: 1815 }).toArray() // => [{ isbn: '2', title: 'Emma', year: 1815 }]
+   */
+  async toArray(): Promise<T[]> {
+    this.#access.warnings.noteUnknownOptions('toArray', arguments[0])
+    return this.#collect(this.#query)
+  }
+
+  /**
+   * The first document, or undefined if none matches.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example const oldest = await books.find({}, { sort: { year: 1 } }).first()
+   */
+  async first(): Promise<T | undefined> {
+    this.#access.warnings.noteUnknownOptions('first', arguments[0])
+    return (await this.#collect({ ...this.#query, limit: Math.min(1, this.#query.limit) }))[0]
+  }
+
+  /**
+   * The documents, with the bookmark for the next page when there are `limit` of them.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example
+   * const { next } = await books.find({}, { limit: 1 }).page()
+   * const { docs } = await books.find({}, { limit: 1, after: next }).page()
+   * docs[0].title // => 'Emma'
+   */
+  async page(): Promise<Page<T>> {
+    this.#access.warnings.noteUnknownOptions('page', arguments[0])
+    const { context, plan } = await this.#plan(this.#query)
+    if (!this.#options.conversion.dates) return (await readPage(context, plan, this.#query)) as Page<T>
+    const page = await readPage(context, plan, { ...this.#query, projection: undefined })
+    return { ...page, docs: page.docs.map((doc) => this.#present(doc)) }
+  }
+
+  /**
+   * Like `page`, but yields the documents in parts, so that a long page needs little memory. Only the last part can
+   * have `next`.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example for await (const { docs } of books.find().batches()) console.log(docs.length)
+   */
+  async *batches(): AsyncGenerator<Page<T>, void, undefined> {
+    this.#access.warnings.noteUnknownOptions('batches', arguments[0])
+    const query = this.#query
+    const { context, plan } = await this.#plan(query)
+    const rows = execute(context, plan, query)
+    try {
+      for (let left = query.limit, batch = await rows.next(); batch; batch = await rows.next()) {
+        context.task?.throwIfAborted()
+        this.#access.noteProgress?.()
+        if (batch.length === 0) continue
+        const docs = batch.map((row) => this.#present(context.view.decode(row.document)))
+        yield (left -= docs.length) > 0 ? { docs } : { docs, next: bookmarkAfter(batch[batch.length - 1], plan, query) }
+      }
+    } finally {
+      rows.close()
+    }
+  }
+
+  /**
+   * Yields all the documents now, and again whenever they have changed, whoever changed them.
+   * @throws `UNSUPPORTED` inside a transaction.
+   * @example for await (const docs of books.find({ year: 1901 }).watch()) if (docs.length > 0) break
+   */
+  get watch(): LiveQuery<T[]>['watch'] {
+    return this.#live.watch
+  }
+
+  /**
+   * Calls a listener with all the documents whenever they change. It fits React's `useSyncExternalStore` and Svelte.
+   * @throws `UNSUPPORTED` inside a transaction.
+   * @example
+   * const unsubscribe = books.find().subscribe((docs) => console.log(docs?.length), console.error)
+   * unsubscribe()
+   */
+  get subscribe(): LiveQuery<T[]>['subscribe'] {
+    return this.#live.subscribe
+  }
+
+  /**
+   * What subscribers were last given: the same array until the documents change, and undefined before the first.
+   * @throws `UNSUPPORTED` inside a transaction.
+   * @example books.find().getSnapshot() // => undefined
+   */
+  get getSnapshot(): LiveQuery<T[]>['getSnapshot'] {
+    return this.#live.getSnapshot
+  }
+
+  /**
+   * Runs the query and reports how it was answered: by which index, and with how many reads.
+   * @throws `INVALID_QUERY` if the bookmark in `after` does not fit the query, or its index is gone.
+   * @example
+   * const { index } = await books.find({ year: 1901 }).explain()
+   * index // => null
+   */
+  async explain(): Promise<Explanation> {
+    this.#access.warnings.noteUnknownOptions('explain', arguments[0])
+    const query = this.#query
+    const { coldView } = ANALYSIS.loaded ?? (await ANALYSIS.get())
+    const latest = await this.#access.contents(false)
+    const { view, blocksRead } = await coldView(latest, this.#name)
+    const { context, plan } = await planIn(view, query, 'find', new Task(this.#options))
+    let returned = 0
+    await forEachRow(execute(context, plan, query), () => void returned++)
+    const branches = branchesOf(plan)
+    return {
+      index: chosenIndex(plan, query),
+      ...('branches' in plan && { union: branches.map(({ ordering }) => unmarked(ordering.names)) }),
+      primary: branches.every(({ ordering }) => ordering instanceof PrimaryKey),
+      ranges: branches.reduce((sum, { ranges }) => sum + ranges.length, 0),
+      direction: branches[0].reverse ? 'backward' : 'forward',
+      sort: query.sort.length === 0 ? 'none' : plan.ordered ? 'index' : 'memory',
+      filter: branches.every(isExact) ? 'range' : branches.every(needsNoDocument) ? 'entry' : 'document',
+      returned,
+      blocksRead: blocksRead(),
+      warnings: await queryWarnings(new CollectionView(latest, context.view.spec), query),
+    }
+  }
+
+  get #live(): LiveQuery<T[]> {
+    return (this.#liveQuery ??= liveQuery(this.#access.states, {
+      collection: this.#name,
+      condition: this.#query.condition,
+      signal: this.#options.signal,
+      answer: (view, isFirst) => this.#liveAnswer(view, isFirst ? this.#options.report : undefined),
+    }))
+  }
+
+  async #liveAnswer(view: CollectionView, report: Report | undefined): Promise<LiveAnswer<T[]>> {
+    const query = this.#query
+    if (report) report(await queryWarnings(view, query))
+    const { context, plan } = await planIn(view, query, 'find', new Task(this.#options))
+    const answer: LiveAnswer<T[]> = { value: [], fingerprint: [] }
+    await forEachRow(execute(context, plan, query), ({ document }) => {
+      const stored = view.decode(document)
+      answer.fingerprint.push(toBinaryString(query.projection ? encode(present(stored, query.projection)) : document))
+      answer.value.push(this.#present(stored))
+    })
+    return answer
+  }
+
+  /** Dates are found first, since `fields` can move an element within its list. */
+  #present(stored: Doc): T {
+    return present(this.#options.conversion.givenDocument(stored), this.#query.projection) as T
+  }
+
+  #plan(query: ParsedQuery): Awaitable<Planned> {
+    return andThen(viewThrough(this.#access, this.#name), (view) => {
+      const task = new Task(this.#options)
+      const { report } = this.#options
+      if (!report) return planIn(view, query, 'find', task)
+      return queryWarnings(view, this.#query)
+        .then(report)
+        .then(() => planIn(view, query, 'find', task))
+    })
+  }
+
+  async #collect(query: ParsedQuery): Promise<T[]> {
+    const planned = this.#plan(query)
+    const { context, plan } = planned instanceof Promise ? await planned : planned
+    const docs: T[] = []
+    const rows = execute(context, plan, query)
+    try {
+      for (;;) {
+        const next = rows.next()
+        const batch = next instanceof Promise ? await next : next
+        if (!batch) return docs
+        for (const { document } of batch) docs.push(this.#present(context.view.decode(document)))
+      }
+    } finally {
+      rows.close()
+    }
+  }
+
+  async *#stream<U>(convert: (row: Row, context: QueryContext) => U): AsyncGenerator<U, void, undefined> {
+    const { context, plan } = await this.#plan(this.#query)
+    const rows = execute(context, plan, this.#query)
+    try {
+      for (let batch = await rows.next(); batch; batch = await rows.next()) {
+        context.task?.throwIfAborted()
+        for (const row of batch) {
+          this.#access.noteProgress?.()
+          yield convert(row, context)
+        }
+      }
+    } finally {
+      rows.close()
+    }
+  }
+}

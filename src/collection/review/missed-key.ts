@@ -1,0 +1,77 @@
+/** Tells a key that is written wrongly from one that is simply absent. */
+import { isBytes } from '../../base/bytes.js'
+import { decode } from '../../codec/cbor/decode.js'
+import { stringifyJson } from '../../codec/json/print.js'
+import { type FieldPath, parsePath } from '../../codec/path/field-path.js'
+import { asLink, isMap, type Value } from '../../codec/value.js'
+import type { CollectionView } from '../../index/view.js'
+
+/** Keys sort by kind, so the two ends settle the kinds of a first field. For later fields they are a sample. */
+const KEYS_AT_EACH_END = 32
+const LONGEST_SHOWN = 60
+
+/** `key` is valid for the collection, and no document has it. */
+export async function reviewMissedKey(view: CollectionView, key: unknown): Promise<string[]> {
+  const { name, primaryKey } = view.spec
+  const fields = primaryKey.names
+  if (fields.length === 0) return []
+  const parts = (fields.length > 1 ? key : [key]) as Value[]
+  const [first] = await keysAtEnd(view, false, 1)
+  if (first && parts.every((part, i) => kindOf(part) === kindOf(first[i]))) return []
+
+  const stored = [...(await keysAtEnd(view, false)), ...(await keysAtEnd(view, true))]
+  return fields.flatMap((field, i) => {
+    const values = stored.map((tuple) => tuple[i])
+    const advice = adviceOn(parts[i], parsePath(field), values)
+    return advice ? [`the key field "${field}" of "${name}" ${advice}`] : []
+  })
+}
+
+function adviceOn(given: Value, path: FieldPath, stored: Value[]): string | undefined {
+  const kinds = new Set(stored.map(kindOf))
+  if (kinds.has(kindOf(given))) return undefined
+  const inner = isMap(given) ? path.read(given) : undefined
+  if (inner !== undefined) return `is given by its value alone: write ${show(inner)}, not ${show(given)}`
+  if (kinds.size !== 1) return undefined
+  const [kind] = kinds
+  const meant = respelt(given, kind)
+  const remedy = isMap(given)
+    ? `give a key such as ${show(stored[0])}, or pass the filter to find`
+    : meant === undefined
+      ? `give a key such as ${show(stored[0])}`
+      : `write ${show(meant)}`
+  return `holds ${kind}, so it is never ${show(given)}: ${remedy}`
+}
+
+/** The value of another kind that `given` most likely stands for. */
+function respelt(given: Value, kind: string): Value | undefined {
+  if (Array.isArray(given)) return given.length === 1 && kindOf(given[0]) === kind ? given[0] : undefined
+  if (kind === 'strings' && (typeof given === 'number' || typeof given === 'bigint')) return String(given)
+  if (kind === 'numbers' && typeof given === 'string' && /^-?\d{1,15}(\.\d+)?$/.test(given)) return Number(given)
+  return undefined
+}
+
+/** The values of each key, by field. */
+async function keysAtEnd(view: CollectionView, reverse: boolean, limit = KEYS_AT_EACH_END): Promise<Value[][]> {
+  const { primaryKey } = view.spec
+  const { range } = primaryKey
+  const keys: Value[][] = []
+  for (const scan = view.scan(primaryKey, range, reverse); keys.length < limit && (await scan.next());) {
+    for (let i = 0; i < scan.to - scan.from && keys.length < limit; i++) {
+      const key = scan.leaf.key(reverse ? scan.to - 1 - i : scan.from + i)
+      keys.push(decode(key.subarray(range.start.length)) as Value[])
+    }
+  }
+  return keys
+}
+
+function kindOf(value: Value): string {
+  if (value === null) return 'nulls'
+  if (typeof value !== 'object') return typeof value === 'bigint' ? 'numbers' : `${typeof value}s`
+  return Array.isArray(value) ? 'lists' : isBytes(value) ? 'bytes' : asLink(value) ? 'links' : 'maps'
+}
+
+function show(value: Value): string {
+  const text = stringifyJson(value)
+  return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text
+}

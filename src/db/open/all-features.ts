@@ -1,0 +1,46 @@
+/**
+ * Loads all the code that would otherwise load on first use. The imports are dynamic, as they are at each use, since a
+ * bundler gives every dynamic import a file of its own. A test keeps the list whole.
+ */
+export async function loadAllFeatures(): Promise<void> {
+  await Promise.all([
+    import('../../codec/car/indexed.js'),
+    import('../../codec/fold/table.js'),
+    import('../../codec/json/parse.js'),
+    import('../../collection/read/analysis.js'),
+    import('../../collection/loading/load-inputs.js'),
+    import('../../collection/read/proving.js'),
+    import('../../collection/review/review.js'),
+    import('../../replica/calls.js'),
+    import('../files/calls.js'),
+    import('../../replica/go/export.js'),
+    import('../../replica/go/import.js'),
+    import('../../replica/history/calls.js'),
+    import('../../index/words.js'),
+    import('../../ingest/csv/read.js'),
+    import('../../ingest/exports/mongo.js'),
+    import('../../ingest/exports/nedb.js'),
+    import('../../engine/live/follow.js'),
+    import('../../proof/aggregate.js'),
+    import('../../proof/compact/read.js'),
+    import('../../proof/replay-query.js'),
+    import('../../query/filter/regex-engine.js'),
+    import('../../query/scan/sort.js'),
+    import('../../query/text/plan.js'),
+    import('../../store/hosted/keys.js'),
+    import('../../proof/remote/query.js'),
+    import('../../store/hosted/store.js'),
+    import('../../index/schema/compile.js'),
+    import('../../engine/state/checkpoint.js'),
+    import('../../store/blockstore.js'),
+    import('../../query/summary/calls.js'),
+    import('../../replica/sync/live.js'),
+    import('../../replica/sync/round.js'),
+    import('../upkeep/calls.js'),
+    import('../../engine/define/summary.js'),
+    import('../../engine/entries/thread.js'),
+    import('@ipld/dag-pb'),
+    import('ipfs-unixfs'),
+    import('ipfs-unixfs-importer'),
+  ])
+}

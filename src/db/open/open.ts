@@ -1,0 +1,133 @@
+/** What the portable and the Node `open` share. */
+import { invalidArgument, NotFoundError } from '../../base/errors.js'
+import { importing } from '../../base/on-demand.js'
+import { readOptions } from '../../base/options.js'
+import { type Digest, parseRoot } from '../../codec/digest.js'
+import { type WarningOptions, Warnings } from '../../collection/access/warnings.js'
+import { StateReader } from '../../engine/state/state-reader.js'
+import { WriteQueue } from '../../engine/write/queue.js'
+import type { HttpOptions } from '../../http/options.js'
+import type { BlockstoreLike } from '../../store/blockstore.js'
+import type { TrustOptions } from '../../store/hosted/options.js'
+import { isLogging } from '../../store/logging.js'
+import { MemoryStore } from '../../store/memory.js'
+import type { Store } from '../../store/store.js'
+import { Database } from '../database.js'
+import { UPKEEP } from '../on-demand.js'
+import type { BackUp } from '../upkeep/backup.js'
+import { parseRetention, type Retention } from '../upkeep/retention.js'
+
+/** Options of `open`. */
+export interface OpenOptions extends TrustOptions, HttpOptions, WarningOptions {
+  /** Refuses every write, and needs no write access. */
+  readOnly?: boolean
+  /** With false, a database that is not there is an error. By default true, or false with `readOnly`. */
+  create?: boolean
+  /** The memory for tree nodes and a folder's pages, in bytes. By default 128 MiB. */
+  cacheSize?: number
+  /** Lets a folder free the space of earlier roots that were shown but not committed. By default only `gc` does. */
+  retain?: Retention
+  /** Makes errors of warnings about a query, a key, an update or an option, and creates no collection by its name alone. */
+  strict?: boolean
+  /** Fetches now the code of every feature, which a page would fetch on first use, so that all of them work offline. */
+  preload?: boolean
+}
+
+/** A database inside an IPFS blockstore. The blockstore keeps no head, so keep `db.root` to open it again. */
+export interface BlockstoreOptions extends OpenOptions {
+  /** An IPFS blockstore: any object that implements `interface-blockstore`. */
+  blockstore: BlockstoreLike
+}
+
+/** Where a database is: a path, a URL, the name of an IndexedDB database, or a blockstore. */
+export type Location = string | URL | BlockstoreOptions
+
+export interface StoreOptions {
+  readOnly: boolean
+  root: Digest | undefined
+  /** For a folder's pages. */
+  cacheBytes: number
+}
+
+/** Opens a location that is no HTTP URL. `origin` names it wherever it is opened from, and holds no secret. */
+export type OpenStore = (location: string, options: StoreOptions) => Promise<{ store: Store; origin: string }>
+
+const DEFAULT_CACHE_BYTES = 128 * 2 ** 20
+/** Of a folder's cache. The rest is for nodes. */
+const PAGES_SHARE = 0.3
+
+const URL_OPTIONS = [
+  'publicKey',
+  'minSequence',
+  'onHead',
+  'token',
+  'timeout',
+  'retries',
+  'maxDownload',
+  'fetch',
+] as const
+
+export async function openWith(
+  openStore: OpenStore,
+  location: Location | undefined,
+  given: OpenOptions,
+  backUp?: BackUp,
+): Promise<Database> {
+  const isPlace = typeof location === 'string' || Object.prototype.toString.call(location) === '[object URL]'
+  const merged: Partial<BlockstoreOptions> =
+    isPlace || location === undefined ? given : { ...(location as BlockstoreOptions), ...given }
+  const options = readOptions('open', merged, [
+    'readOnly',
+    'create',
+    'root',
+    'cacheSize',
+    'retain',
+    'onWarning',
+    'strict',
+    'preload',
+    ...URL_OPTIONS,
+    ...(isPlace ? [] : ['blockstore']),
+  ])
+  const { blockstore, cacheSize = DEFAULT_CACHE_BYTES, readOnly = false, create = !readOnly } = options
+  if (!(cacheSize >= 0)) throw invalidArgument('cacheSize must be a number of bytes')
+  const retain = parseRetention(options.retain)
+  const warnings = new Warnings(options)
+  const root = options.root === undefined ? undefined : parseRoot(options.root)
+  if (location === '' || location === null)
+    throw invalidArgument('the location is empty; open() with none is in memory')
+  if (!isPlace && !blockstore) refuseRoot(root)
+
+  const place = isPlace ? (location as string | URL).toString() : ''
+  const url = /^https?:\/\//i.test(place) ? place : undefined
+  // A public key that was ignored would leave the caller believing that a signature had been checked.
+  const stray = url ? undefined : URL_OPTIONS.find((name) => options[name] !== undefined)
+  if (stray) throw invalidArgument(`${stray} is for an http or https URL`)
+
+  if (options.preload)
+    await importing(
+      'all features',
+      import('./all-features.js').then((all) => all.loadAllFeatures()),
+    )
+  const { store, origin } = url
+    ? await (await importing('URLs', import('../../store/hosted/store.js'))).openRemote(url, options)
+    : isPlace
+      ? await openStore(place, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE })
+      : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), origin: undefined }
+  const states = await StateReader.open(store, isLogging(store) ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
+  if (!create && !states.last.snapshot.head) {
+    await states.close()
+    throw new NotFoundError('NOT_FOUND', `there is no database ${origin === undefined ? 'to open' : `at ${origin}`}`)
+  }
+  const queue = new WriteQueue(states, readOnly)
+  if (isLogging(store)) queue.upkeep = new (await UPKEEP.get()).BackgroundUpkeep(queue, store, retain)
+  return new Database(queue, warnings, origin, backUp)
+}
+
+async function openBlockstore(blockstore: BlockstoreLike, root: Digest | undefined): Promise<Store> {
+  const { BlockstoreStore } = await importing('blockstores', import('../../store/blockstore.js'))
+  return new BlockstoreStore(blockstore, root)
+}
+
+export function refuseRoot(root: Digest | undefined): void {
+  if (root) throw invalidArgument('root is for a CAR file, a URL or a blockstore; for an earlier root, use at (--at)')
+}

@@ -1,0 +1,103 @@
+/**
+ * What a folder needs done between writes: checkpoints of its log, joins of its packs, and reclaiming of its space. All
+ * run in short slices on the writer's thread. None changes the contents, so a failure loses nothing and is not reported:
+ * the chore is tried again later, and what made it fail will fail a write too.
+ */
+import { platform } from '../../base/platform.js'
+import { Task } from '../../base/task.js'
+import type { StateReader } from '../../engine/state/state-reader.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import type { LoggingSnapshot, LoggingStore } from '../../store/logging.js'
+import { logFullness, THRESHOLDS } from '../../store/thresholds.js'
+import { reclaim } from './reclaim.js'
+import type { Retention } from './retention.js'
+
+const FIRST_RETRY_MS = 1000
+const LAST_RETRY_MS = 10 * 60 * 1000
+
+/** One kind of work, of which one run is under way at a time. */
+class Chore {
+  running: Promise<void> | undefined
+  readonly #work: () => Promise<boolean>
+  #notBefore = 0
+  #retryMs = FIRST_RETRY_MS
+
+  /** `work` resolves with whether it achieved anything. */
+  constructor(work: () => Promise<boolean>) {
+    this.#work = work
+  }
+
+  start(): void {
+    if (this.running || performance.now() < this.#notBefore) return
+    this.running = this.#run().finally(() => (this.running = undefined))
+  }
+
+  async #run(): Promise<void> {
+    // The write that set this off is answered first.
+    await platform.nextTurn()
+    const succeeded = await this.#work().catch(() => false)
+    this.#notBefore = succeeded ? 0 : performance.now() + this.#retryMs
+    this.#retryMs = succeeded ? FIRST_RETRY_MS : Math.min(2 * this.#retryMs, LAST_RETRY_MS)
+  }
+}
+
+export class BackgroundUpkeep {
+  readonly #states: StateReader
+  readonly #retain: Retention | undefined
+  readonly #checkpoints: Chore
+  readonly #packs: Chore
+  #hasWritten = false
+
+  constructor(queue: WriteQueue, store: LoggingStore, retain: Retention | undefined) {
+    const states = (this.#states = queue.states)
+    this.#retain = retain
+    this.#checkpoints = new Chore(async () => {
+      await states.checkpoint(false)
+      this.#tendPacksIfDue()
+      return !this.#isLogLong
+    })
+    this.#packs = new Chore(async () => {
+      const isDone = await (this.#isWasteful ? reclaim(queue, store, retain) : store.joinPacks(Task.inBackground()))
+      await states.refresh()
+      return isDone
+    })
+  }
+
+  afterWrite(): void {
+    this.#hasWritten = true
+    if (this.#isLogLong) this.#checkpoints.start()
+    else if (!this.#checkpoints.running) this.#tendPacksIfDue()
+  }
+
+  /**
+   * Leaves the folder at rest: with no log, and with its root kept as if shown. Whoever reads it next, perhaps from
+   * read-only media, then has nothing to work out or to record.
+   */
+  async finish(): Promise<void> {
+    if (!this.#hasWritten) return
+    await this.#checkpoints.running
+    await this.#states.checkpoint(true).catch(() => {})
+    // A run that is under way may be a join, or may have begun before the last writes.
+    await this.#packs.running
+    this.#tendPacksIfDue()
+    await this.#packs.running
+  }
+
+  get #snapshot(): LoggingSnapshot {
+    return this.#states.last.snapshot as LoggingSnapshot
+  }
+
+  get #isLogLong(): boolean {
+    return logFullness(this.#snapshot.log) >= 1
+  }
+
+  get #isWasteful(): boolean {
+    const { total, garbage, shownGarbage } = this.#snapshot.usage
+    const waste = garbage + (this.#retain ? shownGarbage : 0)
+    return waste > Math.max(0, total - waste) / 2 + THRESHOLDS.garbageBytes
+  }
+
+  #tendPacksIfDue(): void {
+    if (this.#isWasteful || this.#snapshot.usage.packs > THRESHOLDS.packs) this.#packs.start()
+  }
+}

@@ -1,0 +1,84 @@
+/** Makes a folder with the contents and history of a database. */
+import { invalidArgument, NotFoundError, UsageError } from '../../../base/errors.js'
+import type { Task } from '../../../base/task.js'
+import { toCid } from '../../../codec/digest.js'
+import type { Contents } from '../../../index/contents.js'
+import { heldRoots } from '../../../replica/history/held-roots.js'
+import { History } from '../../../replica/history/history.js'
+import { collectionWithCounters, warnOfUncommittedCounters } from '../../../replica/merge/uncommitted.js'
+import type { ExportSummary } from '../../../replica/transfer/export.js'
+import { prepareOutgoing } from '../../../replica/transfer/outgoing.js'
+import { isWithin, makeWholeFolder } from '../../../store/folder/files/new-folder.js'
+import { DiskStore } from '../../../store/folder/store.js'
+import { type Head, hold } from '../../../store/store.js'
+import type { BackupSource } from '../backup.js'
+import { LiveBlocks } from '../live-blocks.js'
+import { settleFolder } from './settle.js'
+
+export async function backUp(source: BackupSource, path: string, task: Task): Promise<ExportSummary> {
+  const {
+    origin,
+    queue: { states },
+  } = source
+  // A folder's blocks are trusted, so those of a stranger must go through the checks of `import`.
+  if (!states.store.trusted)
+    throw new UsageError(
+      'UNSUPPORTED',
+      'backup does not copy a CAR file, a URL or a blockstore; use export, or import it into a folder',
+    )
+  if (origin !== undefined && isWithin(path, origin))
+    throw invalidArgument(`${path} is inside the database; name a folder outside it`)
+  return makeWholeFolder(path, origin, async (folder) => {
+    task.begin('copying', 'entries')
+    task.report()
+    const { store } = states
+    const committed = await commitCounters(source)
+    await showUncommitted(source)
+    const state = await states.latest()
+    if (committed) await copyLive(committed.contents, { ...state.head, ...committed.head }, folder.path, task)
+    else if (!(store instanceof DiskStore)) await copyLive(state.overlay.contents, state.head, folder.path, task)
+    else if (state.snapshot.head) await store.copyTo(folder, task)
+    // Opening a mistyped path succeeds, and a backup of that must not.
+    else throw new NotFoundError('NOT_FOUND', `there is no database at ${origin}: nothing has been written there`)
+    const root = toCid(await settleFolder(folder.path))
+    task.throwIfAborted()
+    return { root, bytes: folder.size() }
+  })
+}
+
+/** A copy with uncommitted writes would count them again when it next merged with its source. */
+async function commitCounters({
+  queue,
+  onWarning,
+}: BackupSource): Promise<{ contents: Contents; head: Head } | undefined> {
+  if (!(await collectionWithCounters((await queue.states.latest()).overlay.contents))) return undefined
+  const { contents, commit, recorded } = await prepareOutgoing(queue)
+  if (recorded) return { contents, head: { root: commit.root, commit: commit.digest } }
+  if (onWarning) await warnOfUncommittedCounters(contents, onWarning)
+}
+
+/** A shown root goes with the copy, so that a later merge of the two folders finds where they parted. */
+async function showUncommitted({ queue }: BackupSource): Promise<void> {
+  const { head, snapshot } = await queue.states.latest()
+  if (!queue.readOnly && head.commit !== undefined && snapshot.firstWrite !== undefined) await queue.states.shown()
+}
+
+async function copyLive(contents: Contents, head: Head, path: string, task: Task): Promise<void> {
+  const { source } = contents.tree.nodes
+  const release = hold(source)
+  const target = await DiskStore.open(path)
+  const batch = target.begin()
+  try {
+    const commits = (await new History().load(source, head.commit)).log(head.commit)
+    const live = new LiveBlocks(batch, task)
+    await live.copyCurrent(contents)
+    await live.copyTrees(await heldRoots(source, commits))
+    await live.copyCommits(commits)
+    if (head.pins) await live.copyLinked([toCid(head.pins)])
+    await batch.save(target.snapshot(), head, { isShown: true })
+  } finally {
+    release()
+    batch.discard()
+    await target.close()
+  }
+}

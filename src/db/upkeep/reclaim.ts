@@ -1,0 +1,110 @@
+/**
+ * Frees the space of a folder's blocks that nobody can ask for, while writes go on. Unlike `gc` it keeps every commit,
+ * every attachment and the roots that callers were shown. It copies what is live, copies what has changed meanwhile,
+ * and holds up writes only for the last of those changes and the switch.
+ */
+import { Task } from '../../base/task.js'
+import { type Digest, toCid } from '../../codec/digest.js'
+import type { State } from '../../engine/state/state.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { heldRoots } from '../../replica/history/held-roots.js'
+import { History } from '../../replica/history/history.js'
+import { sameHead } from '../../store/head.js'
+import type { LoggingBatch, LoggingSnapshot, LoggingStore } from '../../store/logging.js'
+import { addShownRoot, type ShownRoot, shownRoots } from '../../store/shown-roots.js'
+import { hold } from '../../store/store.js'
+import { linksInCbor } from '../../tree/walk/links.js'
+import { LiveBlocks } from './live-blocks.js'
+import type { Retention } from './retention.js'
+
+/** Reading a root saves it without a turn, so even the last round can be overtaken. */
+const LAST_ROUNDS = 5
+
+/** Returns whether it succeeded. It does not if another writer sweeps first. */
+export async function reclaim(queue: WriteQueue, store: LoggingStore, retain: Retention = {}): Promise<boolean> {
+  const round = new Rounds(store.begin(), retain)
+  const latest = (): State => queue.states.refresh() as State
+  try {
+    for (let early = 0; early < 2; early++) {
+      if (!(await round.copy(latest()))) return false
+      await round.batch.prepare()
+    }
+    return await queue.runUpkeep(async () => {
+      for (let tries = 0; tries < LAST_ROUNDS; tries++) {
+        const state = latest()
+        if (!(await round.copy(state))) return false
+        if (await round.batch.replaceAll(state.snapshot as LoggingSnapshot, round.shown, round.garbage)) return true
+      }
+      return false
+    })
+  } finally {
+    round.end()
+  }
+}
+
+class Rounds {
+  readonly batch: LoggingBatch
+  /** The end of the new chain of shown roots. */
+  shown: Digest | undefined
+  /** At most this much of what the early rounds copied has been replaced since. */
+  garbage = 0
+  readonly #retain: Retention
+  readonly #live: LiveBlocks
+  readonly #history = new History()
+  readonly #releases: (() => void)[] = []
+  #last: LoggingSnapshot | undefined
+
+  constructor(batch: LoggingBatch, retain: Retention) {
+    this.batch = batch
+    this.#retain = retain
+    this.#live = new LiveBlocks(batch, Task.inBackground())
+  }
+
+  /** Copies what `state` needs and earlier rounds have not. Returns false if blocks were dropped since those. */
+  async copy({ snapshot: given, head, overlay }: State): Promise<boolean> {
+    const [snapshot, last, live] = [given as LoggingSnapshot, this.#last, this.#live]
+    if (last && last.sweepStamp !== snapshot.sweepStamp) return false
+    if (last === snapshot) return true
+    this.#releases.push(hold(snapshot))
+    this.#last = snapshot
+    if (last) this.garbage += snapshot.usage.garbage - last.usage.garbage
+    if (!last || last.shown !== snapshot.shown || !sameHead(last.head, head)) {
+      await live.copyCurrent(overlay.contents)
+      await this.#copyShown(snapshot, last)
+      const known = this.#history.reachable([last?.head?.commit])
+      const commits = (await this.#history.load(snapshot, head.commit))
+        .log(head.commit)
+        .filter(({ digest }) => !known.has(digest))
+      await live.copyTrees(await heldRoots(snapshot, commits))
+      await live.copyCommits(commits)
+      // Each pin links to its attachment and to the pin before.
+      if (head.pins) await live.copyLinked([toCid(head.pins)])
+    }
+    const unseen = snapshot.log.writes.slice(last?.log === snapshot.log ? last.logLength : 0, snapshot.logLength)
+    await live.copyLinked(unseen.flatMap(({ document }) => (document ? linksInCbor(document) : [])))
+    return true
+  }
+
+  end(): void {
+    void this.batch.discard()
+    for (const release of this.#releases) release()
+  }
+
+  async #copyShown(snapshot: LoggingSnapshot, last: LoggingSnapshot | undefined): Promise<void> {
+    const { count = Infinity, age = Infinity } = this.#retain
+    // After two roots in a row are asked for, the next joins the chain unasked. So one in three may never have been seen.
+    const links = Math.ceil(1.5 * count)
+    const task = Task.inBackground()
+    const kept: ShownRoot[] = []
+    for (const shown of shownRoots(snapshot, snapshot.shown, last?.shown)) {
+      if (kept.length >= links || (kept.length > 0 && Date.now() - kept.at(-1)!.time > age)) break
+      kept.push(shown)
+      if (task.step()) await task.pause()
+    }
+    await this.#live.copyTrees(kept.map(({ root }) => root))
+    for (const shown of kept.reverse()) {
+      this.shown = addShownRoot(this.batch, shown, this.shown)
+      if (task.step()) await task.pause()
+    }
+  }
+}

@@ -1,0 +1,74 @@
+/** Tells whether every block under a root is there and sound. Roots share most nodes, so it remembers each verdict. */
+import type { CID } from 'multiformats/cid'
+import { andThen } from '../../base/awaitable.js'
+import { DataError } from '../../base/errors.js'
+import { Meter, UNLIMITED } from '../../base/limits.js'
+import type { Task } from '../../base/task.js'
+import { type Digest, verified } from '../../codec/digest.js'
+import { heldRoots } from '../../replica/history/held-roots.js'
+import { History } from '../../replica/history/history.js'
+import { readPins } from '../../replica/history/pins.js'
+import { type BlockSource, mustGet } from '../../store/store.js'
+import { Node } from '../../tree/node.js'
+import { linksInCbor } from '../../tree/walk/links.js'
+import { copyBlocks, linkedFrom, Walk } from '../../tree/walk/walk.js'
+
+export class Wholeness {
+  readonly #source: BlockSource
+  readonly #task: Task
+  readonly #nodes = new Map<Digest, boolean>()
+
+  constructor(source: BlockSource, task: Task) {
+    this.#source = {
+      get: (digest, codec) => andThen(source.get(digest, codec), (bytes) => bytes && verified(bytes, digest, codec)),
+    }
+    this.#task = task
+  }
+
+  async ofTree(digest: Digest): Promise<boolean> {
+    const isWhole = this.#nodes.get(digest) ?? (await unlessDamaged(() => this.#ofNode(digest)))
+    this.#nodes.set(digest, isWhole)
+    return isWhole
+  }
+
+  /** The contents of a commit may have been pruned, but not in part. */
+  ofHistory(tip: Digest): Promise<boolean> {
+    return unlessDamaged(async () => {
+      const commits = (await new History().load(this.#source, tip)).log(tip)
+      for (const root of await heldRoots(this.#source, commits)) if (!(await this.ofTree(root))) return false
+      return true
+    })
+  }
+
+  ofPins(latest: Digest): Promise<boolean> {
+    return unlessDamaged(async () => {
+      await this.#follow((await readPins(this.#source, latest)).map(({ link }) => link))
+      return true
+    })
+  }
+
+  async #ofNode(digest: Digest): Promise<boolean> {
+    const node = new Node(digest, await mustGet(this.#source, digest))
+    if (this.#task.step(node.level === 0 ? node.size : 0)) await this.#task.pause()
+    for (const linked of linkedFrom(node)) {
+      if (node.level === 0) await this.#follow(linksInCbor(await mustGet(this.#source, linked)))
+      else if (!(await this.ofTree(linked))) return false
+    }
+    return true
+  }
+
+  async #follow(links: CID[]): Promise<void> {
+    if (links.length === 0) return
+    const walk = new Walk(this.#source, { task: this.#task, meter: new Meter(undefined, UNLIMITED), wholeFiles: true })
+    await copyBlocks(walk.links(links), { put: () => {} })
+  }
+}
+
+async function unlessDamaged(test: () => Promise<boolean>): Promise<boolean> {
+  try {
+    return await test()
+  } catch (error) {
+    if (error instanceof DataError) return false
+    throw error
+  }
+}

@@ -1,0 +1,61 @@
+/**
+ * Estimates the bytes of documents that a write drops without reading them, from a sample. A folder needs that to tell
+ * when reclaiming is due. Other stores do not, and their reads may be slow, so for them the estimate is zero.
+ */
+import { DataError } from '../../base/errors.js'
+import { type Digest, readOwnLink } from '../../codec/digest.js'
+import type { CollectionSpec } from '../../index/contents.js'
+import { RangeScan } from '../../tree/scan.js'
+import type { Draft } from './draft.js'
+
+const DOCUMENTS_PER_SAMPLE = 16
+const SAMPLES_PER_COLLECTION = 64
+
+/** For documents that go one by one: each is taken to be as large as the last that was sampled. */
+export class DocumentSizes {
+  readonly #draft: Draft
+  #count = 0
+  #size = 0
+
+  constructor(draft: Draft) {
+    this.#draft = draft
+  }
+
+  estimate(digest: Digest): number {
+    if (this.#count++ % DOCUMENTS_PER_SAMPLE === 0) this.#size = sizeOf(this.#draft, digest)
+    return this.#size
+  }
+}
+
+/** For all the documents that a collection has in the draft's tree. */
+export async function estimateDocumentBytes(draft: Draft, { keys }: CollectionSpec): Promise<number> {
+  if (!draft.blocks.table) return 0
+  const { tree } = draft.contents
+  const [first, count] = [await tree.rank(keys.documents.start), await tree.count(keys.documents)]
+  const stride = Math.ceil(count / SAMPLES_PER_COLLECTION)
+  let bytes = 0
+  for (let at = 0; at < count; at += stride) {
+    const scan = new RangeScan(tree, keys.documents)
+    try {
+      await scan.startAtRank(first + at)
+      await scan.next()
+    } catch (error) {
+      if (error instanceof DataError) continue
+      throw error
+    }
+    const { leaf, from } = scan
+    bytes += Math.min(stride, count - at) * sizeOf(draft, readOwnLink(leaf.bytes, leaf.keyEnd(from)))
+  }
+  return bytes
+}
+
+/** Damage must not keep a document from being replaced or dropped. */
+function sizeOf({ blocks, nodes }: Draft, digest: Digest): number {
+  if (!blocks.table) return 0
+  try {
+    return (nodes.source.get(digest) as Uint8Array | undefined)?.length ?? 0
+  } catch (error) {
+    if (error instanceof DataError) return 0
+    throw error
+  }
+}

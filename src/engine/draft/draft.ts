@@ -1,0 +1,103 @@
+import type { Awaitable } from '../../base/awaitable.js'
+import { Task } from '../../base/task.js'
+import type { Digest } from '../../codec/digest.js'
+import { type CollectionSpec, Contents } from '../../index/contents.js'
+import { DATABASE_FORMAT } from '../../index/key-order.js'
+import { type Head, layered, type SaveOptions } from '../../store/store.js'
+import { TreeEditor } from '../../tree/editor.js'
+import { NodeReader } from '../../tree/node-reader.js'
+import { Tree } from '../../tree/tree.js'
+import type { BlockOutput } from '../overlay/apply-overlay.js'
+import { Overlay } from '../overlay/overlay.js'
+import { emptyRoot } from '../state/empty.js'
+import { CallbackGuard } from './callback-guard.js'
+
+const STEPS_PER_DRAIN = 256
+
+/** Work in progress: a database as it will be if the work is saved. Everything that writes does so to a draft. */
+export class Draft {
+  /** The tree that the work started from, without the store's log. */
+  readonly base: Contents
+  readonly blocks: BlockOutput
+  /** Reads the new blocks and the base's alike. */
+  readonly nodes: NodeReader
+  /** The work so far. Single writes wait in its log, because each pass over the tree rewrites a path from the root. */
+  overlay: Overlay
+  /** About how many bytes of blocks the work has made garbage of. */
+  replacedBytes = 0
+  /** How often the tree's documents have been edited, or an edit begun. */
+  documentEdits = 0
+  /** The caller's code must run through this if the work awaits it. */
+  readonly guard: CallbackGuard
+  /** The rest of the head. */
+  commit: Digest | undefined
+  pins: Digest | undefined
+  /** That of the snapshot, until the draft is committed. */
+  firstWrite: number | undefined
+  /** That of the write being applied. */
+  task = new Task()
+  /** A draft that leaves the head as it was is saved only if this is set. */
+  saveOptions: SaveOptions | undefined
+  /** False once the work has consumed something that it cannot read again, such as a stream. */
+  repeatable = true
+  #steps = 0
+
+  constructor(base: Overlay, blocks: BlockOutput, head?: Head, guard = new CallbackGuard()) {
+    const { nodes, root } = base.contents.tree
+    this.base = base.contents
+    this.blocks = blocks
+    this.guard = guard
+    this.nodes = new NodeReader(layered(guard.watchReads(blocks), nodes.source), nodes)
+    this.overlay = new Overlay(this.base.withTree(new Tree(this.nodes, root)), { below: base })
+    this.commit = head?.commit
+    this.pins = head?.pins
+  }
+
+  /** A new database, built in `blocks` alone. */
+  static empty(blocks: BlockOutput): Draft {
+    const nodes = new NodeReader(blocks, { format: DATABASE_FORMAT, strict: false })
+    return new Draft(new Overlay(new Contents(new Tree(nodes, emptyRoot()))), blocks).clear()
+  }
+
+  /** Right about collections and indexes. They have every document only after `applyPending`. */
+  get contents(): Contents {
+    return this.overlay.contents
+  }
+
+  /** The new contents must have the pending writes, or be meant to replace them. */
+  set contents(contents: Contents) {
+    this.overlay = new Overlay(contents)
+  }
+
+  get root(): Digest {
+    return this.contents.tree.root.digest
+  }
+
+  /** Removes every collection. */
+  clear(): this {
+    const root = emptyRoot()
+    this.blocks.put(root.digest, root.bytes)
+    return this.replace(new Contents(new Tree(this.nodes, root)))
+  }
+
+  /** Takes other contents, without saying how their documents differ. */
+  replace(contents: Contents): this {
+    this.blocks.table?.forgetDocuments()
+    this.contents = contents
+    return this
+  }
+
+  editor(): TreeEditor {
+    return new TreeEditor(this.nodes, this.blocks, this.contents.tree)
+  }
+
+  document(spec: CollectionSpec, id: Uint8Array): Awaitable<Uint8Array | undefined> {
+    return this.overlay.document(spec, id)
+  }
+
+  /** Counts one unit of work. A loop that awaits any promise from here stays responsive and keeps its memory flat. */
+  countStep(): Awaitable<void> {
+    if (this.task.step()) return this.task.pause().then(() => this.blocks.drain?.())
+    if (++this.#steps % STEPS_PER_DRAIN === 0) return this.blocks.drain?.()
+  }
+}

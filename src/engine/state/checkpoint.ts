@@ -1,0 +1,139 @@
+/**
+ * Gives a folder's latest state a root, by applying its log to its tree. The result is saved as a checkpoint, so that
+ * the work is done once and the root can be asked for again. Where the folder cannot be written, it stays in memory.
+ */
+import { StoreError } from '../../base/errors.js'
+import { awaited, finishSteps, type Steps } from '../../base/steps.js'
+import { Task } from '../../base/task.js'
+import type { Contents } from '../../index/contents.js'
+import type { LoggingSnapshot, LoggingStore } from '../../store/logging.js'
+import { MemoryPack } from '../../store/pack/memory-pack.js'
+import { type BlockSource, hold, layered } from '../../store/store.js'
+import type { NodeReader } from '../../tree/node-reader.js'
+import { Tree } from '../../tree/tree.js'
+import { type Applied, applyOverlay, type BlockOutput } from '../overlay/apply-overlay.js'
+import { Overlay } from '../overlay/overlay.js'
+import { rooted, type RootedState, type State } from './state.js'
+
+/** What checkpoints need of a {@link StateReader}. */
+export interface StateSource {
+  refresh(): State
+  nodesOver(source: BlockSource): NodeReader
+}
+
+interface Request {
+  /** Whether a caller will see the root, which must then stay readable until `gc`. */
+  isShown: boolean
+  /** With none, it holds the thread until it is done. */
+  task?: Task
+}
+
+export class Checkpoints {
+  readonly #store: LoggingStore
+  readonly #states: StateSource
+  /** The last result that was not saved, and whether a save of it has failed. */
+  #inMemory: { of: State; state: RootedState; cannotSave: boolean } | undefined
+  #underWay: Promise<unknown> | undefined
+
+  constructor(store: LoggingStore, states: StateSource) {
+    this.#store = store
+    this.#states = states
+  }
+
+  now(isShown: boolean): RootedState {
+    return finishSteps(this.#steps({ isShown })) as RootedState
+  }
+
+  /** Lets the event loop run as it goes. Callers take turns, so that they share one checkpoint's work. */
+  async soon(isShown: boolean): Promise<RootedState> {
+    while (this.#underWay) await this.#underWay
+    const result = finishSteps(this.#steps({ isShown, task: Task.inBackground() }))
+    const end = (): void => (this.#underWay = undefined)
+    if (result instanceof Promise) this.#underWay = result.then(end, end)
+    return result
+  }
+
+  /** Resolves when none is under way. */
+  async finish(): Promise<void> {
+    while (this.#underWay) await this.#underWay
+  }
+
+  *#steps(request: Request): Steps<RootedState> {
+    for (;;) {
+      const state = this.#states.refresh()
+      const snapshot = state.snapshot as LoggingSnapshot
+      if (state.overlay.isEmpty && (!request.isShown || snapshot.isShown)) {
+        if (!request.isShown || (yield* this.#confirm(snapshot, request))) return rooted(state)
+        continue
+      }
+      const known = this.#inMemory?.of === state ? this.#inMemory : undefined
+      const release = hold(snapshot)
+      try {
+        let cannotSave = known?.cannotSave ?? false
+        // A read-only handle writes only to keep the promise that goes with a shown root.
+        if (!cannotSave && (request.isShown || !this.#store.readOnly)) {
+          try {
+            const saved = yield* this.#save(state, request)
+            if (saved) return saved
+            continue
+          } catch (error) {
+            if (!(error instanceof StoreError)) throw error
+            cannotSave = true
+          }
+        }
+        this.#inMemory = { of: state, state: known?.state ?? (yield* this.#applyInMemory(state, request)), cannotSave }
+        return this.#inMemory.state
+      } finally {
+        release()
+      }
+    }
+  }
+
+  /** The writer that marked a root as shown may have died before its sync. False if the contents have changed. */
+  *#confirm(snapshot: LoggingSnapshot, { task }: Request): Steps<boolean> {
+    try {
+      return yield* awaited(this.#store.confirm(snapshot, !task))
+    } catch (error) {
+      // A folder that cannot be written still has a root to show.
+      if (error instanceof StoreError) return true
+      throw error
+    }
+  }
+
+  /** Undefined if another writer has moved the head meanwhile. */
+  *#save(state: State, { isShown, task }: Request): Steps<RootedState | undefined> {
+    const batch = this.#store.beginCheckpoint(!task)
+    try {
+      const { contents, replacedBytes } = yield* this.#apply(state, batch, task)
+      const { digest } = contents.tree.root
+      const isSaved = yield* awaited(
+        batch.saveCheckpoint(state.snapshot as LoggingSnapshot, digest, { isShown, replacedBytes }),
+      )
+      if (!isSaved) return undefined
+      this.#inMemory = undefined
+      const snapshot = this.#store.snapshot()
+      // Since the save, other processes may have written and then collected this very tree.
+      if (snapshot.head?.root !== digest && !snapshot.get(digest)) return undefined
+      return withContents(
+        { ...state, snapshot },
+        contents.withTree(new Tree(this.#states.nodesOver(snapshot), contents.tree.root)),
+      )
+    } finally {
+      void batch.discard()
+    }
+  }
+
+  *#applyInMemory(state: State, { task }: Request): Steps<RootedState> {
+    return withContents(state, (yield* this.#apply(state, new MemoryPack(), task)).contents)
+  }
+
+  *#apply({ overlay, snapshot }: State, blocks: BlockOutput, task: Task | undefined): Steps<Applied> {
+    if (overlay.isEmpty) return { contents: overlay.contents, replacedBytes: 0 }
+    const nodes = this.#states.nodesOver(layered(blocks, snapshot))
+    return yield* applyOverlay(overlay, nodes, blocks, task)
+  }
+}
+
+function withContents({ snapshot, head }: State, contents: Contents): RootedState {
+  return { snapshot, head: { ...head, root: contents.tree.root.digest }, overlay: new Overlay(contents), contents }
+}

@@ -1,0 +1,214 @@
+/** The reading side of an open database: it follows the store from one state to the next. */
+import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { closedError } from '../../base/errors.js'
+import { OnDemand } from '../../base/on-demand.js'
+import type { Digest } from '../../codec/digest.js'
+import { Contents } from '../../index/contents.js'
+import { DATABASE_FORMAT } from '../../index/key-order.js'
+import { isLogging, type LoggingSnapshot, type LoggingStore } from '../../store/logging.js'
+import {
+  type BlockSource,
+  type Head,
+  hold,
+  layered,
+  oneBlock,
+  readOnlyError,
+  type Snapshot,
+  type Store,
+} from '../../store/store.js'
+import { NodeCache } from '../../tree/node-cache.js'
+import { NodeReader } from '../../tree/node-reader.js'
+import { Tree } from '../../tree/tree.js'
+import { Overlay } from '../overlay/overlay.js'
+import type { Checkpoints, StateSource } from './checkpoint.js'
+import { emptyRoot } from './empty.js'
+import { rooted, type RootedState, type State } from './state.js'
+
+/** Only a folder has a log. */
+export const CHECKPOINTS = new OnDemand('folders', () => import('./checkpoint.js'))
+
+export class StateReader {
+  readonly store: Store
+  /** Called after each write through this handle, and when it closes. */
+  readonly listeners = new Set<() => void>()
+  /** The state as last seen. */
+  last!: State
+  /** Whether the store's snapshots come without waiting. */
+  isLocal = false
+  /** Whether a root has been shown since the queue last cleared this. */
+  hasShownRoot = false
+  readonly #cache: NodeCache
+  readonly #parent: StateReader | undefined
+  readonly #checkpoints: Checkpoints | undefined
+  #justShown: RootedState | undefined
+  #closing: Promise<void> | undefined
+  #rootAfterClosing: Digest | undefined
+
+  private constructor(store: Store, cache: NodeCache, parent?: StateReader) {
+    this.store = store
+    this.#cache = cache
+    this.#parent = parent
+    if (isLogging(store)) this.#checkpoints = new CHECKPOINTS.loaded!.Checkpoints(store, this as StateSource)
+  }
+
+  /** Takes over the store, and closes it on failure. `cacheBytes` is for nodes. */
+  static async open(store: Store, cacheBytes: number): Promise<StateReader> {
+    try {
+      if (isLogging(store) && !CHECKPOINTS.loaded) await CHECKPOINTS.get()
+      return await new StateReader(store, new NodeCache(cacheBytes)).#start()
+    } catch (error) {
+      await store.close()
+      throw error
+    }
+  }
+
+  /** A reader that stays at `head`, whose blocks are in `source`. It is usable until this one closes. */
+  fixedAt(source: BlockSource, head: Head): Awaitable<StateReader> {
+    const snapshot: Snapshot = { ...layered({ get: () => undefined }, source), head, version: 0 }
+    const release = hold(source)
+    const store: Store = {
+      trusted: this.store.trusted,
+      readOnly: true,
+      canSweep: false,
+      snapshot: () => snapshot,
+      begin: () => {
+        throw readOnlyError()
+      },
+      close: () => Promise.resolve(release()),
+    }
+    return new StateReader(store, this.#cache, this).#start()
+  }
+
+  get isClosed(): boolean {
+    return this.#closing !== undefined || (this.#parent?.isClosed ?? false)
+  }
+
+  /** The latest root where that can be had at once, and otherwise the last seen. It counts as shown. */
+  get root(): Digest {
+    if (this.isClosed)
+      return this.last.overlay.isEmpty ? this.last.head.root : (this.#rootAfterClosing ??= this.#reopenForRoot())
+    if (this.#checkpoints) return this.shownNow().head.root
+    return ((this.isLocal ? (this.store.snapshot() as Snapshot).head : undefined) ?? this.last.head).root
+  }
+
+  /** The latest state, whoever wrote it. */
+  latest(): Awaitable<State> {
+    if (this.isClosed) throw closedError()
+    return this.refresh()
+  }
+
+  /** Like `latest`, with a root. In a folder that takes a checkpoint, unless the log is empty. */
+  async rooted(): Promise<RootedState> {
+    const state = await this.latest()
+    return this.#checkpoints?.soon(false) ?? rooted(state)
+  }
+
+  /** Like `rooted`, for a root that a caller will see and may ask for again. */
+  async shown(): Promise<RootedState> {
+    const state = await this.latest()
+    this.hasShownRoot = true
+    return this.#checkpoints?.soon(true) ?? rooted(state)
+  }
+
+  /** Like `shown`, without waiting: where the store's snapshots are not immediate, it gives the last seen. */
+  shownNow(): RootedState {
+    this.hasShownRoot = true
+    if (!this.#checkpoints) return rooted(this.last)
+    if (!this.#justShown) queueMicrotask(() => (this.#justShown = undefined))
+    return (this.#justShown = this.#checkpoints.now(true))
+  }
+
+  /**
+   * The state whose root the caller has read without waiting since, if that is `root`. Its files are still open, so it
+   * can be held even if another process has collected it meanwhile.
+   */
+  justShown(root: Digest): RootedState | undefined {
+    const state = this.#justShown
+    return state?.head.root === root && !this.isClosed ? state : undefined
+  }
+
+  /** Empties a folder's log, even while the database is closing. */
+  async checkpoint(isShown: boolean): Promise<void> {
+    await this.#checkpoints?.soon(isShown)
+    await this.refresh()
+  }
+
+  /** Like `latest`, but also for the work that a closing database still has to finish. */
+  refresh(known = this.last.overlay.contents): Awaitable<State> {
+    const snapshot = this.store.snapshot()
+    if (snapshot === this.last.snapshot) return this.last
+    if (snapshot !== this.#justShown?.snapshot) this.#justShown = undefined
+    return andThen(snapshot, (latest) =>
+      andThen(latest === this.last.snapshot ? this.last : this.#load(latest, known), (state) => {
+        if (latest.version >= this.last.snapshot.version) this.last = state
+        return state
+      }),
+    )
+  }
+
+  /** Moves on to what this handle has just saved, whose `contents` spare reading it back. */
+  async adopt(head: Head, contents: Contents): Promise<void> {
+    try {
+      await this.refresh(contents)
+    } catch {
+      // The write has succeeded, so this failure is left for the next read to meet.
+      if (!this.#checkpoints) this.last = { ...this.last, head }
+    }
+    for (const listener of this.listeners) listener()
+  }
+
+  nodesOver(source: BlockSource): NodeReader {
+    return new NodeReader(source, { format: DATABASE_FORMAT, strict: !this.store.trusted, cache: this.#cache })
+  }
+
+  /** Refuses new calls at once, and closes the store when `finish` has ended the work under way. */
+  close(finish?: () => Promise<void>): Promise<void> {
+    return (this.#closing ??= (async () => {
+      await finish?.()
+      await this.#checkpoints?.finish()
+      for (const listener of this.listeners) listener()
+      await this.store.close()
+    })())
+  }
+
+  #start(): Awaitable<this> {
+    const snapshot = this.store.snapshot()
+    this.isLocal = !(snapshot instanceof Promise)
+    return andThen(
+      andThen(snapshot, (first) => this.#load(first)),
+      (state) => ((this.last = state), this),
+    )
+  }
+
+  #load(snapshot: Snapshot, known?: Contents): Awaitable<State> {
+    const { head } = snapshot
+    if (!head) {
+      const root = emptyRoot()
+      const tree = new Tree(this.nodesOver(layered(oneBlock(root), snapshot)), root)
+      return { snapshot, head: { root: root.digest }, overlay: new Overlay(new Contents(tree)) }
+    }
+    const nodes = this.nodesOver(snapshot)
+    const contents =
+      known?.tree.root.digest === head.root
+        ? known.withTree(new Tree(nodes, known.tree.root))
+        : Contents.open(nodes, head.root)
+    const { log, logLength: length, table } = snapshot as Partial<LoggingSnapshot>
+    return andThen(contents, (opened) => ({
+      snapshot,
+      head,
+      overlay: new Overlay(opened, { log, length, table }, this.last?.overlay),
+    }))
+  }
+
+  /** A handle that only read does not apply the log as it closes, since few ask for the root afterwards. */
+  #reopenForRoot(): Digest {
+    const store = (this.store as LoggingStore).reopen()
+    try {
+      // The folder has been removed, and would pass for an empty database.
+      if (!store.snapshot().head) throw closedError()
+      return (new StateReader(store, this.#cache).#start() as StateReader).root
+    } finally {
+      void store.close()
+    }
+  }
+}

@@ -1,0 +1,27 @@
+import type { Contents } from '../../index/contents.js'
+import type { BlockSource, Head, Snapshot } from '../../store/store.js'
+import type { Overlay } from '../overlay/overlay.js'
+
+/** The database at one moment. */
+export interface State {
+  snapshot: Snapshot
+  /** The snapshot's, or that of an empty database. */
+  head: Head
+  /** What queries read: the contents under the head's root, with the store's log on top. */
+  overlay: Overlay
+}
+
+/** A state with no log, so that its root stands for all that it holds. */
+export interface RootedState extends State {
+  contents: Contents
+}
+
+/** For a state that is known to have no log. */
+export function rooted(state: State): RootedState {
+  return { ...state, contents: state.overlay.contents }
+}
+
+/** The blocks under a state, which for an empty database or a log applied in memory are more than the snapshot's. */
+export function sourceOf({ overlay }: State): BlockSource {
+  return overlay.contents.tree.nodes.source
+}

@@ -1,0 +1,77 @@
+/** Parses a caller's update into a {@link Rewrite}. */
+import { invalidArgument } from '../../base/errors.js'
+import { type Doc, formatPath, isMap, setField } from '../../codec/value.js'
+import type { ParsedQuery } from '../../query/query.js'
+import { edit } from './edit.js'
+import { parseOperations } from './operators.js'
+import type { UpdateOperators } from './types.js'
+import { copyOf, misplacedOperator, ownValue, type UpdateHooks } from './values.js'
+
+/**
+ * Top-level fields to set, where `undefined` removes one; or a function from the document to its replacement.
+ * The function may be called more than once, so it should have no other effect.
+ */
+export type Update<T = Doc> =
+  { [K in keyof T]?: T[K] | undefined } | (UpdateOperators<T> & { [K in keyof T]?: undefined }) | ((doc: T) => T)
+
+/** From a document, which it may change, to its replacement. */
+export interface Rewrite {
+  (doc: Doc): unknown
+  /** Loads what the rewrite needs. Await it before the first call. */
+  prepare?: () => Promise<unknown>
+  /** The conditions of its `$pull`s, which can be as mistaken as a filter. */
+  queries?: ParsedQuery[]
+}
+
+export function parseUpdate(update: unknown, hooks: UpdateHooks = {}): Rewrite {
+  if (typeof update === 'function') {
+    const { toStored = (value) => value, fromStored = (doc) => doc } = hooks
+    return (doc) => toStored((update as Rewrite)(fromStored(doc)), [])
+  }
+  if (!isMap(update)) {
+    throw invalidArgument(
+      'an update is a map of operators or of fields to set, or a function that returns the document',
+    )
+  }
+  const hasOperators = Object.keys(update).some((name) => name.startsWith('$'))
+  return hasOperators ? byOperators(update, hooks) : byFields(update, hooks)
+}
+
+function byOperators(update: Doc, hooks: UpdateHooks): Rewrite {
+  const operations = parseOperations(update, hooks)
+  const rewrite: Rewrite = (doc) => {
+    for (const { operator, path, change } of operations) edit(doc, path, change, operator)
+    return doc
+  }
+  const preparations = operations.flatMap(({ prepare }) => prepare ?? [])
+  if (preparations.length > 0) rewrite.prepare = () => Promise.all(preparations.map((prepare) => prepare()))
+  rewrite.queries = operations.flatMap(({ query }) => query ?? [])
+  return rewrite
+}
+
+function byFields(update: Doc, { warn, toStored = (value) => value }: UpdateHooks): Rewrite {
+  const names = Object.keys(update)
+  const dotted = names.find((name) => name.includes('.'))
+  if (dotted !== undefined) {
+    throw invalidArgument(
+      `update.${dotted}: a path needs an operator, as in {"$set": {${JSON.stringify(dotted)}: ...}}`,
+    )
+  }
+  const values = ownValue(Object.fromEntries(names.map((name) => [name, toStored(update[name], [name])])), []) as Doc
+  const warning = warn && (misplacedOperator(values, []) ?? misplacedBrackets(values))
+  if (warning) warn(warning)
+  return (doc) => {
+    for (const name of names) {
+      if (Object.hasOwn(values, name)) setField(doc, name, copyOf(values[name]))
+      else delete doc[name]
+    }
+    return doc
+  }
+}
+
+function misplacedBrackets(values: Doc): string | undefined {
+  const name = Object.keys(values).find((name) => name.endsWith('[]'))
+  if (name === undefined) return undefined
+  const [field, list, escaped] = [name, name.slice(0, -2), formatPath([name])].map((text) => JSON.stringify(text))
+  return `the update sets a field named ${field}; to add to a list, write {"$push": {${list}: ...}}, or if the name is meant, {"$set": {${escaped}: ...}}`
+}

@@ -1,0 +1,175 @@
+/** The one queue of a database's writes. It applies them to a draft of the latest state, and has the store save that. */
+import type { Awaitable } from '../../base/awaitable.js'
+import { closedError, invalidArgument, StoreError } from '../../base/errors.js'
+import { platform } from '../../base/platform.js'
+import { sleep, Task } from '../../base/task.js'
+import { hold, readOnlyError } from '../../store/store.js'
+import { CallbackGuard } from '../draft/callback-guard.js'
+import { Draft } from '../draft/draft.js'
+import type { StateReader } from '../state/state-reader.js'
+import { applyWrite } from './apply.js'
+import { DraftSaver } from './save.js'
+import type { Outcomes, Procedure, Write, Writer } from './write.js'
+
+const MAX_ATTEMPTS = 100
+/** A folder's writes wait for nothing, so a loop of them lets the event loop turn this often. */
+const MAX_BUSY_MS = 2
+
+interface Queued {
+  write: Write
+  resolve(outcome: unknown): void
+  reject(error: unknown): void
+}
+
+/** Work that a store needs done between writes. */
+export interface Upkeep {
+  afterWrite(): void
+  /** Called once, when the last write has ended. */
+  finish(): Promise<void>
+}
+
+export class WriteQueue implements Writer {
+  readonly states: StateReader
+  readonly readOnly: boolean
+  upkeep: Upkeep | undefined
+  readonly #saver: DraftSaver
+  #turnedAt = 0
+  readonly #waiting: Queued[] = []
+  readonly #guard = new CallbackGuard()
+  #running: Promise<void> | undefined
+  /** The write being applied, if it may call the caller's code. */
+  #callingBack: Write | undefined
+
+  constructor(states: StateReader, readOnly = false) {
+    this.states = states
+    this.#saver = new DraftSaver(states)
+    this.readOnly = readOnly || states.store.readOnly
+  }
+
+  get isIdle(): boolean {
+    return this.#running === undefined
+  }
+
+  submit<Kind extends Write['kind']>(write: Write & { kind: Kind }): Promise<Outcomes[Kind]> {
+    return new Promise((resolve, reject) => {
+      this.checkWritable()
+      this.#enqueue({ write, resolve, reject })
+    })
+  }
+
+  /** Submits a procedure. */
+  run<T>(run: (draft: Draft) => Promise<T>, task?: Task, options?: Omit<Procedure, 'kind' | 'run'>): Promise<T> {
+    return this.submit({ kind: 'procedure', run, task, ...options }) as Promise<T>
+  }
+
+  /** Runs `work` while no write does, here or in another process. It may be called while the database is closing. */
+  runUpkeep<T>(work: () => Promise<T>): Promise<T> {
+    const write: Write = { kind: 'procedure', run: work, leavesPending: true, task: new Task() }
+    return new Promise((resolve, reject) => this.#enqueue({ write, resolve, reject }))
+  }
+
+  checkWritable(): void {
+    if (this.states.isClosed) throw closedError()
+    if (this.readOnly) throw readOnlyError()
+    if (!this.#isInsideCallback()) return
+    throw invalidArgument(
+      'this write would wait for ever for the one whose callback made it; make it afterwards, or inside a transaction, write through its own collections: await tx.collection(name)',
+    )
+  }
+
+  /** Finishes the writes already asked for, then closes the store. */
+  async close(): Promise<void> {
+    if (this.#isInsideCallback()) {
+      throw invalidArgument("a database cannot be closed inside its own transaction, or a write's callback")
+    }
+    return this.#guard.limitClose(this.states.close(() => this.#finish()))
+  }
+
+  async #finish(): Promise<void> {
+    await this.#running
+    await this.upkeep?.finish()
+    await this.#running
+  }
+
+  #enqueue(queued: Queued): void {
+    this.#waiting.push(queued)
+    this.#guard.limitWrite(this.#waiting)
+    this.#running ??= this.#runAll()
+  }
+
+  #isInsideCallback(): boolean {
+    return this.#guard.isOnStack || (this.#callingBack !== undefined && platform.isInside(this.#callingBack))
+  }
+
+  async #runAll(): Promise<void> {
+    // Short writes that are asked for in the same tick are saved together.
+    await Promise.resolve()
+    while (this.#waiting.length > 0) {
+      if (this.upkeep && performance.now() - this.#turnedAt > MAX_BUSY_MS) {
+        await platform.nextTurn()
+        this.#turnedAt = performance.now()
+      }
+      const firstLong = this.#waiting.findIndex(({ write }) => write.task)
+      const group = this.#waiting.splice(0, firstLong < 0 ? Infinity : Math.max(1, firstLong))
+      try {
+        for (const answer of await this.#applyAndSave(group)) answer()
+      } catch (error) {
+        for (const queued of group) queued.reject(error)
+      }
+    }
+    this.#running = undefined
+  }
+
+  /** Starts again whenever another process saves first. Returns the calls that tell each caller its outcome. */
+  async #applyAndSave(group: Queued[]): Promise<(() => void)[]> {
+    const { store } = this.states
+    const [{ write: first }] = group
+    const { task } = first
+    const staged = first.kind === 'procedure' ? first.staged : undefined
+    let endTurn: (() => Awaitable<void>) | undefined
+    try {
+      for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        if (task || attempt > 0) endTurn ??= await store.takeTurn?.(task?.signal)
+        if (attempt > 0 && !endTurn) await sleep(Math.random() * Math.min(2 ** attempt, 100))
+        task?.throwIfAborted()
+        const base = await (task ? task.race(Promise.resolve(this.states.refresh())) : this.states.refresh())
+        const release = hold(base.snapshot)
+        const batch = staged ?? store.begin()
+        try {
+          const draft = new Draft(base.overlay, batch, base.head, this.#guard)
+          draft.firstWrite = base.snapshot.firstWrite
+          const answers: (() => void)[] = []
+          for (const queued of group) answers.push(await this.#apply(draft, queued, group.length === 1))
+          const outcome = await this.#saver.save(draft, batch, base, task)
+          if (outcome === 'saved') this.upkeep?.afterWrite()
+          if (outcome !== 'overtaken') return answers
+          if (!draft.repeatable) break
+          // A staged batch serves the next attempt too, when the documents that this one filed may be out of date.
+          if (staged && draft.documentEdits > 0) draft.blocks.table?.forgetDocuments()
+        } finally {
+          release()
+          if (!staged) await batch.discard()
+        }
+      }
+      throw new StoreError('BUSY', 'another writer changed the database first, and nothing was written; try again')
+    } finally {
+      await endTurn?.()
+    }
+  }
+
+  async #apply(draft: Draft, queued: Queued, isAlone: boolean): Promise<() => void> {
+    const { write } = queued
+    const apply = (): Promise<unknown> => applyWrite(draft, write)
+    this.#callingBack = write.task || write.kind === 'rewrite' ? write : undefined
+    try {
+      const outcome = await (this.#callingBack ? platform.runInside(write, apply) : apply())
+      return () => queued.resolve(outcome)
+    } catch (error) {
+      if (isAlone) throw error
+      return () => queued.reject(error)
+    } finally {
+      this.#callingBack = undefined
+      this.#guard.release()
+    }
+  }
+}

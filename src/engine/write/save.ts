@@ -1,0 +1,64 @@
+/** Hands a finished draft to the store: as a record in its log where that will do, and otherwise as a new tree. */
+import type { Task } from '../../base/task.js'
+import { sameHead } from '../../store/head.js'
+import { isLogging } from '../../store/logging.js'
+import type { Batch, Head } from '../../store/store.js'
+import { logFullness } from '../../store/thresholds.js'
+import type { WriteLog } from '../../store/write-log.js'
+import type { Draft } from '../draft/draft.js'
+import { applyPending } from '../draft/edit-documents.js'
+import type { State } from '../state/state.js'
+import type { StateReader } from '../state/state-reader.js'
+
+/** After this many writes in a row whose roots were asked for, the next root is made along with its write. */
+const SHOWN_IN_A_ROW = 2
+
+export class DraftSaver {
+  readonly #states: StateReader
+  #shownInARow = 0
+
+  constructor(states: StateReader) {
+    this.#states = states
+  }
+
+  /** `overtaken`: the store has moved on from `base`, and nothing was saved. */
+  async save(draft: Draft, batch: Batch, base: State, task?: Task): Promise<'saved' | 'unchanged' | 'overtaken'> {
+    const states = this.#states
+    const { store } = states
+    const { overlay, saveOptions } = draft
+    const hasOnlyPending = overlay.below === base.overlay && !saveOptions && sameHead(headOf(draft), base.head)
+    if (hasOnlyPending && overlay.length === 0) return this.#leaveUnchanged(base)
+    // Logging the write and then saving its tree for the root would take two syncs.
+    const isShown = states.hasShownRoot && this.#shownInARow + 1 >= SHOWN_IN_A_ROW
+    task?.throwIfAborted()
+    if (hasOnlyPending && !isShown && isLogging(store) && hasRoom(base.overlay.log, overlay.log)) {
+      if (!(await store.append(base.snapshot, overlay.log.writes))) return 'overtaken'
+    } else {
+      await applyPending(draft)
+      if (!saveOptions && base.overlay.isEmpty && sameHead(headOf(draft), base.head)) return this.#leaveUnchanged(base)
+      const { root: first } = draft.base.tree
+      if (!base.snapshot.head) batch.put(first.digest, first.bytes)
+      task?.throwIfAborted()
+      const options = { ...saveOptions, isShown, replacedBytes: draft.replacedBytes, signal: task?.signal }
+      if (!(await batch.save(base.snapshot, headOf(draft), options))) return 'overtaken'
+    }
+    this.#shownInARow = states.hasShownRoot ? this.#shownInARow + 1 : 0
+    states.hasShownRoot = false
+    await states.adopt(headOf(draft), draft.contents)
+    return 'saved'
+  }
+
+  /** A write may find its work done by one that was never acknowledged, such as its own first try before a crash. */
+  async #leaveUnchanged(base: State): Promise<'unchanged' | 'overtaken'> {
+    const { store } = this.#states
+    return !isLogging(store) || (await store.confirm(base.snapshot)) ? 'unchanged' : 'overtaken'
+  }
+}
+
+function headOf({ root, commit, pins }: Draft): Head {
+  return { root, commit, pins }
+}
+
+function hasRoom(log: WriteLog, added: WriteLog): boolean {
+  return logFullness(added) <= 1 && logFullness(log) + logFullness(added) <= 2
+}

@@ -1,0 +1,61 @@
+/** Reads the arguments of `queryRemote` at once, before the HTTP client is loaded and the caller can change them. */
+import { invalidArgument } from '../../base/errors.js'
+import type { Budget } from '../../base/limits.js'
+import { decode } from '../../codec/cbor/decode.js'
+import { encode } from '../../codec/cbor/encode.js'
+import { type Doc, isMap } from '../../codec/value.js'
+import type { HttpOptions } from '../../http/options.js'
+import { checkCollectionName } from '../../index/keyspace.js'
+import { toPortable } from '../../query/filter/portable.js'
+import type { TrustOptions } from '../../store/hosted/options.js'
+import { parseQuestion } from '../aggregate.js'
+import type { ProofCache } from '../compact/cache.js'
+
+/** Options of `queryRemote`. The answer is checked against `root`, or a head signed by `publicKey`. */
+export interface RemoteQueryOptions extends TrustOptions, Omit<HttpOptions, 'maxDownload'> {
+  /** The name of the collection to ask. */
+  collection: string
+  /** The largest proof to accept. By default 1,000,000 blocks and 256 MiB. */
+  budget?: Budget
+  /** Keeps blocks between calls, and tells the server which, so that it leaves them out. */
+  cache?: ProofCache
+  /** Stops the request with an `AbortError`. */
+  signal?: AbortSignal
+}
+
+export interface RemoteQuery extends RemoteQueryOptions {
+  question: Doc
+}
+
+export function readRemoteQuery(options: RemoteQueryOptions): RemoteQuery {
+  const {
+    collection,
+    root,
+    publicKey,
+    minSequence,
+    onHead,
+    token,
+    timeout,
+    retries,
+    fetch,
+    budget,
+    cache,
+    signal,
+    ...asked
+  } = options ?? {}
+  checkCollectionName(collection)
+  const settings = { collection, root, publicKey, minSequence, onHead, token, timeout, retries, fetch, cache, signal }
+  return { ...settings, question: inWireForm(asked), budget: { blocks: budget?.blocks, bytes: budget?.bytes } }
+}
+
+/** The question as the server will read it, so that both sides run exactly the same one. */
+function inWireForm(asked: Record<string, unknown>): Doc {
+  if (parseQuestion(asked).kind === 'get' && asked.get === undefined) throw invalidArgument('get needs a key')
+  const { sort, limit, skip } = asked
+  const finite = (value: unknown): unknown => (value === Infinity ? Number.MAX_SAFE_INTEGER : value)
+  // A map's fields lose their order on the way.
+  const pairs = isMap(sort) ? Object.entries(sort) : sort
+  return decode(
+    encode({ ...asked, ...toPortable(asked.filter), sort: pairs, limit: finite(limit), skip: finite(skip) }),
+  ) as Doc
+}

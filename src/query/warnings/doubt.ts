@@ -1,0 +1,39 @@
+import { stringifyJson } from '../../codec/json/print.js'
+import type { Value } from '../../codec/value.js'
+import type { KindName, Outline } from './outline.js'
+
+/** What looks mistaken, going by the documents seen so far. */
+export interface Doubt {
+  /** `none` names the documents that it rests on: "no document", or "none of the 48 documents sampled". */
+  word: (none: string) => string
+  /** Whether it is worth saying when not every document could be read. */
+  isLikely: boolean
+  /** It rests on values that were seen, so more documents cannot remove it, but a write can. */
+  isWitnessed?: boolean
+  /** It rests on no document having a field of this name. */
+  missingName?: string
+  /** It rests on the field never being of these kinds. */
+  missingKinds?: KindName[]
+}
+
+const PLURALS: Record<KindName, string> = {
+  null: 'nulls',
+  boolean: 'booleans',
+  number: 'numbers',
+  string: 'strings',
+  bytes: 'bytes',
+  list: 'lists',
+  map: 'maps',
+  link: 'links',
+}
+
+/** Such as "numbers and strings". */
+export function describeKinds(outlines: readonly Outline[]): string {
+  return [...new Set(outlines.flatMap(({ kinds }) => [...kinds.keys()]))].map((kind) => PLURALS[kind]).join(' and ')
+}
+
+/** A value or a path as messages show it. */
+export function quote(value: Value): string {
+  const text = stringifyJson(value)
+  return text.length > 120 ? `${text.slice(0, 120)}…` : text
+}

@@ -1,0 +1,114 @@
+/**
+ * Notices queries that probably do not say what was meant. In strict mode a warning is an error, so a doubt that a
+ * sample raises is checked against the collection's definition, and then against more documents, before it is voiced.
+ */
+import { DataError } from '../../base/errors.js'
+import type { CollectionView } from '../../index/view.js'
+import { holdDuring } from '../../store/store.js'
+import { finishFolding } from '../filter/awaiting-fold.js'
+import type { ParsedGroupQuery } from '../group/query.js'
+import type { ParsedQuery } from '../query.js'
+import { judgeBucket, judgeComparison, typeOfElements } from './comparisons.js'
+import { checkDefinition } from './definition.js'
+import { type Doubt, quote } from './doubt.js'
+import type { Outline } from './outline.js'
+import { follow, neverList } from './paths.js'
+import { searchWarnings } from './searches.js'
+import { type Survey, surveyOf } from './survey.js'
+import { bucketUsesOf, haveSameNames, type Use, usesOf } from './uses.js'
+
+/** A generated filter may name a great many fields. This many doubts are looked into. */
+const MAX_DOUBTS = 32
+
+/** The warnings for a query, each of which says how to write it instead where that is known. */
+export function reviewQuery(view: CollectionView, query: ParsedQuery, distinctField?: string): Promise<string[]> {
+  return reviewUses(view, query, () => usesOf(query, distinctField))
+}
+
+/** The warnings for a question about groups: of its filter, and of the fields that it names. */
+export function reviewGroups(
+  view: CollectionView,
+  { query, by, summed, min, max }: ParsedGroupQuery,
+): Promise<string[]> {
+  const fieldNames = [...by, ...summed, ...min, ...max].map(({ path }) => path)
+  return reviewUses(view, query, () => [...usesOf({ ...query, fieldNames }, undefined), ...bucketUsesOf(by)])
+}
+
+/** The uses can be listed only once the query's values are folded. */
+async function reviewUses(view: CollectionView, query: ParsedQuery, listUses: () => Use[]): Promise<string[]> {
+  const folding = finishFolding(query.condition)
+  if (folding) await folding
+  const uses = listUses()
+  if (uses.length === 0) return []
+  try {
+    return [...searchWarnings(query.condition), ...(await review(view, uses, query.fold, await surveyOf(view)))]
+  } catch (error) {
+    // A block that is damaged or absent must fail only the queries that need it.
+    if (error instanceof DataError) return []
+    throw error
+  }
+}
+
+async function review(view: CollectionView, uses: Use[], fold: boolean, survey: Survey): Promise<string[]> {
+  const judge = (use: Use): Doubt | undefined => doubtOf(survey.outline, use, fold)
+  const warnings = new Set<string>()
+  let doubts = 0
+  for (const use of survey.documents > 0 ? uses : []) {
+    let doubt = judge(use)
+    if (!doubt) continue
+    if (++doubts > MAX_DOUBTS) break
+    if (isHedged(use, uses, judge)) continue
+    const isConfirmed = await checkDefinition(view, use, doubt)
+    if (isConfirmed === false) continue
+    if (!isConfirmed && restsOnAbsence(doubt) && survey.canReadOn(view)) {
+      await holdDuring(
+        view.tree.nodes.source,
+        survey.readOn(view, () => !restsOnAbsence(judge(use))),
+      )
+      doubt = judge(use)
+    }
+    if (!doubt) continue
+    // A query that tests a field's type knows that it is mixed.
+    if (doubt.isWitnessed && uses.some(({ role, steps }) => role === 'type' && isAbove(steps, use.steps))) continue
+    if (doubt.isWitnessed && !survey.isMadeOf(view)) return review(view, uses, fold, await surveyOf(view, true))
+    if (isConfirmed || survey.covers(view)) warnings.add(doubt.word('no document'))
+    else if (doubt.isLikely) warnings.add(doubt.word(`none of the ${survey.documents} documents sampled`))
+  }
+  return [...warnings]
+}
+
+function restsOnAbsence(doubt: Doubt | undefined): boolean {
+  return doubt !== undefined && !doubt.isWitnessed
+}
+
+function doubtOf(root: Outline, use: Use, fold: boolean): Doubt | undefined {
+  const places = follow(root, use)
+  if (!Array.isArray(places)) return places
+  if (use.role === 'list') return neverList(places, use.steps)
+  if (use.role === 'type') return places.length === 1 ? typeOfElements(places[0], use) : undefined
+  if (use.role === 'bucket') return places.length === 1 ? judgeBucket(places[0], use) : undefined
+  if (use.role !== 'comparison') return undefined
+  const doubts = places.map((place) => judgeComparison(place, use, fold))
+  return doubts.includes(undefined) ? undefined : doubts[0]
+}
+
+/**
+ * Whether the same `$or` tries the same value another way, as in `[{id: 2}, {id: '2'}]` or
+ * `[{tags: 'a'}, {'tags[]': 'a'}]`. If every way is doubtful, the first speaks for them all.
+ */
+function isHedged(use: Use, uses: Use[], judge: (use: Use) => Doubt | undefined): boolean {
+  if (!use.choice || use.operands.length === 0) return false
+  const ways = uses.filter(
+    (other) => other.choice === use.choice && haveSameNames(other.steps, use.steps) && gist(other) === gist(use),
+  )
+  return ways[0] !== use || ways.some((way) => !judge(way))
+}
+
+/** The operands, whatever their kinds. */
+function gist({ operands }: Use): string {
+  return operands.map(({ value }) => quote(value).replace(/["[\]]/g, '')).join()
+}
+
+function isAbove(outer: Use['steps'], steps: Use['steps']): boolean {
+  return haveSameNames(outer, steps.slice(0, outer.length))
+}

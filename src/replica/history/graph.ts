@@ -1,0 +1,178 @@
+/** Walks the commits from the deepest down, so that comparing two histories costs what they do not share. */
+import { corrupt } from '../../base/errors.js'
+import type { Meter } from '../../base/limits.js'
+import { cidText, type Digest } from '../../codec/digest.js'
+import { type BlockSource, getIfHeld } from '../../store/store.js'
+import { readCommit, type StoredCommit } from './history.js'
+
+export interface Ranked extends StoredCommit {
+  depth: number
+  /** Whether the first release made it, and so left out its depth and whether it was `decided`. */
+  isFormat1: boolean
+}
+
+/** How two histories differ. Each list has children before their parents. */
+export interface Split {
+  /** The commits that only this side has. */
+  ours: Ranked[]
+  theirs: Ranked[]
+  /** The latest commits that both have, in an order that both sides agree on. */
+  bases: Ranked[]
+  /** The side whose list was cut short, if any. The other list and the bases are always whole. */
+  cut?: 'ours' | 'theirs'
+}
+
+const OURS = 1
+const THEIRS = 2
+const BOTH = OURS | THEIRS
+const BELOW_A_BASE = 4
+
+/** Commits that `held` lacks are a stranger's, and count towards a budget. */
+interface Charging {
+  meter: Meter
+  held: BlockSource
+}
+
+/** Commits, read as they are needed. */
+export class CommitGraph {
+  readonly #source: BlockSource
+  readonly #charging: Charging | undefined
+  readonly #commits = new Map<Digest, Ranked>()
+
+  constructor(source: BlockSource, charging?: Charging) {
+    this.#source = source
+    this.#charging = charging
+  }
+
+  /** A commit that the source lacks. Its parents must be there. */
+  async add(commit: StoredCommit): Promise<Ranked> {
+    return this.#rank(commit, await this.depthAfter(commit.parents))
+  }
+
+  /** The depth of a new commit with these parents. */
+  async depthAfter(parents: readonly Digest[]): Promise<number> {
+    let deepest = 0
+    for (const parent of parents) deepest = Math.max(deepest, (await this.get(parent)).depth)
+    return deepest + 1
+  }
+
+  /** A commit with no depth of its own gets one from its ancestors, which are read back to those that have. */
+  async get(digest: Digest): Promise<Ranked> {
+    const read = new Map<Digest, StoredCommit>()
+    for (const pending = [digest]; pending.length > 0;) {
+      const next = pending[pending.length - 1]
+      if (this.#commits.has(next)) {
+        pending.pop()
+        continue
+      }
+      const commit = read.get(next) ?? (await readCommit(this.#source, next))
+      if (!read.has(next) && this.#charging && !(await getIfHeld(this.#charging.held, next)))
+        this.#charging.meter.charge(commit.bytes.length)
+      read.set(next, commit)
+      const unranked = commit.depth === undefined ? commit.parents.filter((one) => !this.#commits.has(one)) : []
+      for (const parent of unranked) pending.push(parent)
+      if (unranked.length === 0) this.#rank(commit, commit.depth ?? (await this.depthAfter(commit.parents)))
+    }
+    return this.#commits.get(digest)!
+  }
+
+  /** Throws if the commit misstates its depth, which would misorder every walk. */
+  async parentsOf(commit: Ranked): Promise<Ranked[]> {
+    const parents: Ranked[] = []
+    for (const parent of commit.parents) parents.push(this.#commits.get(parent) ?? (await this.get(parent)))
+    if (commit.depth === 1 + parents.reduce((deepest, { depth }) => Math.max(deepest, depth), 0)) return parents
+    throw corrupt(`commit ${cidText(commit.digest)} misstates its depth`)
+  }
+
+  /**
+   * A copy that only ever takes from another has a history of its own that grows for good. So once one side's list
+   * is whole, the other is followed for at most `patience` more commits, given for each side.
+   */
+  async split(
+    ours: readonly Digest[],
+    theirs: readonly Digest[],
+    patience: Partial<Record<'ours' | 'theirs', number>> = {},
+  ): Promise<Split> {
+    const split: Split = { ours: [], theirs: [], bases: [] }
+    const walk = new Descent(this)
+    await walk.start(ours, OURS)
+    await walk.start(theirs, THEIRS)
+    for (let waited = 0; ;) {
+      // A base needs a path from each side that passes no other base.
+      const [hasOurs, hasTheirs, hasBase] = [OURS, THEIRS, BOTH].map((marks) => walk.has(marks))
+      if (!hasBase && !(hasOurs && hasTheirs)) {
+        if (!hasOurs && !hasTheirs) break
+        const side = hasOurs ? 'ours' : 'theirs'
+        if (waited++ >= (patience[side] ?? Infinity)) split.cut = side
+        if (split.cut) break
+      }
+      const { commit, marks } = walk.take()
+      if (marks === OURS) split.ours.push(commit)
+      else if (marks === THEIRS) split.theirs.push(commit)
+      else if (marks === BOTH) split.bases.push(commit)
+      await walk.descend(commit, marks === BOTH ? BOTH | BELOW_A_BASE : marks)
+    }
+    split.bases.sort(byDigest)
+    return split
+  }
+
+  /** The commits that `tips` reach and `known` do not, children first, and the latest that both reach. */
+  async since(tips: readonly Digest[], known: readonly Digest[]): Promise<{ commits: Ranked[]; bases: Ranked[] }> {
+    const { ours, bases } = await this.split(tips, known, { theirs: 0 })
+    return { commits: ours, bases }
+  }
+
+  #rank(commit: StoredCommit, depth: number): Ranked {
+    // A spread followed by more fields gives each object a shape of its own, which slows every walk.
+    const ranked = Object.assign({}, commit, { depth, isFormat1: commit.depth === undefined })
+    this.#commits.set(commit.digest, ranked)
+    return ranked
+  }
+}
+
+export function byDigest(a: StoredCommit, b: StoredCommit): number {
+  return a.digest < b.digest ? -1 : Number(a.digest > b.digest)
+}
+
+/** Visits commits deepest first. By then each has gathered the marks, which are bits, that its children passed down. */
+export class Descent {
+  readonly #graph: CommitGraph
+  /** Deepest last. */
+  readonly #waiting: Ranked[] = []
+  readonly #marks = new Map<Digest, number>()
+  readonly #counts: number[] = []
+
+  constructor(graph: CommitGraph) {
+    this.#graph = graph
+  }
+
+  async start(tips: readonly Digest[], marks: number): Promise<void> {
+    for (const tip of tips) this.#mark(await this.#graph.get(tip), marks)
+  }
+
+  /** Whether a commit with exactly these marks is waiting. */
+  has(marks: number): boolean {
+    return this.#counts[marks] > 0
+  }
+
+  take(): { commit: Ranked; marks: number } {
+    const commit = this.#waiting.pop()!
+    const marks = this.#marks.get(commit.digest)!
+    this.#counts[marks]--
+    return { commit, marks }
+  }
+
+  async descend(commit: Ranked, marks: number): Promise<void> {
+    for (const parent of await this.#graph.parentsOf(commit)) this.#mark(parent, marks)
+  }
+
+  #mark(commit: Ranked, marks: number): void {
+    const before = this.#marks.get(commit.digest)
+    const after = (before ?? 0) | marks
+    this.#marks.set(commit.digest, after)
+    this.#counts[after] = (this.#counts[after] ?? 0) + 1
+    if (before !== undefined) return void this.#counts[before]--
+    const isBelow = (other: Ranked): boolean => (other.depth - commit.depth || byDigest(other, commit)) < 0
+    this.#waiting.splice(this.#waiting.findLastIndex(isBelow) + 1, 0, commit)
+  }
+}

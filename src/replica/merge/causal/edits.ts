@@ -1,0 +1,172 @@
+/** The edits that one value, such as a document, has had. An edit is a commit that wrote it, or a place inside it. */
+import { equalBytes } from '../../../base/bytes.js'
+import type { Digest } from '../../../codec/digest.js'
+import { byDigest, Descent, type Ranked } from '../../history/graph.js'
+import { alignFields, isMapItem, type Item, pathOf, valueAt } from '../values/items.js'
+import { elementsOf, type RuleTree } from '../values/rules.js'
+import { mergeThreeWay } from '../values/three-way.js'
+import type { ReadValue } from './ancestry.js'
+import { OutOfReach, type Past, unlessOutOfReach } from './past.js'
+
+/** The value itself, a field at any depth, or whether the set in such a field has one element. */
+export interface Place {
+  keys: Uint8Array[]
+  element?: string
+  rules: RuleTree | undefined
+}
+
+export interface Edit {
+  commit: Ranked
+  /** Whether a later commit ruled on it: the removal of what held it, or a merge with too many choices to list. */
+  isRuledOn: boolean
+  /** Whether all that it did was to make the map without this field. */
+  isOmission: boolean
+}
+
+/** What a commit did to a place. It `omitted` it if it made the map without it, and `removed` it if it took the map away. */
+export type Effect = 'wrote' | 'omitted' | 'removed' | undefined
+
+const isEdit = (effect: Effect): boolean => effect === 'wrote' || effect === 'omitted'
+
+const OPEN = 0
+const RULED_ON = 1
+const SUPERSEDED = 3
+
+export function readPlace(whole: Item, { keys, element }: Place): Item {
+  const value = valueAt(whole, keys)
+  return element === undefined ? value : elementsOf(value)?.get(element)
+}
+
+/** Whether the map that would hold the place is there. */
+export function hasPlace(whole: Item, { keys }: Place): boolean {
+  return keys.length === 0 || isMapItem(valueAt(whole, keys.slice(0, -1)))
+}
+
+/** The value whose edits are traced. */
+interface Subject {
+  read: ReadValue
+  rules: RuleTree | undefined
+  /** For a document: how commits name it among their decisions. */
+  fingerprint?: string
+  /** It only saves reading. */
+  mayHaveChanged?(commit: Ranked): Promise<boolean>
+}
+
+export class Edits {
+  readonly past: Past
+  readonly #subject: Subject
+  readonly #versions = new Map<Digest, Item>()
+
+  constructor(past: Past, subject: Subject) {
+    this.past = past
+    this.#subject = subject
+  }
+
+  /** The whole value, as a commit has it. */
+  async versionAt(commit: Ranked): Promise<Item> {
+    const { root } = commit
+    if (!this.#versions.has(root))
+      this.#versions.set(root, await this.#subject.read(await this.past.contentsOf(commit)))
+    return this.#versions.get(root)
+  }
+
+  async effectOf(commit: Ranked, place: Place): Promise<Effect> {
+    if (this.past.task.tick()) await this.past.task.pause()
+    const states = await this.past.statesBefore(commit)
+    if (!states || this.#choseElsewhere(commit)) return undefined
+    if ((await this.#subject.mayHaveChanged?.(commit)) === false) return undefined
+    const after = await this.versionAt(commit)
+    const befores: Item[] = states.length > 0 ? [] : [undefined]
+    for (const state of states) befores.push(await this.versionAt(state))
+
+    const exists = (whole: Item): boolean => hasPlace(whole, place)
+    if (!exists(after)) return befores.every(exists) ? 'removed' : undefined
+    // A new map says what each of its fields is, those that it lacks included.
+    if (!befores.some(exists)) return readPlace(after, place) ? 'wrote' : 'omitted'
+    const [value, ...earlier] = [after, ...befores].map((whole) => readPlace(whole, place))
+    const isNew = earlier.length === 1 ? !equalBytes(value, earlier[0]) : hasOwnValue(value, earlier, place.rules)
+    if (isNew) return 'wrote'
+    const isChosen = states.length > 1 && (await this.#hasChosen(commit, states, place).catch(unlessOutOfReach))
+    return isChosen ? 'wrote' : undefined
+  }
+
+  /** Whether a merge lists its choices, and none is in this document. Any copy would have merged that in the same way. */
+  #choseElsewhere({ decided }: Ranked): boolean {
+    const { fingerprint } = this.#subject
+    return typeof decided === 'object' && fingerprint !== undefined && !Object.hasOwn(decided, fingerprint)
+  }
+
+  /** Whether a merge settled a conflict at, above or below this place by choice. That is an edit, even if a parent had the value. */
+  async #hasChosen(merge: Ranked, parents: Ranked[], place: Place): Promise<boolean> {
+    const { fingerprint } = this.#subject
+    if (place.element !== undefined) return false
+    if (typeof merge.decided !== 'object' || !fingerprint) return this.#seemsToHaveChosen(merge, parents, place)
+    return merge.decided[fingerprint].some((path) => overlaps(place, path))
+  }
+
+  /** For a merge that lists no choices. The first release did not mark any, so there a choice is one unlike `converge`. */
+  async #seemsToHaveChosen(merge: Ranked, [first, second]: Ranked[], place: Place): Promise<boolean> {
+    const [result, ours, theirs] = [
+      await this.versionAt(merge),
+      await this.versionAt(first),
+      await this.versionAt(second),
+    ]
+    if (equalBytes(ours, theirs)) return false
+    const { bases } = await this.past.split([first], [second])
+    const policy = { rules: this.#subject.rules, winner: 'converge' } as const
+    const automatic: Item[] = []
+    let isConverged = false
+    for (const base of bases.length > 0 ? bases : [undefined]) {
+      const versions = { base: base && (await this.versionAt(base)), ours, theirs }
+      const { value, conflicts } = mergeThreeWay(versions, policy, base !== undefined)
+      if (!conflicts.some((path) => overlaps(place, path))) automatic.push(readPlace(value, place))
+      else isConverged ||= merge.isFormat1 && equalBytes(readPlace(value, place), readPlace(result, place))
+    }
+    // Where the outcome depends on the base, the parents had settled a conflict of the bases in opposite ways.
+    if (automatic.some((value) => !equalBytes(value, automatic[0]))) return true
+    return automatic.length === 0 && !isConverged
+  }
+
+  async hasEdit(commits: readonly Ranked[], place: Place): Promise<boolean> {
+    for (const commit of commits) if (isEdit(await this.effectOf(commit, place))) return true
+    return false
+  }
+
+  /** The edits that the tips have seen and that no other edit has, reading at most `limit` commits. */
+  async latest(tips: readonly Ranked[], place: Place, limit: number): Promise<Edit[]> {
+    const edits: Edit[] = []
+    const walk = new Descent(this.past.graph)
+    await walk.start(
+      tips.map(({ digest }) => digest),
+      OPEN,
+    )
+    while (walk.has(OPEN) || walk.has(RULED_ON)) {
+      const { commit, marks } = walk.take()
+      if (limit-- === 0) throw new OutOfReach(commit)
+      const effect = marks === SUPERSEDED ? undefined : await this.effectOf(commit, place)
+      if (isEdit(effect)) edits.push({ commit, isRuledOn: marks === RULED_ON, isOmission: effect === 'omitted' })
+      await walk.descend(
+        commit,
+        isEdit(effect) ? SUPERSEDED : marks | (effect || commit.decided === true ? RULED_ON : OPEN),
+      )
+    }
+    return edits.sort((a, b) => byDigest(a.commit, b.commit))
+  }
+}
+
+/** Whether one lies within the other. No path is the whole value. */
+function overlaps({ keys }: Place, path: string | null | undefined): boolean {
+  const [one, other] = [pathOf(keys), path].map((part) => (typeof part === 'string' ? `${part}.` : ''))
+  return one.startsWith(other) || other.startsWith(one)
+}
+
+/** Whether a merge left anything here that is neither from a parent nor the work of a rule. */
+function hasOwnValue(value: Item, parents: Item[], rules: RuleTree | undefined): boolean {
+  if (rules?.rule || parents.some((parent) => equalBytes(parent, value))) return false
+  const maps = parents.filter(isMapItem)
+  if (!isMapItem(value) || maps.length === 0) return true
+  for (const { key, values } of alignFields([value, ...maps])) {
+    if (hasOwnValue(values[0], values.slice(1), rules?.inside(key))) return true
+  }
+  return false
+}

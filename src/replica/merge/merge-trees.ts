@@ -1,0 +1,233 @@
+/** Merges the contents of two databases. Only documents and definitions are read; indexes and summaries are derived anew. */
+import { compareRanges, equalBytes } from '../../base/bytes.js'
+import { DocumentError } from '../../base/errors.js'
+import { documentTooLarge, MAX_DOCUMENT_BYTES, type Meter } from '../../base/limits.js'
+import { isCanonicalDocument } from '../../codec/cbor/canonical.js'
+import { encodeDocument } from '../../codec/cbor/encode.js'
+import type { Digest } from '../../codec/digest.js'
+import { buildIndex, defineCollection, defineIndex, dropCollection, dropIndex } from '../../engine/define/define.js'
+import { buildSummary, defineSummary, dropSummary } from '../../engine/define/summary.js'
+import { Admission, checkSchema, namingDocument } from '../../engine/draft/admission.js'
+import type { Draft } from '../../engine/draft/draft.js'
+import { editDocuments, type Tally } from '../../engine/draft/edit-documents.js'
+import type { DocumentEdit, SortedDocuments } from '../../engine/draft/sorted-documents.js'
+import type { CollectionSpec } from '../../index/contents.js'
+import { checkDocument, decodeId } from '../../index/documents.js'
+import { sameFields } from '../../index/fields.js'
+import { summariesOf } from '../../query/summary/summary.js'
+import { mustGet } from '../../store/store.js'
+import type { Node } from '../../tree/node.js'
+import type { KeyRange } from '../../tree/tree.js'
+import { linkedFrom } from '../../tree/walk/walk.js'
+import { type Decisions, fingerprintOf, MAX_DECISIONS } from '../history/decisions.js'
+import { collectionsIn } from '../history/diff.js'
+import type { Ancestry, Comparison } from './causal/ancestry.js'
+import { OneBase, type Sides } from './causal/one-base.js'
+import {
+  type Definition,
+  definitionIn,
+  mergeDefinitions,
+  sideThatRekeyed,
+  twinOf,
+  wasDropped,
+} from './merge-definitions.js'
+import { StreamedEdits } from './streamed-edits.js'
+import { type Conflict, conflictOver, type ConflictPolicy, MergeConflictError, resolveWith } from './values/conflict.js'
+import { RuleTree } from './values/rules.js'
+import type { ValuePolicy } from './values/three-way.js'
+
+const MAX_LISTED_CONFLICTS = 1000
+/** A batch of edits ends at either bound. It is small so that it dies young. */
+const BATCH_EDITS = 256
+const BATCH_BYTES = 256 * 1024
+
+export interface TreeMergeOptions {
+  policy: ConflictPolicy
+  meter: Meter
+  /** Whether their documents are known to match their digests. */
+  isHashed?: boolean
+  /** Sees each document that is taken from the other side or newly combined. */
+  onDocument?: (document: Uint8Array) => Promise<void> | undefined
+}
+
+/** Ends the writing of a collection's documents, once the merge is bound to fail for its conflicts. */
+class Unresolved extends Error {}
+
+export class TreeMerge {
+  readonly tally: Tally & { conflicts: number } = { added: 0, changed: 0, removed: 0, conflicts: 0 }
+  /** The keys of the documents that have been compared. */
+  readonly comparedRanges: KeyRange[] = []
+  readonly #draft: Draft
+  readonly #sides: Sides
+  readonly #ancestry: Ancestry
+  readonly #options: TreeMergeOptions
+  /** Undefined if conflicts fail the merge, or go to a function. */
+  readonly #winner: ValuePolicy['winner'] | undefined
+  readonly #unresolved: Conflict[] = []
+  readonly #decisions: Decisions = {}
+  #decisionCount = 0
+
+  /** Our side is the draft as it is now, which also takes the result. */
+  constructor(draft: Draft, sides: Sides, ancestry: Ancestry, options: TreeMergeOptions) {
+    this.#draft = draft
+    this.#sides = sides
+    this.#ancestry = ancestry
+    this.#options = options
+    const { policy } = options
+    this.#winner = typeof policy === 'function' || policy === 'fail' ? undefined : policy
+  }
+
+  /** The documents' conflicts, for the merge's commit. */
+  get decisions(): Decisions | true | undefined {
+    if (this.#decisionCount === 0) return undefined
+    return this.#decisionCount > MAX_DECISIONS || this.#decisions
+  }
+
+  async run(): Promise<void> {
+    for (const name of await collectionsIn(this.#sides.ours, this.#sides.theirs)) await this.#mergeCollection(name)
+    if (this.#unresolved.length > 0) throw new MergeConflictError(this.#unresolved, this.tally.conflicts)
+  }
+
+  async #mergeCollection(name: string): Promise<void> {
+    const [draft, sides, ancestry] = [this.#draft, this.#sides, this.#ancestry]
+    const [here, there] = [await sides.ours.collection(name), await sides.theirs.collection(name)]
+    const ours = here && (await definitionIn(sides.ours, here))
+    const theirs = there && (await definitionIn(sides.theirs, there))
+    if (ours && theirs) {
+      if (sameFields(here.primaryKey.names, there.primaryKey.names))
+        return this.#mergeDocuments(ancestry, await mergeDefinitions(ancestry, ours, theirs, this.#winner))
+      if ((await sideThatRekeyed(ancestry, sides, name)) === 'ours') return
+      this.tally.removed += await sides.ours.tree.count(here.keys.documents)
+      await dropCollection(draft, name)
+      return this.#mergeDocuments(new OneBase({ ...sides, ours: draft.contents }, undefined), theirs)
+    }
+    const definition = (ours ?? theirs)!
+    await this.#mergeDocuments(ancestry, definition)
+    // Dropping a collection deletes the documents that it had; what the other side has added since keeps it alive.
+    const isEmpty = (await draft.contents.tree.count(definition.spec.keys.documents)) === 0
+    if (isEmpty && (await wasDropped(ancestry, definition.spec))) await dropCollection(draft, name)
+  }
+
+  async #mergeDocuments(ancestry: Ancestry, definition: Definition): Promise<void> {
+    const { spec, indexes, summaries } = definition
+    this.#draft.task.begin('comparing', 'documents')
+    const comparison = await ancestry.compare(spec, {
+      rules: RuleTree.of(spec.mergeRules),
+      winner: this.#winner ?? 'ours',
+    })
+    try {
+      const edits = this.#editsFrom(comparison, await Admission.for(spec, indexes, summaries))
+      await this.#apply(definition, await StreamedEdits.open(edits, comparison.expected))
+    } catch (error) {
+      // The other collections are still compared, so that the error lists their conflicts too.
+      if (!(error instanceof Unresolved)) throw error
+    }
+  }
+
+  /** What our side must change, in id order. */
+  async *#editsFrom(comparison: Comparison, admission: Admission): AsyncGenerator<DocumentEdit[], void> {
+    const { spec } = admission
+    const { task } = this.#draft
+    const { source } = this.#sides.theirs.tree.nodes
+    let prefetched: Node | undefined
+    let batch: DocumentEdit[] = []
+    let batchBytes = 0
+    let hasYielded = false
+    let compared = 0
+    for (let more = comparison.next(); more instanceof Promise ? await more : more; more = comparison.next()) {
+      // From the first batch on, progress counts the documents written.
+      if (hasYielded ? ++compared % BATCH_EDITS === 0 && task.tick() : task.step()) await task.pause()
+      const { id, theirs, verdict } = comparison
+      if (verdict === 'ours') continue
+      if (source.prefetch && theirs && comparison.leaf !== prefetched)
+        await source.prefetch(linkedFrom((prefetched = comparison.leaf)))
+      let document: Uint8Array | undefined
+      if (verdict === 'both') document = await this.#combine(spec, comparison)
+      else if (theirs) {
+        const stored = mustGet(source, theirs)
+        document = stored instanceof Promise ? await stored : stored
+      }
+      const digest = verdict === 'theirs' ? theirs : undefined
+      // Admission checks the key, so a document on its way there needs the slower check only to say what is wrong.
+      const isAdmitted = this.#unresolved.length === 0
+      if (digest && !(isAdmitted && isCanonicalDocument(document!))) checkDocument(spec, id, digest, document!)
+      if (!isAdmitted) continue
+      const edit = { id, document, digest: this.#options.isHashed ? digest : undefined }
+      const accepting = this.#accept(admission, edit, digest)
+      if (accepting) await accepting
+      batch.push(edit)
+      batchBytes += document?.length ?? 0
+      if (batch.length < BATCH_EDITS && batchBytes < BATCH_BYTES) continue
+      yield batch
+      hasYielded = true
+      batch = []
+      batchBytes = 0
+    }
+    if (this.#unresolved.length > 0) throw new Unresolved()
+    if (batch.length > 0) yield batch
+    this.comparedRanges.push(spec.keys.documents)
+  }
+
+  /** `theirLink` is given where the document is theirs as it stands. */
+  #accept(admission: Admission, { id, document, digest }: DocumentEdit, theirLink?: Digest): Promise<void> | undefined {
+    if (!document) return
+    this.#options.meter.charge(document.length)
+    try {
+      admission.admit(document, digest)
+      if (compareRanges(admission.id.bytes, 0, admission.id.length, id, 0, id.length) !== 0)
+        throw new DocumentError('INVALID_DOCUMENT', 'a merge cannot change its key')
+    } catch (error) {
+      if (theirLink) checkDocument(admission.spec, id, theirLink, document)
+      throw namingDocument(admission.spec, id, error)
+    }
+    return this.#options.onDocument?.(document)
+  }
+
+  /** The document to keep where both sides changed one. */
+  async #combine(spec: CollectionSpec, comparison: Comparison): Promise<Uint8Array | undefined> {
+    const { value, conflicts, versions } = await comparison.combine()
+    const { policy } = this.#options
+    if (conflicts.length > 0) {
+      this.tally.conflicts++
+      if ((this.#decisionCount += conflicts.length) <= MAX_DECISIONS)
+        this.#decisions[fingerprintOf(spec.name, comparison.id)] = conflicts.map((path) => path ?? null)
+      const fields = conflicts.filter((path) => path !== undefined)
+      const subject = { collection: spec.name, id: decodeId(spec, comparison.id), fields }
+      if (typeof policy === 'function') {
+        const merged = value ?? versions.theirs ?? versions.ours
+        const kept = await this.#draft.guard.run(() =>
+          resolveWith(policy, conflictOver(subject, { ...versions, merged })),
+        )
+        return kept === undefined ? undefined : encodeDocument(kept)
+      }
+      if (policy === 'fail' && this.#unresolved.length < MAX_LISTED_CONFLICTS)
+        this.#unresolved.push(conflictOver(subject, versions))
+    }
+    if (value && value.length > MAX_DOCUMENT_BYTES) throw documentTooLarge()
+    return value
+  }
+
+  async #apply({ spec, indexes, summaries }: Definition, documents: SortedDocuments): Promise<void> {
+    const draft = this.#draft
+    const old = await draft.contents.collection(spec.name)
+    const isRedefined = !equalBytes(old?.encode(), spec.encode())
+    if (isRedefined) await defineCollection(draft, spec)
+    const oldIndexes = await draft.contents.indexes(spec)
+    for (const index of oldIndexes) {
+      if (twinOf(index, indexes)?.unique !== index.unique) await dropIndex(draft, spec.name, index.names)
+    }
+    // A new index over documents of ours is built last, when its uniqueness can be judged on the merged ones.
+    const added = indexes.filter((index) => twinOf(index, oldIndexes)?.unique !== index.unique)
+    for (const index of old ? [] : added.splice(0)) await defineIndex(draft, spec, index)
+    const oldSummaries = await summariesOf(draft.contents, spec)
+    for (const summary of oldSummaries)
+      if (!twinOf(summary, summaries)) await dropSummary(draft, spec.name, summary.names)
+    const newSummaries = summaries.filter((summary) => !twinOf(summary, oldSummaries))
+    for (const summary of old ? [] : newSummaries.splice(0)) await defineSummary(draft, spec, summary)
+    const applied = await editDocuments(draft, spec, documents)
+    for (const index of added) await buildIndex(draft, spec, index)
+    for (const summary of newSummaries) await buildSummary(draft, spec, summary)
+    if (old && isRedefined) await checkSchema(draft.contents, spec, draft.task)
+    for (const kind of ['added', 'changed', 'removed'] as const) this.tally[kind] += applied[kind]
+  }
+}

@@ -1,0 +1,201 @@
+/** A merge as a whole: finds the base, merges the trees, and brings the other side's history along. */
+import type { CID } from 'multiformats/cid'
+import { corrupt, invalidArgument } from '../../base/errors.js'
+import { DATABASE_BUDGET, Meter } from '../../base/limits.js'
+import { type Digest, toCid } from '../../codec/digest.js'
+import { Draft } from '../../engine/draft/draft.js'
+import { Overlay } from '../../engine/overlay/overlay.js'
+import { Contents } from '../../index/contents.js'
+import { PackWriter } from '../../store/pack/writer.js'
+import type { BlockSource, Head } from '../../store/store.js'
+import { linksInCbor } from '../../tree/walk/links.js'
+import { copyBlocks, Walk } from '../../tree/walk/walk.js'
+import { commitRoot } from '../history/commit.js'
+import { CommitGraph, type Ranked } from '../history/graph.js'
+import { holdsRoot } from '../history/held-roots.js'
+import { NamedRoots } from '../transfer/named-roots.js'
+import { type Incoming, openIncoming } from '../transfer/receive.js'
+import { type Ancestry, missingBase } from './causal/ancestry.js'
+import { OneBase, type Sides } from './causal/one-base.js'
+import { Past } from './causal/past.js'
+import { hasOneBase, Tangled } from './causal/tangled.js'
+import { copyTrees } from './copy-trees.js'
+import { type Lineage, recordMerge, traceLineage } from './lineage.js'
+import type { MergeSettings } from './merge-options.js'
+import { TreeMerge } from './merge-trees.js'
+import { haveSharedWrites, SHARED_WRITES_WARNING } from './uncommitted.js'
+
+/** What `merge` or `import` did. */
+export interface MergeSummary {
+  /** The root afterwards. */
+  root: CID
+  /** `three-way` if the sides share a commit; `union` if not; `up-to-date` if this side had it all already. */
+  kind: 'three-way' | 'union' | 'up-to-date'
+  /** How many documents were added here. */
+  added: number
+  /** How many documents were changed here. */
+  changed: number
+  /** How many documents were removed here. */
+  removed: number
+  /** How many documents had conflicts that `onConflict` resolved. */
+  conflicts: number
+}
+
+/** Runs work on a draft of these contents that is never saved. */
+export async function rehearse<T>(
+  { contents, head }: { contents: Contents; head: Head },
+  work: (draft: Draft) => Promise<T>,
+): Promise<T> {
+  const scratch = new PackWriter()
+  try {
+    return await work(new Draft(new Overlay(contents), scratch, head))
+  } finally {
+    scratch.close()
+  }
+}
+
+/** A merge into a database that is empty, which must arrive at the file's own root. */
+export async function importInto(draft: Draft, incoming: Incoming): Promise<MergeSummary> {
+  if (draft.root !== incoming.root && (await draft.contents.names()).length > 0) {
+    throw invalidArgument('import needs an empty database, and this one has collections; use merge to combine the two')
+  }
+  const summary = await new Merge(draft, incoming, { policy: 'fail' }).run()
+  if (summary.root.equals(toCid(incoming.root))) return summary
+  if (summary.kind !== 'union')
+    throw invalidArgument('this database shares history with the file; use merge, or restore')
+  throw corrupt("the file's indexes do not match its documents; merge takes the documents and rebuilds the indexes")
+}
+
+export const UNION_WARNING =
+  'the two databases share no commit, so this is a union: deletions do not carry, and a document deleted on one side is ' +
+  'back. If one is a copy of the other, restore the commit before the merge or delete those again. Commit before copying a folder'
+const NO_BASE_WARNING =
+  'their common root is gone, so documents that one side deleted may be back, and counters were not added up'
+const NO_HISTORY_WARNING =
+  'the file follows commits that this database lacks, so its changes were merged without their history; ' +
+  'a later merge of a whole export may apply them again'
+
+export class Merge {
+  readonly #draft: Draft
+  readonly #incoming: Incoming
+  readonly #settings: MergeSettings
+  readonly #meter: Meter
+  /** What we held before the merge. */
+  readonly #held: BlockSource
+  readonly #warnings = new Set<string>()
+
+  constructor(draft: Draft, incoming: Incoming, settings: MergeSettings) {
+    this.#draft = draft
+    this.#incoming = incoming
+    this.#settings = settings
+    this.#meter = new Meter(incoming.budget, DATABASE_BUDGET)
+    this.#held = draft.base.tree.nodes.source
+  }
+
+  async run(): Promise<MergeSummary> {
+    const [draft, incoming, { policy }] = [this.#draft, this.#incoming, this.#settings]
+    const sides = { ours: draft.contents, theirs: await openIncoming(incoming, this.#held) }
+    const { source } = sides.theirs.tree.nodes
+    const graph = new CommitGraph(source, { meter: this.#meter, held: this.#held })
+    const lineage = await traceLineage(graph, draft.commit, incoming)
+    if (lineage?.split.theirs.length === 0) {
+      return { root: toCid(draft.root), kind: 'up-to-date', added: 0, changed: 0, removed: 0, conflicts: 0 }
+    }
+    if (incoming.commit && !lineage) this.#warnings.add(NO_HISTORY_WARNING)
+    const ourTip = await this.#commitOurs(graph, lineage)
+    const ancestry = await this.#ancestryOf(sides, graph, ourTip, lineage)
+    const base = ancestry instanceof OneBase ? ancestry.base : undefined
+    const isUnion = ancestry instanceof OneBase && !base
+    if (lineage && !isUnion && !incoming.isPartingKnown && haveSharedWrites(lineage.split, draft.firstWrite))
+      this.#warnings.add(SHARED_WRITES_WARNING)
+
+    const meter = new Meter(incoming.budget, DATABASE_BUDGET)
+    const namedRoots = new NamedRoots(draft)
+    const { onContent } = namedRoots
+    const walk = new Walk(source, { task: draft.task, meter, except: this.#held, wholeFiles: true, onContent })
+    const onDocument = (document: Uint8Array): Promise<void> | undefined => {
+      onContent(document)
+      const links = linksInCbor(document)
+      return links.length > 0 ? copyBlocks(walk.links(links), draft.blocks) : undefined
+    }
+    const merge = new TreeMerge(draft, sides, ancestry, {
+      policy,
+      meter: this.#meter,
+      isHashed: incoming.isHashed,
+      onDocument,
+    })
+    await merge.run()
+
+    const commits = lineage?.split.theirs ?? []
+    // A union has read every leaf of their documents that we lack.
+    const rangesRead = isUnion ? merge.comparedRanges : []
+    const trees = { theirs: sides.theirs, nearby: (base ?? sides.ours).tree, result: draft.contents.tree, rangesRead }
+    await copyTrees(draft, incoming, walk, commits, trees)
+    await copyBlocks(walk.blocks(commits), draft.blocks)
+    const isBehind = lineage?.split.ours.length === 0 && !lineage.split.cut
+    await recordMerge(draft, isBehind ? undefined : ourTip, lineage?.tip, {
+      decided: policy === 'converge' ? undefined : merge.decisions,
+      copied: incoming.sharedRoot !== undefined,
+    })
+    // With no commit in common, their trees were copied as differences from whatever the file gave as `since`.
+    const since = incoming.since && lineage?.split.bases.length === 0 ? [incoming.since] : []
+    await namedRoots.check(commits, [...(incoming.roots ?? []), ...since])
+
+    const mayBeCopies = isUnion && this.#warnings.size === 0 && sides.ours.tree.root.digest !== incoming.root
+    if (mayBeCopies && (await sides.ours.names()).length > 0) this.#warnings.add(UNION_WARNING)
+    for (const warning of this.#warnings) this.#settings.onWarning?.(warning)
+    return { root: toCid(draft.root), kind: isUnion ? 'union' : 'three-way', ...merge.tally }
+  }
+
+  /** An empty database with no history needs no commit. */
+  async #commitOurs(graph: CommitGraph, lineage: Lineage | undefined): Promise<Ranked | undefined> {
+    const draft = this.#draft
+    const before = draft.commit
+    if (before === undefined && (await draft.contents.names()).length === 0) return undefined
+    const tip = await graph.add(await commitRoot(draft))
+    if (tip.digest !== before) lineage?.split.ours.unshift(tip)
+    return tip
+  }
+
+  async #ancestryOf(
+    sides: Sides,
+    graph: CommitGraph,
+    ourTip: Ranked | undefined,
+    lineage: Lineage | undefined,
+  ): Promise<Ancestry> {
+    const open = (root: Digest): Promise<Contents | undefined> => this.#open(root, sides)
+    const onMissingBase = (error: Error): void => {
+      if (this.#settings.onMissingBase !== 'union') throw error
+      this.#warnings.add(NO_BASE_WARNING)
+    }
+    const { bases = [], cut, ours = [], theirs = [] } = lineage?.split ?? {}
+    // Commits made for a read-only source, and those of copied folders, repeat changes, so only contents can be gone by.
+    const repeatsChanges =
+      this.#incoming.sharedRoot !== undefined ||
+      theirs.some(({ origin }) => origin) ||
+      [...ours, ...theirs].some(({ copied }) => copied)
+    const isPlain = bases.length === 1 && (cut !== undefined || repeatsChanges)
+    if (ourTip && lineage && bases.length > 0 && !isPlain && !hasOneBase(lineage.split)) {
+      const past = new Past(graph, open, this.#draft.task)
+      return new Tangled({
+        past,
+        sides,
+        tips: { ours: ourTip, theirs: lineage.tip },
+        split: lineage.split,
+        onMissingBase,
+      })
+    }
+    const root = this.#incoming.sharedRoot ?? bases[0]?.root ?? this.#incoming.since
+    const base = root ? await open(root) : undefined
+    if (root && !base) onMissingBase(missingBase(root))
+    return new OneBase(sides, base)
+  }
+
+  async #open(root: Digest, { ours, theirs }: Sides): Promise<Contents | undefined> {
+    if (root === ours.tree.root.digest) return ours
+    if (await holdsRoot(this.#held, root)) return Contents.open(this.#draft.nodes, root)
+    const { nodes } = theirs.tree
+    const isThere = (await nodes.source.get(root)) && (await holdsRoot(nodes.source, root))
+    return isThere ? Contents.open(nodes, root) : undefined
+  }
+}

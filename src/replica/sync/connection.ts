@@ -1,0 +1,189 @@
+/** The three requests of the protocol. Nothing here touches the local database. */
+import { corrupt, type ProllyError, StoreError } from '../../base/errors.js'
+import type { Task } from '../../base/task.js'
+import { cidText, type Digest, parseRoot } from '../../codec/digest.js'
+import { type Ask, Http, PassingFailure, type Reply } from '../../http/client.js'
+import { nameOf, routeOf } from '../../http/url.js'
+import { type Incoming, receiveCar } from '../transfer/receive.js'
+import type { SyncSettings } from './options.js'
+import {
+  CAN_PUSH_HEADER,
+  COMMIT_HEADER,
+  EVENTS_ROUTE,
+  EVENTS_TYPE,
+  KEEP_ALIVE_MS,
+  PULL_ROUTE,
+  type PullRequest,
+  PUSH_ROUTE,
+  STALE,
+  STAND_IN_HEADER,
+  SYNC_CAR_TYPE,
+  type SyncEvent,
+  TICKET_HEADER,
+} from './protocol.js'
+import { hideToken, refusalOf } from './refusal.js'
+import type { CarUpload } from './upload.js'
+
+/** Where the server stands. */
+export interface Offer {
+  /** Undefined if it is empty. */
+  commit: Digest | undefined
+  canPush: boolean
+  /** What we lacked of that commit, which the caller must close. Undefined if we have it all. */
+  incoming?: Incoming
+  bytes: number
+  /** Keeps our place among the pushes, if we come back at once. */
+  ticket?: string
+}
+
+export interface Attempt {
+  /** The server's commit that the push builds on. */
+  base: Digest | undefined
+  ticket: string | undefined
+  wantsOffer: boolean
+}
+
+/** Whether the CAR of this commit is of no use, because we have merged it already. */
+export type HasMerged = (commit: Digest) => Promise<boolean>
+
+const MAX_EVENT_LENGTH = 4096
+
+export class Connection {
+  readonly name: string
+  readonly #settings: SyncSettings
+  readonly #http: Http
+  /** Apart, since a quiet stream is no failure, and the link has its own way to try again. */
+  readonly #events: Http
+
+  constructor(settings: SyncSettings) {
+    const { url, timeout = 0, fetch } = settings
+    this.name = nameOf(url)
+    this.#settings = settings
+    this.#http = new Http(url, settings)
+    this.#events = new Http(url, {
+      fetch,
+      token: settings.token,
+      retries: 0,
+      timeout: Math.max(timeout, 2.5 * KEEP_ALIVE_MS),
+    })
+  }
+
+  pull(request: PullRequest, hasMerged: HasMerged, task: Task): Promise<Offer> {
+    const ask = this.#ask('pull from', { 'content-type': 'application/json' }, JSON.stringify(request))
+    return this.#request(this.#http, PULL_ROUTE, ask, async (reply) => {
+      const isOffer = reply.status === 204 ? reply.headers.has(CAN_PUSH_HEADER) : reply.status === 200 && isCar(reply)
+      if (!isOffer) throw await refusalOf(reply, `cannot pull from ${this.name}`)
+      return this.#readOffer(reply, hasMerged, task)
+    })
+  }
+
+  /**
+   * If the server has moved on from `base`, it may offer what we lack at once. That is read if it comes with a
+   * ticket, or if `wantsOffer`.
+   */
+  async push(
+    upload: CarUpload,
+    { base, ticket = 'new', wantsOffer }: Attempt,
+    hasMerged: HasMerged,
+    task: Task,
+  ): Promise<'accepted' | 'stale' | Offer> {
+    const headers = {
+      'content-type': SYNC_CAR_TYPE,
+      [TICKET_HEADER]: ticket,
+      ...(base && { [COMMIT_HEADER]: cidText(base) }),
+    }
+    // In any other mode, Node keeps a copy of a streamed body in case it is redirected.
+    const ask: Ask = { ...this.#ask('push to', headers, upload.body), redirect: 'error' }
+    try {
+      return await this.#request(this.#http, PUSH_ROUTE, ask, async (reply) => {
+        const isWanted = wantsOffer || reply.headers.has(TICKET_HEADER)
+        if (reply.status === STALE && isWanted && isCar(reply)) return this.#readOffer(reply, hasMerged, task)
+        const isAccepted = reply.status === 200 && reply.headers.has(COMMIT_HEADER)
+        if (!isAccepted && reply.status !== STALE) throw await refusalOf(reply, `cannot push to ${this.name}`)
+        await reply.discard()
+        return isAccepted ? 'accepted' : 'stale'
+      })
+    } catch (error) {
+      throw upload.failure ?? error
+    } finally {
+      upload.close()
+    }
+  }
+
+  /** Tells of the server's commit, now and whenever it moves. It ends only by failing. */
+  listen(onCommit: (commit: Digest | undefined) => void): Promise<never> {
+    const ask: Ask = { ...this.#ask('listen to', { accept: EVENTS_TYPE }), cache: 'no-store' }
+    return this.#request(this.#events, EVENTS_ROUTE, ask, async (reply) => {
+      if (reply.status !== 200 || !reply.headers.get('content-type')?.startsWith(EVENTS_TYPE))
+        throw await refusalOf(reply, `cannot listen to ${this.name}`)
+      const decoder = new TextDecoder()
+      let unfinished = ''
+      for await (const chunk of reply.chunks()) {
+        const lines = (unfinished + decoder.decode(chunk, { stream: true })).split(/[\r\n]/)
+        unfinished = lines.pop()!
+        if (unfinished.length > MAX_EVENT_LENGTH) throw corrupt(`${this.name} sent an event that is too long`)
+        const latest = lines.findLast((line) => line.startsWith('data:'))
+        if (latest) onCommit(this.#commitIn(() => (JSON.parse(latest.slice('data:'.length)) as SyncEvent).commit))
+      }
+      throw new StoreError('NETWORK', `${this.name} ended its stream of events`)
+    })
+  }
+
+  /** Fails every request, now and from now on. */
+  close(reason?: ProllyError): void {
+    this.#http.close(reason)
+    this.#events.close(reason)
+  }
+
+  #ask(action: string, headers: Record<string, string>, body?: Ask['body']): Ask {
+    return { action, method: body ? 'POST' : 'GET', headers, body, redirect: 'manual' }
+  }
+
+  #request<T>(http: Http, route: string, ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+    const { url, token } = this.#settings
+    return http.request(routeOf(url, route), ask, read).catch((error: unknown) => {
+      if (token) hideToken(error, token)
+      throw error
+    })
+  }
+
+  async #readOffer(reply: Reply, hasMerged: HasMerged, task: Task): Promise<Offer> {
+    const { headers } = reply
+    const commit = this.#commitIn(() => headers.get(COMMIT_HEADER))
+    const offer: Offer = {
+      commit,
+      canPush: headers.get(CAN_PUSH_HEADER) !== '0',
+      bytes: 0,
+      ticket: headers.get(TICKET_HEADER) ?? undefined,
+    }
+    if (commit ? await hasMerged(commit) : reply.status === 204) return reply.discard().then(() => offer)
+    if (!commit || reply.status === 204) throw corrupt(`the answer of ${this.name} does not match its commit`)
+    async function* counted(): AsyncGenerator<Uint8Array> {
+      for await (const chunk of reply.chunks()) {
+        offer.bytes += chunk.length
+        yield chunk
+      }
+    }
+    const incoming = await receiveCar(counted(), { budget: this.#settings.budget }, task).catch((error: Error) => {
+      throw error.cause instanceof PassingFailure ? error.cause : error
+    })
+    if (incoming.commit !== commit) {
+      incoming.close()
+      throw corrupt(`the answer of ${this.name} does not match its commit`)
+    }
+    return { ...offer, incoming: { ...incoming, isStandIn: headers.get(STAND_IN_HEADER) === '1' } }
+  }
+
+  #commitIn(read: () => string | null): Digest | undefined {
+    try {
+      const text = read()
+      return text === null ? undefined : parseRoot(text)
+    } catch {
+      throw corrupt(`${this.name} named its commit in a way that is malformed`)
+    }
+  }
+}
+
+function isCar({ headers }: Reply): boolean {
+  return headers.get('content-type')?.startsWith(SYNC_CAR_TYPE) ?? false
+}

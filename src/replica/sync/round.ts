@@ -1,0 +1,209 @@
+/** One sync: pull, merge and push, and again for as long as another client's push gets there first. */
+import { AbortError, closedError, ForbiddenError, LimitError, NotFoundError, StoreError } from '../../base/errors.js'
+import { Task } from '../../base/task.js'
+import { type Digest, toCid } from '../../codec/digest.js'
+import type { State } from '../../engine/state/state.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { hold } from '../../store/store.js'
+import { readCommit } from '../history/history.js'
+import { carLackedBy } from '../transfer/export.js'
+import { type Outgoing, prepareOutgoing } from '../transfer/outgoing.js'
+import { Connection, type Offer } from './connection.js'
+import { commitsSince, isAncestor, pullRequestFor } from './have.js'
+import { mergePulled } from './merge-pulled.js'
+import type { SyncSettings, SyncSummary } from './options.js'
+import { Pause } from './pause.js'
+import { Peer, type ServerHead } from './peer.js'
+import { CarUpload } from './upload.js'
+
+/** Each lost race is another client's success, so only a crowd that never thins out reaches this. */
+const MAX_RACES = 100
+/** A client that keeps losing waits for up to this many times as long as a try takes. */
+const MAX_WAIT_FACTOR = 64
+const MAX_WAIT_MS = 5000
+
+export async function syncOnce(queue: WriteQueue, settings: SyncSettings): Promise<SyncSummary> {
+  const { states } = queue
+  const connection = new Connection(settings)
+  const stop = new AbortController()
+  const stopIfEnded = (): void => {
+    if (!states.isClosed && !settings.signal?.aborted) return
+    connection.close(new AbortError(settings.signal?.reason))
+    stop.abort(settings.signal?.reason)
+  }
+  stopIfEnded()
+  states.listeners.add(stopIfEnded)
+  settings.signal?.addEventListener('abort', stopIfEnded)
+  try {
+    return await new Round(queue, connection, { ...settings, signal: stop.signal }).run({ mustPull: true })
+  } catch (error) {
+    throw states.isClosed ? closedError() : error
+  } finally {
+    states.listeners.delete(stopIfEnded)
+    settings.signal?.removeEventListener('abort', stopIfEnded)
+  }
+}
+
+/** Whether this state has writes or commits that the server's head lacks. */
+export async function isAhead({ head, overlay }: State, server: ServerHead): Promise<boolean> {
+  if (!overlay.isEmpty || head.commit !== server.commit) return true
+  return server.root ? head.root !== server.root : (await overlay.contents.names()).length > 0
+}
+
+export class Round {
+  readonly #queue: WriteQueue
+  readonly #connection: Connection
+  readonly #settings: SyncSettings
+  readonly #peer: Peer
+  readonly #task: Task
+  readonly #done: Omit<SyncSummary, 'root'> = {
+    pulled: { added: 0, changed: 0, removed: 0, bytes: 0 },
+    pushed: { commits: 0, bytes: 0 },
+    conflicts: 0,
+  }
+  #canPush = true
+  #ticket: string | undefined
+
+  constructor(queue: WriteQueue, connection: Connection, settings: SyncSettings) {
+    this.#queue = queue
+    this.#connection = connection
+    this.#settings = settings
+    this.#peer = Peer.of(queue, settings.url)
+    this.#task = new Task(settings)
+  }
+
+  /** Without `mustPull`, the server is taken to be where it last was, which saves a request. */
+  run({ mustPull }: { mustPull: boolean }): Promise<SyncSummary> {
+    return this.#peer.inTurn(this.#task, async () => {
+      let server = mustPull || this.#peer.head?.isStandIn ? undefined : this.#peer.head
+      for (let races = 0; races < MAX_RACES; races++) {
+        const start = performance.now()
+        server ??= await this.#pull()
+        // Where the server keeps no line, a second lost race means a crowd, in which a merge is stale before it is sent.
+        const outcome = await this.#push(server, races === 0)
+        if (typeof outcome === 'object' && 'root' in outcome) return { root: toCid(outcome.root), ...this.#done }
+        server = outcome === 'stale' ? undefined : await this.#takeIfBased(outcome)
+        if (races > 0 && !this.#ticket) await this.#backOff(races, performance.now() - start)
+      }
+      throw new StoreError(
+        'BUSY',
+        `others pushed to ${this.#connection.name} first, ${MAX_RACES} times in a row; the changes are still here, so try again`,
+      )
+    })
+  }
+
+  async #pull(): Promise<ServerHead> {
+    const ask = async (): Promise<Offer> => {
+      const { head, origin } = this.#peer
+      const known = head?.isStandIn ? undefined : head?.commit
+      const request = await this.#reading(({ snapshot, head }) =>
+        pullRequestFor({ source: snapshot, tip: head.commit, known, origin }),
+      )
+      return this.#connection.pull(request, this.#hasMerged, this.#task)
+    }
+    return (await this.#takeIfBased(await ask())) ?? this.#take(await ask())
+  }
+
+  readonly #hasMerged = async (commit: Digest): Promise<boolean> =>
+    commit === this.#peer.head?.commit ||
+    this.#reading(({ snapshot, head }) => isAncestor(snapshot, commit, head.commit))
+
+  /** Undefined if `gc` has removed what the offer builds on, so that the server must be told what is left. */
+  async #takeIfBased(offer: Offer): Promise<ServerHead | undefined> {
+    try {
+      return await this.#take(offer)
+    } catch (error) {
+      if (offer.incoming?.since && error instanceof NotFoundError && error.code === 'MISSING_BASE') return undefined
+      throw error
+    }
+  }
+
+  async #take({ commit, canPush, incoming, bytes }: Offer): Promise<ServerHead> {
+    const [peer, { pulled }] = [this.#peer, this.#done]
+    this.#canPush = canPush
+    pulled.bytes += bytes
+    if (!incoming) {
+      if (peer.head && commit === peer.head.commit) return peer.head
+      const root = commit && (await this.#reading(({ snapshot }) => readCommit(snapshot, commit))).root
+      return (peer.head = { commit, root })
+    }
+    try {
+      const tally = await mergePulled(
+        this.#queue,
+        { ...incoming, origin: peer.origin },
+        this.#settings.merge,
+        this.#task,
+      )
+      for (const kind of ['added', 'changed', 'removed'] as const) pulled[kind] += tally[kind]
+      this.#done.conflicts += tally.conflicts
+      return (peer.head = { commit, root: incoming.root, isStandIn: incoming.isStandIn })
+    } finally {
+      incoming.close()
+    }
+  }
+
+  /** Gives our root if nothing is left to do. */
+  async #push(server: ServerHead, wantsOffer: boolean): Promise<{ root: Digest } | 'stale' | Offer> {
+    const { states } = this.#queue
+    if (this.#settings.direction === 'pull') return (await states.shown()).head
+    const state = await states.latest()
+    if (!(await isAhead(state, server))) return state.head
+    if (!this.#canPush) {
+      const { head } = await states.shown()
+      if (head.root === server.root) return head
+      throw new ForbiddenError(
+        `pulled from ${this.#connection.name}, but it allows no push, so the changes made here were not sent; ` +
+          "give the token for writing (a page of another origin must also be named in the server's cors), or ask only to pull with direction: 'pull' (--direction pull)",
+      )
+    }
+    const outgoing = await prepareOutgoing(this.#queue)
+    const release = hold(outgoing.source)
+    try {
+      if (outgoing.commit.digest === server.commit) return outgoing.commit
+      return await this.#send(outgoing, server.commit, wantsOffer)
+    } catch (error) {
+      // A reader's own commits may lead to the server's contents, and then nothing is left unsent.
+      if (error instanceof ForbiddenError && outgoing.commit.root === server.root) return outgoing.commit
+      throw error
+    } finally {
+      release()
+    }
+  }
+
+  async #send(
+    outgoing: Outgoing,
+    base: Digest | undefined,
+    wantsOffer: boolean,
+  ): Promise<{ root: Digest } | 'stale' | Offer> {
+    const [{ source, commit }, task, { pushed }] = [outgoing, this.#task, this.#done]
+    const commits = await commitsSince(source, commit.digest, base)
+    let history = true
+    const upload = new CarUpload(() => carLackedBy(outgoing, base ? [base] : [], { task, history }))
+    const push = (): ReturnType<Connection['push']> =>
+      this.#connection.push(upload, { base, ticket: this.#ticket, wantsOffer }, this.#hasMerged, task)
+    const outcome = await push().catch((error: unknown) => {
+      if (!(error instanceof LimitError) || commits.length < 2) throw error
+      // What was too large may be in an earlier commit only, such as a document that has been deleted since.
+      history = false
+      return push()
+    })
+    this.#ticket = typeof outcome === 'object' ? outcome.ticket : undefined
+    if (outcome !== 'accepted') return outcome
+    pushed.commits = commits.length
+    pushed.bytes = upload.bytes
+    this.#peer.head = { commit: commit.digest, root: commit.root }
+    return commit
+  }
+
+  async #backOff(races: number, tryMs: number): Promise<void> {
+    const pause = new Pause()
+    const longest = Math.min(tryMs * Math.min(4 ** races, MAX_WAIT_FACTOR), MAX_WAIT_MS)
+    await this.#task.race(pause.wait(Math.random() * longest)).finally(pause.interrupt)
+  }
+
+  async #reading<T>(read: (state: State) => Promise<T>): Promise<T> {
+    const state = await this.#queue.states.latest()
+    const release = hold(state.snapshot)
+    return read(state).finally(release)
+  }
+}

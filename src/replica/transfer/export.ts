@@ -1,0 +1,124 @@
+import type { CID } from 'multiformats/cid'
+import { ByteWriter } from '../../base/bytes.js'
+import { Meter, UNLIMITED } from '../../base/limits.js'
+import { importing } from '../../base/on-demand.js'
+import type { Task } from '../../base/task.js'
+import { writeCarBlock, writeCarHeader } from '../../codec/car/write.js'
+import { type Digest, toCid } from '../../codec/digest.js'
+import { Contents } from '../../index/contents.js'
+import { HEADER_KEY } from '../../index/keyspace.js'
+import { hold } from '../../store/store.js'
+import type { Node } from '../../tree/node.js'
+import { Tree } from '../../tree/tree.js'
+import { type Block, Walk, type WalkOptions } from '../../tree/walk/walk.js'
+import type { ExportSettings } from './export-options.js'
+import { encodeManifest } from './manifest.js'
+import type { Outgoing } from './outgoing.js'
+import { type Selection, Selector } from './selection.js'
+
+/** What `export` wrote. */
+export interface ExportSummary {
+  /** The root that was exported, which later writes may have left behind. */
+  root: CID
+  /** The size of what was written. */
+  bytes: number
+}
+
+/** Writes a snapshot in the format that the settings name. */
+export async function* writeExport(
+  outgoing: Outgoing,
+  { task, format, history, budget, since, onWarning }: ExportSettings,
+): AsyncGenerator<Uint8Array> {
+  async function* car(): AsyncGenerator<Uint8Array> {
+    const selector = new Selector(outgoing)
+    const selection = await selector.lackedBy(since ? await selector.holdingsOf(since) : { commits: [] }, history)
+    yield* writeCar(outgoing, selection, { task, meter: new Meter(budget, UNLIMITED) })
+  }
+  const release = hold(outgoing.source)
+  try {
+    if (format === 'indexed')
+      yield* (await importing('this export format', import('../../codec/car/indexed.js'))).indexedCar(car, task)
+    else if (format === 'go')
+      yield* (await importing('this export format', import('../go/export.js'))).goCar(
+        outgoing.contents,
+        task,
+        onWarning,
+      )
+    else yield* car()
+  } finally {
+    release()
+  }
+}
+
+/** Options of `carLackedBy`. */
+export interface LackedOptions {
+  task: Task
+  /** A root that the receiver holds, and that is nearer to ours than those of its commits. */
+  root?: Digest
+  /** By default true. */
+  history?: boolean
+}
+
+/** A CAR of what a holder of the commits in `have`, newest first, and of their contents lacks. Unknown ones are ignored. */
+export async function* carLackedBy(
+  outgoing: Outgoing,
+  have: readonly Digest[],
+  { task, root, history = true }: LackedOptions,
+): AsyncGenerator<Uint8Array> {
+  const release = hold(outgoing.source)
+  try {
+    const selector = new Selector(outgoing)
+    const selection = await selector.lackedBy(await selector.holdingsAmong(have, root), history)
+    yield* writeCar(outgoing, selection, { task, meter: new Meter(undefined, UNLIMITED) })
+  } finally {
+    release()
+  }
+}
+
+const FEW_TREES = 16
+
+async function* writeCar(
+  { contents: { tree }, source, commit }: Outgoing,
+  { commits, roots, since }: Selection,
+  plan: WalkOptions,
+): AsyncGenerator<Uint8Array> {
+  const base = since ? (await Contents.open(tree.nodes, since)).tree : undefined
+  const manifest = encodeManifest({ head: commit.digest, roots, since })
+
+  const header = new ByteWriter()
+  writeCarHeader(header, [toCid(commit.root), toCid(manifest.digest)])
+  yield header.view()
+
+  const walk = new Walk(source, plan)
+  async function* blocks(): AsyncGenerator<Block[]> {
+    // Every read starts with these, so a reader of a hosted file finds them in its first request.
+    yield* walk.blocks([manifest, ...(base ? [] : await pathToMetadata(tree))])
+    plan.task.begin('exporting', 'entries', base || roots.length > 1 ? undefined : tree.root.count)
+    // Each tree is written as its difference from the one before, which may repeat a block of the base that an edit
+    // brought back. So a few trees are each compared with the base itself.
+    let previous = base
+    const nodes = base ? tree.nodes : tree.nodes.forOnePass()
+    for (const root of base ? roots.toReversed() : roots) {
+      const next = await Tree.load(nodes, root)
+      yield* walk.tree(next, previous)
+      if (!base || roots.length > FEW_TREES) previous = next
+    }
+    yield* walk.blocks(commits)
+  }
+  for await (const batch of blocks()) {
+    const out = new ByteWriter(batch.reduce((sum, { bytes }) => sum + bytes.length + 48, 0))
+    for (const { digest, codec, bytes } of batch) writeCarBlock(out, digest, codec, bytes)
+    plan.task.throwIfAborted()
+    if (out.length > 0) yield out.view()
+  }
+}
+
+async function pathToMetadata(tree: Tree): Promise<Node[]> {
+  const path = [tree.root]
+  for (const cursor = tree.cursor(); cursor.node.level > 0; path.push(cursor.node)) {
+    const found = cursor.node.search(HEADER_KEY, tree.nodes.format.compare)
+    cursor.index = found < 0 ? ~found - 1 : found
+    await cursor.descend()
+  }
+  return path
+}

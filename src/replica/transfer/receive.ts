@@ -1,0 +1,179 @@
+/** Takes in another database, from a CAR or a handle, and trusts none of it. */
+import { corrupt, DataError, invalidArgument, NotFoundError } from '../../base/errors.js'
+import type { ByteSource } from '../../base/files.js'
+import { type Budget, DATABASE_BUDGET, Meter } from '../../base/limits.js'
+import { importing } from '../../base/on-demand.js'
+import { hostFiles } from '../../base/platform.js'
+import { isByteSource } from '../../base/source.js'
+import type { Task } from '../../base/task.js'
+import { toUtf8 } from '../../base/text.js'
+import { type CarStream, readCar } from '../../codec/car/read.js'
+import { cidText, DAG_CBOR, type Digest, digestIn, digestOf, verified } from '../../codec/digest.js'
+import { Draft } from '../../engine/draft/draft.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { Contents } from '../../index/contents.js'
+import { DATABASE_FORMAT } from '../../index/key-order.js'
+import { PackWriter } from '../../store/pack/writer.js'
+import { type BlockSource, getIfHeld, hold, layered, mustGet } from '../../store/store.js'
+import { NodeCache } from '../../tree/node-cache.js'
+import { NodeReader } from '../../tree/node-reader.js'
+import { readTyped } from '../history/history.js'
+import { decodeManifest } from './manifest.js'
+import { prepareOutgoing } from './outgoing.js'
+import { MergeNodeReader } from './read-ahead.js'
+import { StagedBlocks } from './staged-blocks.js'
+
+export interface ReceiveOptions {
+  /** The most to read of the other database. By default 100,000,000 blocks and 64 GiB. */
+  budget?: Budget
+  /** For an old file of the Go indexer: the primary keys that it does not record, by collection or one for all. */
+  primaryKeys?: Record<string, readonly string[]> | readonly string[]
+  /** Hears of what a Go file holds that cannot be kept. By default, `open`'s. */
+  onWarning?: (message: string) => void
+}
+
+/** The other side of a merge or a diff. */
+export interface Incoming {
+  root: Digest
+  /** Absent if it came with no history. */
+  commit?: Digest
+  /** Whether `commit` was made up for this exchange, because the source could not record one. */
+  isStandIn?: boolean
+  /** A hash of where the source is, so that what is taken from it next can follow a stand-in. */
+  origin?: string
+  /** The roots whose trees must all be there, newest first. Absent where any may have been pruned. */
+  roots?: Digest[]
+  since?: Digest
+  /** A root that both sides had before they parted, whose tree we can read: a later base than any commit. */
+  sharedRoot?: Digest
+  /** Whether the two are folders that show exactly where they parted, be that at `sharedRoot` or at a commit. */
+  isPartingKnown?: boolean
+  /** Whether each of its blocks has been checked against its digest. */
+  isHashed: boolean
+  budget: Budget | undefined
+  /** Its blocks together with ours, in the cheaper order. */
+  blocksWith(ours: BlockSource): BlockSource
+  close(): void
+}
+
+/** Every block of the file is hashed and set aside; nothing reaches the store from here. */
+export async function receiveCar(input: ByteSource | string, options: ReceiveOptions, task: Task): Promise<Incoming> {
+  if (typeof input !== 'string' && !isByteSource(input)) {
+    throw invalidArgument('the other database must be a CAR (a path, bytes or a stream) or an open database')
+  }
+  if (typeof input === 'string' && /^(https?|postgres(ql)?):\/\//i.test(input))
+    throw invalidArgument('the other database is at a URL, so open it first, and pass what open returns')
+  const meter = new Meter(options.budget, DATABASE_BUDGET)
+  const {
+    source,
+    name = 'the CAR',
+    size,
+  } = typeof input === 'string' ? await hostFiles().read(input) : { source: input }
+  task.begin('reading', 'bytes', size)
+  const car = await readCar(source, task, name)
+  // Documents are mostly read in the order that they came, which needs no table, so none is kept in memory.
+  const scratch = new PackWriter(undefined, 0)
+  const staged = new StagedBlocks(scratch)
+  try {
+    const [first] = car.roots
+    const contents =
+      first?.code === DAG_CBOR && first.multihash.size === GO_DIGEST_BYTES
+        ? {
+            root: await (
+              await importing('the Go format', import('../go/import.js'))
+            ).readGoCar(car, Object.assign(Draft.empty(scratch), { task }), meter, options),
+          }
+        : await stage(car, staged, meter, name)
+    return {
+      ...contents,
+      isHashed: true,
+      budget: options.budget,
+      blocksWith: (ours) => layered(staged, ours),
+      close: () => scratch.close(),
+    }
+  } catch (error) {
+    scratch.close()
+    throw error
+  } finally {
+    await car.close()
+  }
+}
+
+const GO_DIGEST_BYTES = 20
+
+async function stage(
+  car: CarStream,
+  staged: StagedBlocks,
+  meter: Meter,
+  name: string,
+): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since'>> {
+  const [root, second] = car.roots.map((cid) => (cid.code === DAG_CBOR ? digestIn(cid) : undefined))
+  if (!root) throw new DataError('NOT_A_DATABASE', `${name} is not a database: its first root is not a tree of ours`)
+  for await (const batch of car.batches) {
+    for (const { digest, codec, bytes } of batch) {
+      meter.charge(bytes.length)
+      if (digest === undefined) throw corrupt(`${name} holds a block under a hash other than a full SHA-256`)
+      staged.put(digest, verified(bytes, digest, codec))
+    }
+  }
+  const secondBlock = second && (await mustGet(staged, second))
+  if (secondBlock && readTyped(secondBlock, 'proof')) {
+    throw new DataError('NOT_A_DATABASE', `${name} is a proof, not a database; check it with verify`)
+  }
+  const manifest = secondBlock ? decodeManifest(secondBlock) : undefined
+  if (!manifest?.since) await mustGet(staged, root)
+  return {
+    root,
+    commit: manifest?.head,
+    roots: [...new Set([root, ...(manifest?.roots ?? [])])],
+    since: manifest?.since,
+  }
+}
+
+/** `origin` says where the other database is, if that stays the same from one merge to the next. */
+export async function receiveDatabase(
+  other: WriteQueue,
+  origin: string | undefined,
+  { budget, dryRun }: ReceiveOptions & { dryRun?: boolean },
+): Promise<Incoming> {
+  const { source, commit, recorded } = await prepareOutgoing(other, !other.readOnly && !dryRun)
+  return {
+    root: commit.root,
+    commit: commit.digest,
+    isStandIn: !recorded,
+    origin: originOf(origin),
+    isHashed: false,
+    budget,
+    blocksWith: (ours) => layered(ours, source),
+    close: hold(source),
+  }
+}
+
+/** A hash, since commits travel, and a path or a URL is nobody else's business. */
+export function originOf(location: string | undefined): string | undefined {
+  return location && cidText(digestOf(toUtf8(location)))
+}
+
+/** Its trees are read in key order, so a larger cache would only make more work for the garbage collector. */
+const CACHE_BYTES = 2 ** 20
+
+/** The incoming database, read with every check. Throws if it builds on a root that `ours` lacks. */
+export async function openIncoming(incoming: Incoming, ours: BlockSource): Promise<Contents> {
+  if (incoming.since && !(await getIfHeld(ours, incoming.since))) {
+    const needed = cidText(incoming.since)
+    throw new NotFoundError(
+      'MISSING_BASE',
+      `the file holds only the changes since root ${needed}, which this database lacks; merge an export that has that root first`,
+    )
+  }
+  const source = incoming.blocksWith(ours)
+  const Reader = source.prefetch && !source.readsOnward ? MergeNodeReader : NodeReader
+  return Contents.open(
+    new Reader(source, {
+      format: DATABASE_FORMAT,
+      strict: true,
+      cache: new NodeCache(CACHE_BYTES),
+    }),
+    incoming.root,
+  )
+}

@@ -1,0 +1,87 @@
+/** Which web pages may read the server, and which may write to it. */
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http'
+import { isIP } from 'node:net'
+import { invalidArgument } from '../../base/errors.js'
+import { httpUrl } from '../../http/url.js'
+import {
+  CAN_PUSH_HEADER,
+  COMMIT_HEADER,
+  ERROR_HEADER,
+  STAND_IN_HEADER,
+  TICKET_HEADER,
+} from '../../replica/sync/protocol.js'
+import { GATEWAY_HEADER, HEAD_HEADER } from '../../store/hosted/protocol.js'
+import { forbidden } from './answer.js'
+
+const EXPOSED = [
+  HEAD_HEADER,
+  GATEWAY_HEADER,
+  'retry-after',
+  COMMIT_HEADER,
+  TICKET_HEADER,
+  STAND_IN_HEADER,
+  CAN_PUSH_HEADER,
+  ERROR_HEADER,
+]
+/** Spares a page the preflight before each pull and push. */
+const PREFLIGHT_SECONDS = '600'
+
+export class Access {
+  readonly #origins: string[]
+  readonly #hosts: string[]
+
+  constructor(cors: unknown, allowedHosts: unknown) {
+    this.#origins = listOf('cors', cors).map(parseOrigin)
+    this.#hosts = listOf('allowedHosts', allowedHosts).map((host) => host.toLowerCase())
+  }
+
+  /**
+   * Any site can point a name of its own at 127.0.0.1 and so become the same origin as a server that was meant to be
+   * private. Its requests still carry that name.
+   */
+  checkHost({ host = '' }: IncomingHttpHeaders): void {
+    const name = host.toLowerCase().replace(/:\d*$/, '')
+    if (name === 'localhost' || isIP(name.replace(/^\[(.*)]$/, '$1')) || this.#hosts.includes(name)) return
+    throw forbidden('this server does not answer to that host name; see allowedHosts (--allow-host)')
+  }
+
+  /** Whether the request is from no page, from one of our own, or from one whose origin is named. `*` names none. */
+  mayWrite({ origin, host, 'sec-fetch-site': site }: IncomingHttpHeaders): boolean {
+    if (origin !== undefined && origin !== '*' && this.#origins.includes(origin)) return true
+    // The browser's own word holds behind a proxy that changes the host, and tells http from https.
+    if (site !== undefined) return site === 'same-origin'
+    return origin === undefined || (host !== undefined && httpUrl(origin)?.host === host.toLowerCase())
+  }
+
+  /** A browser hides an answer from a page that may not read it, but only after the server has done the work. */
+  mayRead(headers: IncomingHttpHeaders): boolean {
+    return this.#origins.includes('*') || this.mayWrite(headers)
+  }
+
+  corsHeaders({ origin = '' }: IncomingHttpHeaders): OutgoingHttpHeaders {
+    const allowed = this.#origins.find((other) => other === '*' || other === origin)
+    if (!allowed) return {}
+    return {
+      'access-control-allow-origin': allowed,
+      'access-control-allow-headers': `accept, authorization, cache-control, content-type, ${COMMIT_HEADER}, ${TICKET_HEADER}`,
+      'access-control-max-age': PREFLIGHT_SECONDS,
+      'access-control-expose-headers': EXPOSED.join(', '),
+    }
+  }
+}
+
+export function isLoopback(address: string): boolean {
+  return address === '::1' || /^(::ffff:)?127\./.test(address)
+}
+
+function listOf(name: string, value: unknown = []): string[] {
+  const list: unknown[] = Array.isArray(value) ? value : [value]
+  if (list.every((item) => typeof item === 'string')) return list
+  throw invalidArgument(`${name} must be text, or a list of texts`)
+}
+
+function parseOrigin(text: string): string {
+  const origin = text === '*' ? text : httpUrl(text)?.origin
+  if (!origin) throw invalidArgument('cors takes "*" or origins such as "https://example.org"')
+  return origin
+}

@@ -1,0 +1,133 @@
+/** The server's public types. They name none of Node's, so that a program compiles without those. */
+import type { IndexInfo } from '../../collection/define/indexes.js'
+import type { SummaryInfo } from '../../collection/define/summaries.js'
+import type { Schema } from '../../index/contents.js'
+import type { MergeRules } from '../../index/merge-rules.js'
+import type { Change } from '../../replica/history/diff.js'
+
+/** Options of `serve`: where it listens, whom it answers, and its limits. */
+export interface ServeOptions {
+  /** The address to listen on, by default 127.0.0.1. Without `readToken`, whoever can reach it can read everything. */
+  host?: string
+  /** The port to listen on. By default any free one. */
+  port?: number
+  /** A file that `publish` writes. Its head is served, as it stands at each request, in place of the current root. */
+  head?: string
+  /** The origins whose pages may read the database, or `*` for all. Only those that are named may push. By default none. */
+  cors?: string | readonly string[]
+  /** On loopback: the names to answer to besides `localhost` and addresses, such as one that a proxy passes on. */
+  allowedHosts?: readonly string[]
+  /** The largest query. By default 64 KiB. */
+  maxRequestBytes?: number
+  /** The most that one query may read, which is about the size of its proof. By default 16 MiB. */
+  maxResultBytes?: number
+  /** How many queries may run at once. By default 16. */
+  maxQueries?: number
+  /** How long one query may take, and a pull or a push may wait for its turn, in milliseconds. By default 10,000. */
+  timeout?: number
+  /** Accepts pushes from clients that send this token. It lets them read too. */
+  writeToken?: string
+  /** Answers only clients that send this token, or `writeToken`. */
+  readToken?: string
+  /**
+   * Accepts the pushes for which this returns true. To tell the client why not, throw a `ForbiddenError`. With
+   * `writeToken`, a push needs both. A push that it approves may still fail the checks that follow, or lose a race.
+   */
+  authorize?: (push: Push) => boolean | Promise<boolean>
+  /** The largest push. By default 256 MiB. */
+  maxPushBytes?: number
+  /** How many pushes may be received at once. By default 16. */
+  maxPushes?: number
+  /** How long one push may take to arrive and be checked, in milliseconds. By default 300,000. */
+  pushTimeout?: number
+  /** How many pulls may be answered at once. By default 32. */
+  maxPulls?: number
+  /** How long one pull may take, in milliseconds. By default 3,600,000. */
+  pullTimeout?: number
+  /** How many live clients may listen for changes at once. By default 1,000. */
+  maxEventStreams?: number
+  /** Hears of the failures that clients see only as status 500. By default `console.error`. */
+  onError?: (error: unknown) => void
+}
+
+/** A running server. Closing it leaves its database open. */
+export interface Server {
+  /** Where it listens, in the form that `open` takes. */
+  readonly url: string
+  /**
+   * Stops listening and drops the connections. The database stays open.
+   * @throws Nothing.
+   * @example await server.close()
+   */
+  close(): Promise<void>
+}
+
+/** Options of `createHandler`. `Request` is the type of the requests that it is given, such as Express's. */
+export interface HandlerOptions<Request extends HttpRequest = HttpRequest> extends Omit<
+  ServeOptions,
+  'host' | 'port' | 'authorize'
+> {
+  /** The path that precedes the routes in `request.url`. By default `/`, which suits a router that strips its own. */
+  basePath?: string
+  /** As for `serve`. It is given the very request that the handler was, with whatever a login has added to it. */
+  authorize?: (push: Push<Request>) => boolean | Promise<boolean>
+}
+
+/**
+ * Answers requests for one database within a server of your own. Call it with Node's request, whose body must be
+ * unread, and its response. It never throws.
+ */
+export interface Handler<Request extends HttpRequest = HttpRequest> {
+  /** Takes Node's `IncomingMessage`, with its body unread, and its `ServerResponse`. It never throws. */
+  (request: Request, response: object): void
+  /**
+   * Drops the requests under way, event streams included, and refuses later ones. The database stays open.
+   * @throws Nothing.
+   * @example
+   * const handler = await createHandler(db)
+   * await handler.close()
+   */
+  close(): Promise<void>
+}
+
+/** The commonly used part of Node's `IncomingMessage`. */
+export interface HttpRequest {
+  method?: string
+  url?: string
+  headers: Record<string, string | string[] | undefined>
+  socket: { remoteAddress?: string }
+}
+
+/** What `authorize` is asked to approve. */
+export interface Push<Request extends HttpRequest = HttpRequest> {
+  /** The HTTP request that carries the push. */
+  request: Request
+  /** All that the push would change: definitions first, then documents. It is read as it is iterated, until `authorize` returns. */
+  changes: AsyncIterable<Change | DefinitionChange>
+}
+
+/** A collection that is created, dropped, or defined differently. */
+export interface DefinitionChange {
+  /** Tells it from a change to a document. */
+  type: 'definition'
+  /** The collection's name. */
+  collection: string
+  /** Absent if the collection is created. */
+  before?: CollectionDefinition
+  /** Absent if the collection is dropped. */
+  after?: CollectionDefinition
+}
+
+/** All that a collection is, apart from its documents. */
+export interface CollectionDefinition {
+  /** The fields of its primary key. */
+  primaryKey: string[]
+  /** Its schema, if it has one. */
+  schema?: Schema
+  /** Its merge rules, if it has any. */
+  mergeRules?: MergeRules
+  /** Its indexes. */
+  indexes: IndexInfo[]
+  /** Its summaries. */
+  summaries: SummaryInfo[]
+}

@@ -1,0 +1,91 @@
+/**
+ * The packs that a reader has open. One that the folder no longer lists is closed as soon as no snapshot of it is held,
+ * since until then its space is not freed.
+ */
+
+import { setImmediate } from 'node:timers'
+import { File } from '../../../base/node/file.js'
+import { Format1Pack } from '../../pack/format-1-pack.js'
+import { Pack } from '../../pack/pack.js'
+import type { PageBudget } from '../../pack/region.js'
+import type { Folder } from './folder.js'
+
+export class PackFile {
+  readonly file: File
+  readonly size: number
+  readonly pack: Pack | Format1Pack
+  /** What it took of the budget. */
+  readonly keptBytes: number
+  holds = 0
+  isRetired = false
+  isClosed = false
+
+  constructor(path: string, budget: PageBudget) {
+    this.file = new File(path, 'read')
+    try {
+      const before = budget.bytes
+      this.size = this.file.size
+      this.pack = this.open(budget)
+      this.keptBytes = before - budget.bytes
+    } catch (error) {
+      this.file.close()
+      throw error
+    }
+  }
+
+  /** A reader of the file that has nothing in memory yet. */
+  open(budget: PageBudget): Pack | Format1Pack {
+    const { file, size } = this
+    const directory = Pack.readDirectory(file, size)
+    return directory ? new Pack(file, directory, file.path, budget) : new Format1Pack(file, size, file.path, budget)
+  }
+
+  /** Waits for the next turn of the event loop, so a read that never waits for one needs no hold. */
+  closeIfUnused(): void {
+    if (!this.isRetired || this.holds > 0) return
+    setImmediate(() => {
+      if (this.holds > 0) return
+      this.isClosed = true
+      this.file.close(true)
+    })
+  }
+}
+
+export class PackFiles {
+  /** By id, oldest first. */
+  current = new Map<string, PackFile>()
+  readonly #folder: Folder
+  readonly #budget: PageBudget
+  /** Weakly, so that the collector frees the packs of a snapshot whose holder forgot it. */
+  #retired: WeakRef<PackFile>[] = []
+
+  constructor(folder: Folder, cacheBytes: number) {
+    this.#folder = folder
+    this.#budget = { bytes: cacheBytes }
+  }
+
+  /** Makes these the current packs, or changes nothing if one cannot be opened. */
+  switchTo(ids: readonly string[]): void {
+    const leaving = [...this.current].filter(([id]) => !ids.includes(id)).map(([, pack]) => pack)
+    const budget = { bytes: leaving.reduce((sum, { keptBytes }) => sum + keptBytes, this.#budget.bytes) }
+    const next = new Map<string, PackFile>()
+    try {
+      for (const id of ids) next.set(id, this.current.get(id) ?? new PackFile(this.#folder.pack(id), budget))
+    } catch (error) {
+      for (const [id, { file }] of next) if (!this.current.has(id)) file.close()
+      throw error
+    }
+    this.current = next
+    this.#budget.bytes = budget.bytes
+    for (const pack of leaving) {
+      pack.isRetired = true
+      pack.closeIfUnused()
+      this.#retired = [...this.#retired.filter((ref) => ref.deref()?.isClosed === false), new WeakRef(pack)]
+    }
+  }
+
+  close(): void {
+    for (const { file } of this.current.values()) file.close()
+    for (const ref of this.#retired) ref.deref()?.file.close()
+  }
+}

@@ -1,0 +1,117 @@
+import { corrupt, DataError } from '../../base/errors.js'
+import { errnoOf } from '../../base/node/file.js'
+import { system } from '../../base/node/system.js'
+import type { Folder } from './files/folder.js'
+import { PackFiles } from './files/pack-files.js'
+import { Journal } from './journal/journal.js'
+import { Ledger } from './ledger.js'
+import { DiskSnapshot, LayoutBlocks } from './snapshot.js'
+
+/** Follows the state of a folder, taking no lock. Packs never change once they are named, and a journal only grows. */
+export class DiskReader {
+  snapshot!: DiskSnapshot
+  journal: Journal | undefined
+  journalNumber = 0
+  /** When the journal was found. */
+  openedAt = 0
+  ledger = new Ledger()
+  readonly #folder: Folder
+  readonly #packs: PackFiles
+  #nextJournal = ''
+  /** The ledger that `snapshot` is of, and how many records it had then. */
+  #seen = { ledger: undefined as Ledger | undefined, records: 0 }
+  #version = 0
+
+  constructor(folder: Folder, cacheBytes: number) {
+    this.#folder = folder
+    this.#packs = new PackFiles(folder, cacheBytes)
+    this.takeSnapshot()
+  }
+
+  /** Like `refresh`, for a reader within its lease on the folder's names. */
+  catchUp(): void {
+    if (this.ledger.isFormat1 || !this.journal?.catchUp()) this.refresh()
+    else this.#takeSnapshotOrRefresh()
+  }
+
+  refresh(): void {
+    for (let failedOn: string | undefined; ;) {
+      try {
+        while (!this.journal || this.#isSuperseded(this.journal) || !this.journal.catchUp()) {
+          if (!this.#openJournal()) break
+        }
+        return this.takeSnapshot()
+      } catch (error) {
+        if (errnoOf(error) !== 'ENOENT') throw error
+        // A writer may have just replaced the file. If the same one is missing again, it is lost.
+        const { path } = (error as Error).cause as NodeJS.ErrnoException
+        if (path === failedOn) throw corrupt(`${path} is missing; restore the folder from a backup or an export`)
+        failedOn = path
+      }
+    }
+  }
+
+  /** Brings `snapshot` up to the records that have been read. */
+  takeSnapshot(): void {
+    const { ledger } = this
+    if (ledger === this.#seen.ledger && ledger.records === this.#seen.records) return
+    let blocks = this.snapshot?.table
+    if (ledger !== this.#seen.ledger || ledger.layout !== blocks.layout) {
+      this.#packs.switchTo(ledger.layout.packs)
+      blocks = new LayoutBlocks(ledger, [...this.#packs.current.values()], () => this.snapshot.table)
+    }
+    this.#seen = { ledger, records: ledger.records }
+    this.snapshot = new DiskSnapshot(blocks, ledger, this.#version++)
+  }
+
+  close(): void {
+    this.journal?.close()
+    this.#packs.close()
+  }
+
+  /** The packs that a journal lists may be gone if it has been superseded. */
+  #takeSnapshotOrRefresh(): void {
+    try {
+      this.takeSnapshot()
+    } catch {
+      this.refresh()
+    }
+  }
+
+  /** Old journals are removed oldest first, so if neither test holds there is no newer one. */
+  #isSuperseded(journal: Journal): boolean {
+    return system.exists(this.#nextJournal) || !system.exists(journal.path)
+  }
+
+  /** Returns false if the folder has none yet. */
+  #openJournal(): boolean {
+    const folder = this.#folder
+    let name = folder.currentJournal()
+    if (!name && (this.journal || folder.hasLostJournal())) {
+      // A listing can miss both journals while one replaces the other.
+      name = folder.currentJournal()
+      if (!name)
+        throw new LostJournal(
+          'CORRUPT',
+          `${folder.path} is damaged: it has lost its journal; check --repair salvages what it can`,
+        )
+    }
+    if (!name) return false
+    const ledger = new Ledger()
+    let journal: Journal
+    try {
+      journal = new Journal(name.path, (body) => ledger.apply(body))
+    } catch (error) {
+      throw error instanceof DataError && folder.formatVersion() === undefined ? folder.notOurs() : error
+    }
+    this.journal?.close()
+    this.journal = journal
+    this.ledger = ledger
+    this.openedAt = performance.now()
+    this.journalNumber = name.number
+    this.#nextJournal = folder.journal(name.number + 1)
+    return true
+  }
+}
+
+export class LostJournal extends DataError {}

@@ -1,0 +1,164 @@
+/** A database behind a URL, as a read-only store: the head needs trust, and blocks are checked by their hashes. */
+import type { Awaitable } from '../../base/awaitable.js'
+import { corrupt, invalidArgument, NotFoundError, ProllyError } from '../../base/errors.js'
+import type { Digest } from '../../codec/digest.js'
+import { Http } from '../../http/client.js'
+import type { HttpOptions } from '../../http/options.js'
+import { httpUrl, identityOf, kindOf, nameOf, parseUrl, routeOf } from '../../http/url.js'
+import { type Batch, type Head, readOnlyError, type Snapshot, type Store } from '../store.js'
+import { Gateway } from './gateway.js'
+import { MAX_HEAD_BYTES, parseHead, printHead, type RemoteHead } from './head.js'
+import { HostedCar } from './hosted-car.js'
+import type { TrustOptions } from './options.js'
+import { GATEWAY_HEADER, HEAD_ROUTE } from './protocol.js'
+import { Trust } from './trust.js'
+
+/** How many hosted files stay open. Each new head may name a new file; a closed one is reopened when read. */
+const KEPT_SOURCES = 4
+
+export async function openRemote(
+  location: string,
+  options: TrustOptions & HttpOptions,
+): Promise<{ store: Store; origin: string }> {
+  const url = parseUrl(location)
+  return { store: await RemoteStore.open(url, new Http(url, options), new Trust(options)), origin: identityOf(url) }
+}
+
+class RemoteStore implements Store {
+  readonly trusted = false
+  readonly readOnly = true
+  readonly canSweep = false
+  readonly #url: URL
+  readonly #headUrl: URL
+  readonly #http: Http
+  readonly #trust: Trust
+  /** Oldest first. */
+  readonly #sources = new Map<string, Gateway | HostedCar>()
+  #isFixed = false
+  /** Whether the head came from a prollydb server. */
+  #isServed = false
+  /** Where the head last came from, after any redirects. */
+  #headBase: URL
+  #latest: Snapshot | undefined
+  #latestText = ''
+  #lastLook: Promise<unknown> = Promise.resolve()
+  #nextLook: Promise<Snapshot> | undefined
+
+  private constructor(url: URL, http: Http, trust: Trust) {
+    this.#url = url
+    this.#headBase = this.#headUrl = kindOf(url) === 'service' ? routeOf(url, HEAD_ROUTE) : url
+    this.#http = http
+    this.#trust = trust
+  }
+
+  static async open(url: URL, http: Http, trust: Trust): Promise<RemoteStore> {
+    const store = new RemoteStore(url, http, trust)
+    if (kindOf(url) === 'car') await store.#fixToFile()
+    else if (trust.root) await store.#fixToRoot(trust.root)
+    return store
+  }
+
+  /** Fetches one head at a time, or a late reply would look like a rollback. Waiting callers share the next fetch. */
+  snapshot(): Awaitable<Snapshot> {
+    if (this.#isFixed) return this.#latest!
+    if (this.#nextLook) return this.#nextLook
+    const look = this.#lastLook.then(() => {
+      this.#nextLook = undefined
+      return this.#look()
+    })
+    this.#lastLook = look.catch(() => {})
+    return (this.#nextLook = look)
+  }
+
+  begin(): Batch {
+    throw readOnlyError()
+  }
+
+  close(): Promise<void> {
+    this.#http.close()
+    for (const source of this.#sources.values()) if (source instanceof HostedCar) source.close()
+    return Promise.resolve()
+  }
+
+  async #fixToFile(): Promise<void> {
+    if (this.#trust.publicKey) {
+      throw invalidArgument(
+        'a CAR file has no signature; with a public key, give the URL of a server or of a .json head',
+      )
+    }
+    const car = new HostedCar(this.#http, this.#url, this.#trust.root)
+    const head = await car.head()
+    this.#sources.set(keyOf(this.#url, head.root), car)
+    this.#moveTo(head, this.#url)
+    this.#isFixed = true
+  }
+
+  /** The head, if there is one, only tells where the blocks are and what history the root has. */
+  async #fixToRoot(root: Digest): Promise<void> {
+    const head = await this.#fetchHead().catch((error: unknown) => {
+      // Other gateways have no head, and say so in many ways.
+      if (kindOf(this.#url) === 'head' || !(error instanceof ProllyError)) throw error
+    })
+    this.#moveTo({ root, commit: head?.root === root ? head.commit : undefined }, this.#blocksUrl(head?.blocks))
+    this.#isFixed = true
+  }
+
+  async #look(): Promise<Snapshot> {
+    const head = await this.#fetchHead()
+    await this.#trust.accept(head, nameOf(this.#headUrl))
+    const text = nameOf(this.#headBase) + printHead(head)
+    if (text !== this.#latestText) this.#moveTo({ root: head.root, commit: head.commit }, this.#blocksUrl(head.blocks))
+    this.#latestText = text
+    return this.#latest!
+  }
+
+  #fetchHead(): Promise<RemoteHead> {
+    const name = nameOf(this.#headUrl)
+    return this.#http.request(this.#headUrl, { cache: 'no-cache' }, async (reply) => {
+      if (await reply.isAbsent()) {
+        throw new NotFoundError('NOT_FOUND', `there is no head at ${name}; to read from a gateway, give the root`)
+      }
+      if (reply.status !== 200) throw await reply.refusal()
+      this.#headBase = reply.finalUrl
+      this.#isServed = reply.headers.has(GATEWAY_HEADER)
+      return parseHead(await reply.bytes(MAX_HEAD_BYTES, 'the limit for a head'), name)
+    })
+  }
+
+  #blocksUrl(blocks: string | undefined): URL {
+    const url = httpUrl(blocks ?? '././', this.#headBase)
+    const name = nameOf(this.#headUrl)
+    if (!url) throw corrupt(`the head at ${name} does not give an HTTP URL for its blocks`)
+    const isNear = url.origin === this.#url.origin || url.origin === this.#headBase.origin
+    if (blocks === undefined || (isNear && this.#isServed)) return routeOf(this.#headBase, '././')
+    if (isNear || this.#trust.publicKey) return url
+    throw invalidArgument(`the head at ${name} leads to ${url.origin}; give the public key, or open that with the root`)
+  }
+
+  #moveTo(head: Head, url: URL): void {
+    const key = keyOf(url, head.root)
+    const source = (): Gateway | HostedCar => this.#sources.get(key) ?? this.#addSource(key, url, head.root)
+    this.#latest = {
+      head,
+      version: (this.#latest?.version ?? 0) + 1,
+      get: (digest, codec) => source().get(digest, codec),
+      readsOnward: kindOf(url) !== 'service',
+      prefetch: (digests) => source().prefetch(digests),
+    }
+  }
+
+  #addSource(key: string, url: URL, root: Digest): Gateway | HostedCar {
+    const source = kindOf(url) === 'service' ? new Gateway(this.#http, url) : new HostedCar(this.#http, url, root)
+    this.#sources.set(key, source)
+    for (const [oldKey, old] of [...this.#sources].slice(0, -KEPT_SOURCES)) {
+      this.#sources.delete(oldKey)
+      if (old instanceof HostedCar) old.close()
+    }
+    return source
+  }
+}
+
+/** One gateway serves every root, but the file at a URL may be replaced, so each root gets its own reader. */
+function keyOf(url: URL, root: Digest): string {
+  return kindOf(url) === 'service' ? url.href : url.href + root
+}

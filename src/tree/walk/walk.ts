@@ -1,0 +1,189 @@
+/** Enumerates blocks, for export, merge, gc and check alike. */
+import type { CID } from 'multiformats/cid'
+import type { Meter } from '../../base/limits.js'
+import type { Task } from '../../base/task.js'
+import { DAG_CBOR, DAG_PB, type Digest, digestIn, isOwnLink, readOwnLink } from '../../codec/digest.js'
+import { type Batch, type BlockSink, type BlockSource, getIfHeld, missingBlock, mustGet } from '../../store/store.js'
+import { TreeDiff } from '../diff.js'
+import type { Node } from '../node.js'
+import type { Tree } from '../tree.js'
+import { BlockSet } from './block-set.js'
+import { linksIn, linksInCbor } from './links.js'
+
+export interface Block {
+  digest: Digest
+  codec: number
+  bytes: Uint8Array
+}
+
+export interface WalkOptions {
+  task: Task
+  meter: Meter
+  /** Linked blocks that the receiver holds already, with all below them. */
+  except?: BlockSource
+  /** Whether an attachment with a part missing is an error. Any other link may lead nowhere. */
+  wholeFiles?: boolean
+  /** How many blocks it remembers before it stops adding nodes and documents to them. */
+  remembered?: number
+  /** Sees each document and linked block. */
+  onContent?: (bytes: Uint8Array) => void
+}
+
+const BATCH_BYTES = 512 * 1024
+/** About 30 MB. */
+const REMEMBERED = 1_200_000
+
+/**
+ * Yields blocks in batches, each once however many trees and links lead to it. To keep its memory flat it remembers
+ * only so many nodes and documents. A tree repeats no node and a collection no document, so one of the rest is yielded
+ * again only if another collection has it too, a link leads to it, or a later tree brings it back.
+ */
+export class Walk {
+  readonly #source: BlockSource
+  readonly #options: WalkOptions
+  readonly #yielded = new BlockSet()
+  /** Nodes are yielded without following their links as a document's would be, so this is kept apart. */
+  readonly #followed = new BlockSet()
+  /** Parts of attachments. One that an ordinary link has already found missing must be looked for again. */
+  readonly #required = new BlockSet()
+  #batch: Block[] = []
+  #batchBytes = 0
+
+  constructor(source: BlockSource, options: WalkOptions) {
+    this.#source = source
+    this.#options = options
+  }
+
+  /** Yields blocks of our own that link to nothing which the walk need follow. */
+  *blocks(blocks: readonly { digest: Digest; bytes: Uint8Array }[]): Generator<Block[]> {
+    for (const { digest, bytes } of blocks) this.#add(digest, DAG_CBOR, bytes)
+    yield this.#take()
+  }
+
+  /**
+   * The nodes, documents and linked blocks that `tree` has and `base` lacks. What a document links to comes before it,
+   * so a file of these blocks cannot be cut short without losing one that is required.
+   */
+  async *tree(tree: Tree, base?: Tree): AsyncGenerator<Block[]> {
+    if (tree.root.digest === base?.root.digest) return
+    const { task } = this.#options
+    const diff = new TreeDiff(base, tree)
+    this.#add(tree.root.digest, DAG_CBOR, tree.root.bytes)
+    for (;;) {
+      const next = diff.next()
+      const step = next instanceof Promise ? await next : next
+      if (step === 'done') break
+      const { node, index } = diff.after
+      let entries = step === 'added' || step === 'changed' ? 1 : 0
+      if (step === 'node') {
+        this.#addFromTree(node.digest, node.bytes)
+        if (node.level === 0 && !hasLinks(node)) {
+          entries = node.size
+          skipLeaf(diff)
+        }
+        if (this.#source.prefetch) await this.#source.prefetch(await newLinksOf(node, base))
+      } else if (step !== 'removed' && isOwnLink(node.bytes, node.keyEnd(index))) {
+        const digest = readOwnLink(node.bytes, node.keyEnd(index))
+        const found = mustGet(this.#source, digest)
+        const bytes = found instanceof Promise ? await found : found
+        this.#options.onContent?.(bytes)
+        const links = linksInCbor(bytes)
+        if (links.length > 0) yield* this.links(links)
+        this.#addFromTree(digest, bytes)
+      }
+      if (this.#batchBytes >= BATCH_BYTES) yield this.#take()
+      if (step === 'node' && entries === 0 ? task.tick() : task.step(entries)) await task.pause()
+    }
+    yield this.#take()
+  }
+
+  /** The held blocks that these links lead to, directly or not. */
+  async *links(links: readonly CID[]): AsyncGenerator<Block[]> {
+    const { task, except, wholeFiles } = this.#options
+    const pending = links.map((cid) => ({ cid, required: false })).reverse()
+    for (let link = pending.pop(); link; link = pending.pop()) {
+      const { code: codec } = link.cid
+      const digest = digestIn(link.cid)
+      if (digest === undefined) continue
+      const isNew = this.#followed.add(digest, codec)
+      if (link.required ? !this.#required.add(digest, codec) : !isNew) continue
+      if (except && (await getIfHeld(except, digest, codec))) continue
+      const bytes = await getIfHeld(this.#source, digest, codec)
+      if (!bytes && link.required) throw missingBlock(digest, codec)
+      if (!bytes) continue
+      this.#options.onContent?.(bytes)
+      this.#add(digest, codec, bytes)
+      const required = wholeFiles === true && codec === DAG_PB
+      for (const cid of (await linksIn(codec, bytes)).reverse()) pending.push({ cid, required })
+      if (this.#batchBytes >= BATCH_BYTES) yield this.#take()
+      if (task.tick()) await task.pause()
+    }
+    yield this.#take()
+  }
+
+  #add(digest: Digest, codec: number, bytes: Uint8Array): void {
+    if (this.#yielded.add(digest, codec)) this.#push(digest, codec, bytes)
+  }
+
+  #addFromTree(digest: Digest, bytes: Uint8Array): void {
+    if (this.#yielded.size < (this.#options.remembered ?? REMEMBERED)) this.#add(digest, DAG_CBOR, bytes)
+    else if (!this.#yielded.has(digest, DAG_CBOR)) this.#push(digest, DAG_CBOR, bytes)
+  }
+
+  #push(digest: Digest, codec: number, bytes: Uint8Array): void {
+    this.#options.meter.charge(bytes.length)
+    this.#batch.push({ digest, codec, bytes })
+    this.#batchBytes += bytes.length
+  }
+
+  #take(): Block[] {
+    const batch = this.#batch
+    this.#batch = []
+    this.#batchBytes = 0
+    return batch
+  }
+}
+
+function hasLinks(node: Node): boolean {
+  for (let i = 0; i < node.size; i++) if (isOwnLink(node.bytes, node.keyEnd(i))) return true
+  return false
+}
+
+/** Leaves the new leaf that a diff has just entered. The old leaves that it replaces then need not be read. */
+function skipLeaf({ before, after }: TreeDiff): void {
+  after.forwardTo(after.node.size)
+  if (!before || after.done) return
+  for (let key = before.followingKey(); key && after.compare(key) >= 0; key = before.followingKey())
+    before.forwardTo(before.index + 1)
+}
+
+/** What a node links to, apart from what the nodes of `base` at its first and last keys do. */
+async function newLinksOf(node: Node, base: Tree | undefined): Promise<Digest[]> {
+  const links = new Set(linkedFrom(node))
+  if (!base || links.size === 0) return [...links]
+  for (const key of [node.key(0), node.key(node.size - 1)]) {
+    let old = base.root
+    while (old.level > node.level) {
+      const found = old.search(key, base.nodes.format.compare)
+      old = await base.nodes.child(old, found < 0 ? Math.max(0, ~found - 1) : found)
+    }
+    for (const digest of linkedFrom(old)) links.delete(digest)
+  }
+  return [...links]
+}
+
+/** The documents of a leaf, or the children of a branch. */
+export function linkedFrom(node: Node): Digest[] {
+  const starts = Array.from({ length: node.size }, (_, i) => node.keyEnd(i))
+  return starts.filter((at) => isOwnLink(node.bytes, at)).map((at) => readOwnLink(node.bytes, at))
+}
+
+export async function copyBlocks(
+  batches: AsyncIterable<Block[]> | Iterable<Block[]>,
+  sink: BlockSink & Partial<Pick<Batch, 'drain'>>,
+): Promise<void> {
+  for await (const batch of batches) {
+    for (const { digest, codec, bytes } of batch) sink.put(digest, bytes, codec)
+    await sink.drain?.()
+  }
+}
