@@ -28,8 +28,7 @@ export function recording(source: BlockSource, onFirstRead: (digest: Digest, byt
   const seen = new Set<Digest>()
   return {
     hold: source.hold?.bind(source),
-    isNear: source.isNear,
-    prefetch: source.prefetch?.bind(source),
+    roundTrips: source.roundTrips,
     get: (digest): Awaitable<Uint8Array | undefined> =>
       andThen(source.get(digest), (bytes) => {
         if (bytes && seen.size < seen.add(digest).size) onFirstRead(digest, bytes)

@@ -7,32 +7,41 @@ import { DataError, UsageError } from '../base/errors.js'
 import { platform } from '../base/platform.js'
 import { type Digest, toCid } from '../codec/digest.js'
 
+/** Somewhere to read blocks. Each optional member is one capability, which a wrapper passes on whole or not at all. */
 export interface BlockSource {
   /**
    * The block's bytes, which the caller must not change, or undefined if it is not held. A source that is not ours
    * alone checks them against the digest. `codec` (default dag-cbor) matters only where blocks are filed by CID.
    */
   get(digest: Digest, codec?: number): Awaitable<Uint8Array | undefined>
-  /**
-   * Like `get`, for a block that a document links to and that may never have been held. A source that would search a
-   * network for it without end answers from what it has. Absent where `get` serves.
-   */
+  /** Present where `get` would search a network without end for an absent block. Call it through {@link getIfHeld}. */
   getIfHeld?(digest: Digest, codec?: number): Awaitable<Uint8Array | undefined>
-  /** Hints that these dag-cbor blocks are about to be read. Present where each read is a round trip. Never rejects. */
-  prefetch?(digests: readonly Digest[]): Promise<void>
-  /** Set where `prefetch` is, if the round trips stay within this machine. */
-  readonly isNear?: boolean
-  /** Set where `prefetch` is, if reading blocks in the order of an export is fastest with no hints about nodes. */
-  readonly readsOnward?: boolean
-  /** Like `get`, where that would copy: the bytes are valid only until the next read. Undefined means ask `get`. */
-  borrow?(digest: Digest): Uint8Array | undefined
+  /** Present where a sweep could take blocks from under a reader. Call it through {@link hold}. */
+  hold?(): () => void
+  /** Present where each read is a round trip. */
+  readonly roundTrips?: RoundTrips
+  /** Present where `get` copies the block out of a buffer. */
+  readonly lender?: Lender
+}
+
+/** How to spend fewer round trips. */
+export interface RoundTrips {
+  /** Hints that these dag-cbor blocks are about to be read. Never rejects. */
+  readonly prefetch: (digests: readonly Digest[]) => Promise<void>
+  /** Whether the round trips stay within this machine. */
+  readonly isNear: boolean
+  /** Whether reading blocks in the order of an export is fastest with no hints about nodes. */
+  readonly readsOnward: boolean
+}
+
+/** Reads without copying. What it lends is valid only until the next read, and what it does not lend, `get` may have. */
+export interface Lender {
+  borrow(digest: Digest): Uint8Array | undefined
   /**
    * A shortcut for scans. If the block whose digest is at `digestAt` in `link` lies right after the last one read,
-   * points `span` at it, until the next read, and returns true.
+   * points `span` at it and returns true.
    */
-  borrowFollowing?(link: Uint8Array, digestAt: number, span: Span): boolean
-  /** See {@link hold}. */
-  hold?(): () => void
+  borrowFollowing(link: Uint8Array, digestAt: number, span: Span): boolean
 }
 
 /** A block where it lies in a buffer. */
@@ -118,7 +127,7 @@ export interface Store {
 
 /** Whether each read crosses a network, so that reads which are merely useful are better left out. */
 export function isFar(source: BlockSource): boolean {
-  return source.prefetch !== undefined && !source.isNear
+  return source.roundTrips?.isNear === false
 }
 
 export function missingBlock(digest: Digest, codec?: number): DataError {
@@ -135,7 +144,7 @@ export function mustGet(source: BlockSource, digest: Digest, codec?: number): Aw
   })
 }
 
-/** Reads a block that may never have been held; see {@link BlockSource.getIfHeld}. */
+/** Reads a block that may never have been held, such as one that a document links to, without searching for it. */
 export function getIfHeld(source: BlockSource, digest: Digest, codec?: number): Awaitable<Uint8Array | undefined> {
   return source.getIfHeld ? source.getIfHeld(digest, codec) : source.get(digest, codec)
 }
@@ -160,14 +169,16 @@ export function oneBlock({ digest, bytes }: { digest: Digest; bytes: Uint8Array 
 
 /** A source that asks `first`, then `second`. */
 export function layered(first: BlockSource, second: BlockSource): BlockSource {
+  const { roundTrips } = second
   return {
     get: (digest, codec) => andThen(getIfHeld(first, digest, codec), (bytes) => bytes ?? second.get(digest, codec)),
     getIfHeld: (digest, codec) =>
       andThen(getIfHeld(first, digest, codec), (bytes) => bytes ?? getIfHeld(second, digest, codec)),
     hold: second.hold?.bind(second),
-    isNear: second.isNear,
-    readsOnward: second.readsOnward,
-    prefetch: second.prefetch && (async (digests) => second.prefetch!(await lackedBy(first, digests))),
+    roundTrips: roundTrips && {
+      ...roundTrips,
+      prefetch: async (digests) => roundTrips.prefetch(await lackedBy(first, digests)),
+    },
   }
 }
 

@@ -36,7 +36,7 @@ export class NodeReader {
   load(digest: Digest, isPassing = false): Awaitable<Node> {
     const cached = this.cache.get(digest)
     if (cached) return cached
-    const found = this.source.borrow?.(digest) ?? mustGet(this.source, digest)
+    const found = this.source.lender?.borrow(digest) ?? mustGet(this.source, digest)
     return found instanceof Promise
       ? found.then((bytes) => this.#admit(digest, bytes, isPassing))
       : this.#admit(digest, found, isPassing)
@@ -61,10 +61,10 @@ export class NodeReader {
     if (
       !this.strict &&
       startsWith(bytes, 0, LEAF_OPENING) &&
-      !this.source.prefetch &&
+      !this.source.roundTrips &&
       (isPassing || !this.cache.wants(digest))
     ) {
-      return new Node(digest, this.source.borrow ? cloneRange(bytes, 0, bytes.length) : bytes)
+      return new Node(digest, this.source.lender ? cloneRange(bytes, 0, bytes.length) : bytes)
     }
     const node = new Node(digest, this.cache.copy(bytes))
     if (this.strict) checkNode(node, this.format)

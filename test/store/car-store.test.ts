@@ -129,7 +129,7 @@ describe('over a network', async () => {
       const { file, snapshot } = await opened(car)
       for (let i = 0; i < contents.length; i += 100) {
         const page = contents.slice(i, i + 100)
-        if (prefetching) await snapshot.prefetch!(page.map(({ digest }) => digest))
+        if (prefetching) await snapshot.roundTrips!.prefetch(page.map(({ digest }) => digest))
         expect(await unreadable(snapshot, page)).toBe(0)
       }
       expect(file.requests).toBeLessThan(30)
@@ -141,10 +141,10 @@ describe('over a network', async () => {
     const { file, snapshot } = await opened(car)
     const digests = scattered.map(({ digest }) => digest)
     file.failing = true
-    await snapshot.prefetch!(digests)
+    await snapshot.roundTrips!.prefetch(digests)
     await expect(snapshot.get(digests[0])).rejects.toThrow('offline')
     file.failing = false
-    await snapshot.prefetch!(digests)
+    await snapshot.roundTrips!.prefetch(digests)
     file.failing = true
     expect(await unreadable(snapshot, scattered)).toBe(0)
   })

@@ -94,7 +94,7 @@ export function storeSuite(name: string, backend: Backend): void {
       await batch.discard()
       await write(store, [a])
       const snapshot = await store.snapshot()
-      await snapshot.prefetch?.([c, ...contents].map(({ digest }) => digest))
+      await snapshot.roundTrips?.prefetch([c, ...contents].map(({ digest }) => digest))
       expect(await held(snapshot, [c, ...contents])).toBe(4)
       expect(await snapshot.get(b.digest, RAW)).toEqual(b.bytes)
     })

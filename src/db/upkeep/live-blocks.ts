@@ -59,7 +59,7 @@ export class LiveBlocks {
       const { node, index } = step === 'removed' ? diff.before! : diff.after
       if (step === 'node') {
         this.#copyNode(node)
-        if (source.prefetch) await source.prefetch(linkedFrom(node))
+        if (source.roundTrips) await source.roundTrips.prefetch(linkedFrom(node))
         await blocks.drain?.()
         // Index entries have nothing to copy, and with no old tree to compare they need no look.
         if (!before && node.level === 0 && isOfOneIndex(node)) diff.after.forwardTo(node.size)

@@ -181,7 +181,7 @@ class OverlaidView extends CollectionView implements WithGains {
   constructor(overlay: Overlay, spec: CollectionSpec) {
     super(overlay.contents, spec)
     this.#overlay = overlay
-    this.readAhead = this.tree.nodes.source.prefetch && READ_AHEAD
+    this.readAhead = this.tree.nodes.source.roundTrips && READ_AHEAD
   }
 
   override document(id: Uint8Array): Awaitable<Uint8Array | undefined> {

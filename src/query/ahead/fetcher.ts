@@ -21,12 +21,12 @@ export class Fetcher {
 
   /** Fetches blocks that an export would put next to each other, in this order. */
   async blocks(digests: Digest[]): Promise<void> {
-    const { source } = this.#nodes
+    const { prefetch, readsOnward } = this.#nodes.source.roundTrips!
     // Finding a block in a file takes a varying number of reads, so a batch would make all wait for the slowest.
-    if (source.readsOnward) return source.prefetch!(digests)
+    if (readsOnward) return prefetch(digests)
     if (!this.#batch) {
       const all: Digest[] = []
-      const done = Promise.resolve().then(() => ((this.#batch = undefined), source.prefetch!(all)))
+      const done = Promise.resolve().then(() => ((this.#batch = undefined), prefetch(all)))
       this.#batch = { digests: all, done }
     }
     this.#batch.digests.push(...digests)

@@ -36,7 +36,7 @@ export const READ_AHEAD: ReadAhead = { scoutFor, fetchEnds }
 function scoutFor(context: QueryContext, plan: IndexPlan, window: Window): Scout | undefined {
   const isLookingUp = plan.ordering instanceof Index && !(needsNoDocument(plan) && window.skip >= PASSES_ALL)
   const isOnward = !plan.reverse && window.ranges.length === 1 && !isLookingUp
-  if (isOnward && context.view.tree.nodes.source.readsOnward) return undefined
+  if (isOnward && context.view.tree.nodes.source.roundTrips?.readsOnward) return undefined
   return new StretchScout(context, plan, window.ranges, isLookingUp)
 }
 

@@ -77,7 +77,7 @@ export class IndexScan implements Rows {
     const { view, task } = this.#context
     this.#batchBytes = 0
     let waiting = task?.step(scan.to - scan.from) ? task.pause() : undefined
-    const isUnaided = view.tree.nodes.source.prefetch && !this.#scout
+    const isUnaided = view.tree.nodes.source.roundTrips && !this.#scout
     if (isUnaided && !this.#index && !scan.document && !this.#plan.onTuple && this.skip === 0) {
       waiting = Promise.resolve(waiting).then(() => this.#prefetch(scan))
     }
@@ -87,6 +87,7 @@ export class IndexScan implements Rows {
   #readEntries(scan: LeafScan, rows: Row[]): Awaitable<Row[]> {
     const { view } = this.#context
     const { source } = view.tree.nodes
+    const { lender } = source
     const { ordering, onTuple, onDocument, reverse } = this.#plan
     const { leaf } = scan
     const index = this.#index
@@ -104,7 +105,7 @@ export class IndexScan implements Rows {
       }
       // Most documents of a scan do not match, and are judged where they lie.
       const isBorrowed =
-        !index && !scan.document && source.borrowFollowing?.(leaf.bytes, value + LINK_BYTES - DIGEST_BYTES, span)
+        !index && !scan.document && lender?.borrowFollowing(leaf.bytes, value + LINK_BYTES - DIGEST_BYTES, span)
       if (isBorrowed && onDocument && !matches(onDocument, span.bytes, span.start)) continue
       const position = leaf.bytes.subarray(tuple, value)
       const id = index ? payloadOf(leaf.bytes, index.locateId(leaf.bytes, tuple)) : position
@@ -178,7 +179,7 @@ export class IndexScan implements Rows {
     const count = this.#plan.onDocument ? to - from : Math.min(to - from, this.#limit)
     const first = this.#plan.reverse ? to - count : from
     const digests = Array.from({ length: count }, (_, i) => readOwnLink(leaf.bytes, leaf.keyEnd(first + i)))
-    if (count > 1) await this.#context.view.tree.nodes.source.prefetch?.(digests)
+    if (count > 1) await this.#context.view.tree.nodes.source.roundTrips?.prefetch(digests)
   }
 
   /**

@@ -173,7 +173,7 @@ export class Survey {
     for (let entry = from; entry < to; entry++) {
       if (!isRead[entry]) unread.push({ entry, digest: readOwnLink(leaf.bytes, leaf.keyEnd(entry)) })
     }
-    if (unread.length > 1) await view.tree.nodes.source.prefetch?.(unread.map(({ digest }) => digest))
+    if (unread.length > 1) await view.tree.nodes.source.roundTrips?.prefetch(unread.map(({ digest }) => digest))
     for (const { entry, digest } of unread) {
       if (this.#bytes > byteLimit) return false
       const id = idAt(entry)

@@ -139,8 +139,8 @@ export class TreeMerge {
       if (hasYielded ? ++compared % BATCH_EDITS === 0 && task.tick() : task.step()) await task.pause()
       const { id, theirs, verdict } = comparison
       if (verdict === 'ours') continue
-      if (source.prefetch && theirs && comparison.leaf !== prefetched)
-        await source.prefetch(linkedFrom((prefetched = comparison.leaf)))
+      if (source.roundTrips && theirs && comparison.leaf !== prefetched)
+        await source.roundTrips.prefetch(linkedFrom((prefetched = comparison.leaf)))
       let document: Uint8Array | undefined
       if (verdict === 'both') document = await this.#combine(spec, comparison)
       else if (theirs) {

@@ -33,9 +33,9 @@ export class MergeNodeReader extends NodeReader {
     }
     this.#fetched.clear()
     for (const digest of leaves) this.#fetched.add(digest)
-    await this.source.prefetch!(leaves)
+    await this.source.roundTrips!.prefetch(leaves)
     const nodes = await Promise.all(leaves.map(async (digest) => this.load(digest)))
-    await this.source.prefetch!(nodes.flatMap(linkedFrom))
+    await this.source.roundTrips!.prefetch(nodes.flatMap(linkedFrom))
   }
 }
 

@@ -167,7 +167,7 @@ export async function openIncoming(incoming: Incoming, ours: BlockSource): Promi
     )
   }
   const source = incoming.blocksWith(ours)
-  const Reader = source.prefetch && !source.readsOnward ? MergeNodeReader : NodeReader
+  const Reader = source.roundTrips && !source.roundTrips.readsOnward ? MergeNodeReader : NodeReader
   return Contents.open(
     new Reader(source, {
       format: DATABASE_FORMAT,

@@ -71,7 +71,7 @@ export class Selector {
   async holdingsAmong(claimed: readonly Digest[], claimedRoot?: Digest): Promise<Holdings> {
     const { source, contents } = this.#outgoing
     const known: Ranked[] = []
-    await source.prefetch?.(claimed)
+    await source.roundTrips?.prefetch(claimed)
     for (const digest of claimed) {
       const commit = await this.#readClaimed(digest, () => this.#graph.get(digest))
       if (commit && known.push(commit) === ENOUGH_COMMITS) break

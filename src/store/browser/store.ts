@@ -174,22 +174,22 @@ export class IndexedDbStore implements Store {
     }
     // Not shared between snapshots: a writer that saw a swept block here would take it for held.
     const prefetched = new BlockCache(PREFETCH_CACHE_BYTES)
-    const prefetch = async (transaction: IDBTransaction, digest: Digest): Promise<void> => {
+    const keep = async (transaction: IDBTransaction, digest: Digest): Promise<void> => {
       const bytes = await read(transaction, digest)
       if (bytes) prefetched.set(digest, bytes)
+    }
+    const prefetch = async (digests: readonly Digest[]): Promise<void> => {
+      const wanted = digests.filter((digest) => !prefetched.get(digest))
+      if (wanted.length < 2) return
+      await this.#connection
+        .transact('readonly', (transaction) => Promise.all(wanted.map((digest) => keep(transaction, digest))))
+        // The `get` that needs a block will meet the failure again and report it.
+        .catch(() => {})
     }
     return {
       head,
       version,
-      isNear: true,
-      prefetch: async (digests) => {
-        const wanted = digests.filter((digest) => !prefetched.get(digest))
-        if (wanted.length < 2) return
-        await this.#connection
-          .transact('readonly', (transaction) => Promise.all(wanted.map((digest) => prefetch(transaction, digest))))
-          // The `get` that needs a block will meet the failure again and report it.
-          .catch(() => {})
-      },
+      roundTrips: { prefetch, isNear: true, readsOnward: false },
       get: async (digest, codec) => {
         const bytes =
           prefetched.get(digest) ??

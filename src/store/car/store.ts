@@ -49,7 +49,9 @@ export class CarStore implements Store {
         // Copied, so that a block which the caller keeps does not hold on to the whole range that it came in.
         get: (digest, codec) =>
           andThen(blocks.get(digest), (bytes) => bytes && verified(cloneRange(bytes, 0, bytes.length), digest, codec)),
-        prefetch: file.remote ? (digests) => blocks.prefetch(digests) : undefined,
+        roundTrips: file.remote
+          ? { prefetch: (digests) => blocks.prefetch(digests), isNear: false, readsOnward: false }
+          : undefined,
       })
     } catch (error) {
       await file.close()

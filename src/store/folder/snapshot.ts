@@ -3,13 +3,13 @@ import type { Digest } from '../../codec/digest.js'
 import type { DocumentTable, Located } from '../document-table.js'
 import type { LoggingSnapshot, Usage } from '../logging.js'
 import { Segments } from '../pack/segments.js'
-import type { BlockSource, Head, Span } from '../store.js'
+import type { BlockSource, Head, Lender, Span } from '../store.js'
 import type { WriteLog } from '../write-log.js'
 import type { PackFile } from './files/pack-files.js'
 import type { Layout, Ledger } from './ledger.js'
 
 /** The blocks under one layout, which all the snapshots that differ only in their logs share. */
-export class LayoutBlocks implements BlockSource, DocumentTable {
+export class LayoutBlocks implements BlockSource, Lender, DocumentTable {
   readonly layout: Layout
   readonly packs: readonly PackFile[]
   readonly usage: Usage
@@ -70,6 +70,7 @@ export class DiskSnapshot implements LoggingSnapshot {
   readonly log: WriteLog
   readonly logLength: number
   readonly table: LayoutBlocks
+  readonly lender: Lender
 
   constructor(blocks: LayoutBlocks, { stamp, firstWrite, log }: Ledger, version: number) {
     this.version = version
@@ -77,7 +78,7 @@ export class DiskSnapshot implements LoggingSnapshot {
     this.firstWrite = firstWrite
     this.log = log
     this.logLength = log.writes.length
-    this.table = blocks
+    this.table = this.lender = blocks
   }
 
   get layout(): Layout {
@@ -106,14 +107,6 @@ export class DiskSnapshot implements LoggingSnapshot {
 
   get(digest: Digest): Uint8Array | undefined {
     return this.table.get(digest)
-  }
-
-  borrow(digest: Digest): Uint8Array | undefined {
-    return this.table.borrow(digest)
-  }
-
-  borrowFollowing(link: Uint8Array, digestAt: number, span: Span): boolean {
-    return this.table.borrowFollowing(link, digestAt, span)
   }
 
   uncached(): BlockSource {

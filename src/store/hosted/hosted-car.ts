@@ -56,7 +56,7 @@ export class HostedCar implements BlockSource {
 
   async prefetch(digests: readonly Digest[]): Promise<void> {
     const version = await this.#current().catch(() => undefined)
-    await version?.snapshot.prefetch?.(digests)
+    await version?.snapshot.roundTrips?.prefetch(digests)
   }
 
   /** Frees what it holds. A later read opens the file again. */

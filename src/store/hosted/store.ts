@@ -142,8 +142,11 @@ class RemoteStore implements Store {
       head,
       version: (this.#latest?.version ?? 0) + 1,
       get: (digest, codec) => source().get(digest, codec),
-      readsOnward: kindOf(url) !== 'service',
-      prefetch: (digests) => source().prefetch(digests),
+      roundTrips: {
+        prefetch: (digests) => source().prefetch(digests),
+        isNear: false,
+        readsOnward: kindOf(url) !== 'service',
+      },
     }
   }
 

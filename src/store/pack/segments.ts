@@ -1,11 +1,12 @@
 import { DataError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { type DocumentTable, hashId, type Located } from '../document-table.js'
-import type { BlockSource, Span } from '../store.js'
+import type { BlockSource, Lender, Span } from '../store.js'
 import type { Segment } from './pack.js'
 
 /** Finds blocks and documents among several segments, given oldest first. */
-export class Segments implements BlockSource, DocumentTable {
+export class Segments implements BlockSource, Lender, DocumentTable {
+  readonly lender: Lender = this
   readonly #segments: readonly Segment[]
   /** The one that answered last, which is asked first. */
   #lucky = 0

@@ -1,6 +1,6 @@
 /**
  * Connections to PostgreSQL that outlast a restart or a failover: work that fails for a passing reason runs again.
- * No call keeps a connection or a setting past its own transaction, so a pooler may borrowFollowing another one each time.
+ * No call keeps a connection or a setting past its own transaction, so a pooler may lend another one each time.
  */
 import type { Client, Pool, PoolClient, QueryResult, QueryResultRow } from 'pg'
 import {

@@ -2,7 +2,7 @@ import type { Awaitable } from '../../base/awaitable.js'
 import { plainBytes } from '../../base/bytes.js'
 import { type Digest, verified } from '../../codec/digest.js'
 import { BlockCache } from '../block-cache.js'
-import type { Head, Snapshot } from '../store.js'
+import type { Head, RoundTrips, Snapshot } from '../store.js'
 import type { Connection } from './connection.js'
 import type { Position } from './position.js'
 
@@ -32,6 +32,11 @@ export class PostgresSnapshot implements Snapshot {
   /** Counted by this handle, since the server's version falls in a failover. */
   readonly version: number
   readonly position: Position
+  readonly roundTrips: RoundTrips = {
+    prefetch: (digests) => this.#prefetch(digests),
+    isNear: false,
+    readsOnward: false,
+  }
   /**
    * Set once the server has been seen elsewhere. Nothing may be saved on the snapshot then, even if a failover brings
    * the server back to it: its reader may have found blocks of a later save, and taken them for held.
@@ -56,7 +61,7 @@ export class PostgresSnapshot implements Snapshot {
     return this.#select([digest], ANY_SIZE).then(([row]) => row && verified(plainBytes(row.bytes), digest, codec))
   }
 
-  async prefetch(digests: readonly Digest[]): Promise<void> {
+  async #prefetch(digests: readonly Digest[]): Promise<void> {
     const wanted = digests.filter((digest) => !this.#cache.get(digest)).slice(0, PREFETCH_BLOCKS)
     if (wanted.length === 0) return
     for (const row of await this.#select(wanted, PREFETCH_BLOCK_BYTES).catch(() => [])) {

@@ -81,7 +81,7 @@ export class Walk {
           entries = node.size
           skipLeaf(diff)
         }
-        if (this.#source.prefetch) await this.#source.prefetch(await newLinksOf(node, base))
+        if (this.#source.roundTrips) await this.#source.roundTrips.prefetch(await newLinksOf(node, base))
       } else if (step !== 'removed' && isOwnLink(node.bytes, node.keyEnd(index))) {
         const digest = readOwnLink(node.bytes, node.keyEnd(index))
         const found = mustGet(this.#source, digest)

@@ -45,7 +45,7 @@ const cases: Record<string, Case> = {
     yield
     await write(store, [a, b])
     const lost = await store.snapshot()
-    await lost.prefetch!([b.digest])
+    await lost.roundTrips!.prefetch([b.digest])
     yield
     await write(await open(url), [a])
     expect(await store.begin().save(lost, { root: b.digest })).toBe(false)

@@ -124,7 +124,7 @@ test('prefetched blocks are read without the server, and damaged ones are refuse
   const store = await open(url)
   await write(store, [a, b, c])
   const snapshot = await store.snapshot()
-  await snapshot.prefetch!([a.digest, b.digest])
+  await snapshot.roundTrips!.prefetch([a.digest, b.digest])
   await sql(url, "UPDATE prollydb_blocks SET bytes = 'damaged'")
   expect([snapshot.get(a.digest), snapshot.get(b.digest)]).toEqual([a.bytes, b.bytes])
   await expect(snapshot.get(c.digest)).rejects.toMatchObject({ code: 'HASH_MISMATCH' })
@@ -192,7 +192,7 @@ describe('a server that restarts', () => {
         code: 'NETWORK',
         message: expect.stringMatching(/^cannot save/),
       })
-      await base.prefetch!([a.digest])
+      await base.roundTrips!.prefetch([a.digest])
       await endTurn()
     } finally {
       await cluster.start()

@@ -27,7 +27,7 @@ async function reader({ isRemote }) {
     reads: 0,
     isBroken: false,
     get: (digest) => (source.reads++, source.isBroken ? undefined : blocks.get(digest)),
-    prefetch: isRemote ? async () => {} : undefined,
+    roundTrips: isRemote ? { prefetch: async () => {}, isNear: false, readsOnward: false } : undefined,
   }
   const contents = await Contents.open(new NodeReader(source, { format: DATABASE_FORMAT, strict: isRemote }), root)
   const view = new CollectionView(contents, await contents.mustGet('things'))
