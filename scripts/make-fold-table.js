@@ -1,4 +1,4 @@
-// Writes src/codec/fold/packed.ts by the rule in docs/folding.md, and prints the SHA-256 of the whole mapping.
+// Writes src/codec/fold/packed.ts by the rule in docs/format.md, and prints the SHA-256 of the whole mapping.
 // The character data comes from Python 3.11, which carries Unicode 14.0.0; $PYTHON names the interpreter.
 import { execFileSync } from 'node:child_process'
 import { createHash } from 'node:crypto'

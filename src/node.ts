@@ -106,7 +106,7 @@ const PUBLISH_OPTIONS = ['privateKey', 'car', 'blocks', 'sequence', ...TASK_OPTI
 /**
  * Serves a database over HTTP, on loopback unless told otherwise, and read-only unless given `writeToken` or
  * `authorize`. A client can read the current root, the history, and any other block of the store whose CID it knows.
- * See docs/server.md.
+ * See docs/sync.md#the-server.
  * @throws `IO` if it cannot listen, as when the port is taken.
  * @throws `NOT_FOUND` if the file in `head` is not there.
  * @example
@@ -136,7 +136,7 @@ export async function createHandler<Request extends HttpRequest = HttpRequest>(
 
 /**
  * Commits the current root, signs it, and writes that statement, called a head, to the `.json` file at `path`. Readers
- * who know the public key can then trust each new version, whoever hosts it. See docs/remote.md.
+ * who know the public key can then trust each new version, whoever hosts it. See docs/publishing.md#signed-heads.
  * @throws `INVALID_ARGUMENT` if the file holds a head that another key signed.
  * @throws `BUSY` if another publisher changed the file first.
  * @example

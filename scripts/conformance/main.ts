@@ -1,4 +1,13 @@
-/** Checks prollydb against other implementations' files. docs/go.md says what DIR must hold. */
+/**
+ * Checks prollydb against other implementations' files, which are not in this repository. It prints one line a check,
+ * exits with 1 if a check fails or a file is missing, and runs no Go code. DIR must hold these folders:
+ *
+ * - `go-indexer`: `users.car`, `logs.car` and `logs.ndjson` from the fixtures of hunjixin/ipld-prolly-indexer, and
+ *   `init.car` of RangerMauve/ipld-prolly-indexer as `users-no-collection-metadata.car`.
+ * - `go-tree`: `1-pairs.car`, `5-pairs.car` and `10000-pairs.car` from kenlabs/go-ipld-prolly-trees.
+ * - `ipld-car-spec`: `carv1-basic` and `carv2-basic`, each as `.car` and `.json`, from ipld/ipld.
+ * - `codec-fixtures`: `fixtures/` from ipld/codec-fixtures.
+ */
 import { resolve } from 'node:path'
 import { messageOf } from '../../src/base/errors.js'
 import { carChecks } from './car.js'

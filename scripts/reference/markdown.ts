@@ -28,7 +28,7 @@ export async function renderPages(api: Api): Promise<Map<string, string>> {
 }
 
 /** A doc comment names a guide by its place in the package. */
-const linkGuides = (text: string): string => text.replace(/(?<=See )docs\/([\w-]+\.md)/g, '[$1](../$1)')
+const linkGuides = (text: string): string => text.replace(/(?<=See )docs\/([\w-]+\.md)(#[\w-]+)?/g, '[$1](../$1$2)')
 const anchorOf = (heading: string): string => heading.toLowerCase().replace(/[^\w-]/g, '')
 const codeBlock = (code: string): string => `\`\`\`ts\n${code}\n\`\`\``
 /** Signatures are not statements, so the formatter must leave them alone. */
@@ -59,7 +59,7 @@ class Writer {
   index(): string[] {
     return [
       '# Reference',
-      'These pages describe every public call. Read [the guide to the API](../api.md) first, for what all calls share.',
+      'These pages describe every public call. Read [the guide to data](../data.md) first, for what all calls share.',
       ...PAGES.flatMap((page) => [`## [${page.title}](${page.file})`, this.#contents(page)]),
       '## Types and errors',
       '[Types](types.md) describes the types that the calls mention. [Errors](errors.md) lists every class and code.',

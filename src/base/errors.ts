@@ -32,7 +32,7 @@ export type ErrorCode =
   | 'NOT_FOUND'
   /** The call needs an earlier state that two databases shared, and it is not there. */
   | 'MISSING_BASE'
-  /** Something is larger than a fixed limit or the call's `budget`. See docs/limits.md. */
+  /** Something is larger than a fixed limit or the call's `budget`. See docs/data.md#limits. */
   | 'LIMIT_EXCEEDED'
   /** Data breaks the rules of its format. */
   | 'CORRUPT'

@@ -162,7 +162,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
 
   /**
    * Like `putMany`, from JSON, CSV or another database's export, given as a path (in Node), bytes or a stream. A bad
-   * record's error has its `file` and `line`. See docs/input.md.
+   * record's error has its `file` and `line`. See docs/loading.md.
    * @throws `NOT_FOUND` if a file is not there.
    * @throws `INVALID_INPUT`, `INVALID_DOCUMENT`, `MISSING_KEY`, `SCHEMA_VIOLATION` or `UNIQUE_VIOLATION` for a bad
    * record.
@@ -175,7 +175,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
 
   /**
    * Changes one document and returns it, or undefined if there is none. The update is the fields to set, operators such
-   * as `$inc`, or a function from the old document to the new. The primary key cannot change. See docs/updates.md.
+   * as `$inc`, or a function from the old document to the new. The primary key cannot change. See docs/data.md#updates.
    * @throws `INVALID_DOCUMENT`, `MISSING_KEY`, `SCHEMA_VIOLATION` or `UNIQUE_VIOLATION` if the result cannot be stored.
    * @example await books.update('1', { $inc: { copies: 2 } }) // => { isbn: '1', title: 'Kim', year: 1901, copies: 2 }
    */
@@ -297,7 +297,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
 
   /**
    * Counts the matches in each group, and gives exact sums, means and extremes. With no `by`, there is one total. See
-   * docs/groups.md.
+   * docs/queries.md#groups.
    * @throws `INVALID_QUERY` if the query is malformed.
    * @example
    * const [total] = await books.group({ avg: ['year'] })
@@ -449,7 +449,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
 
   /**
    * Keeps the count and these sums for each group, so that `group` need not read documents. Returns false if it
-   * existed. See docs/summaries.md.
+   * existed. See docs/queries.md#summaries.
    * @throws `INVALID_QUERY` if the definition is malformed.
    * @example await books.createSummary({ by: ['year'], sum: ['copies'] }) // => true
    */
@@ -489,7 +489,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   }
 
   /**
-   * Sets a schema that every document must meet, written in the IPLD Schema language. See docs/schemas.md.
+   * Sets a schema that every document must meet, written in the IPLD Schema language. See docs/data.md#schemas.
    * @throws `INVALID_SCHEMA` if the text is not a valid schema.
    * @throws `SCHEMA_VIOLATION` if a document that is there does not meet it.
    * @example await books.setSchema('type Book struct {\n isbn String\n title String\n year Int\n}')
@@ -529,7 +529,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
 
   /**
    * Replaces all the rules by which a merge combines two changes to one field, and returns whether that changed any.
-   * Merges carry the rules to other copies. See docs/merge-rules.md.
+   * Merges carry the rules to other copies. See docs/merging.md#merge-rules.
    * @throws Only the common errors.
    * @example await books.setMergeRules({ copies: 'counter' }) // => true
    */

@@ -326,7 +326,7 @@ export class Database extends Scope {
 
   /**
    * The value at a path, which starts with a CID or with `collection/key` and leads through maps, lists and links. A
-   * link at its end is followed too, unless it is an attachment's. See docs/links.md.
+   * link at its end is followed too, unless it is an attachment's. See docs/data.md#links-and-attachments.
    * @throws `NOT_FOUND` if the path leads to nothing.
    * @throws `UNSUPPORTED` if it leads into a block of a format that prollydb does not read.
    * @example await db.resolve('books/1/title') // => 'Kim'

@@ -63,7 +63,7 @@ export class Scope {
   ): Promise<Collection<T> & GeneratesKey<T, K>>
   /**
    * Gives the collection of this name, and creates it if it is not there, which changes the root. `T` describes its
-   * documents to the compiler, and is not checked at run time. See docs/collections.md.
+   * documents to the compiler, and is not checked at run time. See docs/data.md.
    * @throws `NOT_FOUND` if it is not there and may not be created.
    * @throws `KEY_MISMATCH` if it has another primary key than `primaryKey`.
    * @example const loans = await db.collection('loans', { primaryKey: ['reader', 'isbn'] })

@@ -13,7 +13,7 @@ import { PROOF_BUDGET, unpack } from './unpack.js'
 
 /** Ways to make a proof smaller. Either may be used alone. */
 export interface ProofEncoding {
-  /** Writes the compact encoding in place of a CAR. The first release cannot verify it. */
+  /** Writes the compact encoding in place of a CAR. A release of format 1 cannot verify it. */
   compact?: boolean
   /** What a verifier's `ProofCache.held()` gave. Those blocks are left out, so the proof needs that cache. */
   held?: string
@@ -37,7 +37,8 @@ export function encoderFor({ compact = false, held = '' }: ProofEncoding): (car:
 }
 
 /**
- * Converts a proof of either encoding to a CAR file, for the first release or IPFS tools. It does not verify the proof.
+ * Converts a proof of either encoding to a CAR file, for IPFS tools or a release of format 1. It does not verify the
+ * proof.
  * @throws `PROOF_MALFORMED` or `PROOF_BAD_BLOCK` if the bytes are not a proof, or are damaged.
  * @example const car = await expandProof(await books.prove({ get: '1' }, { compact: true }))
  */

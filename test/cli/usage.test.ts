@@ -59,7 +59,7 @@ test('every command has examples in its help, and is in the reference', () => {
     let help = ''
     command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp()
     expect(help).toMatch(new RegExp(`Examples:\\n.*prollydb${path}`))
-    expect(reference).toContain(`${command.name()} `)
+    if (path) expect(reference).toContain(`\`${command.name()}\``)
     for (const child of command.commands) visit(child, `${path} ${child.name()}`)
   }
   visit(createProgram(), '')

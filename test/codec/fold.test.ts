@@ -7,7 +7,7 @@ import '../../src/codec/fold/table.js'
 /** Roots depend on the mapping. If this hash changes, stored indexes are wrong. */
 const MAPPING_SHA256 = '305604b1f2032bcc324f3ce0f13e5514f9e38a2c5a16f491b4f3006a98ed2f75'
 
-const manual = readFileSync(new URL('../../docs/folding.md', import.meta.url), 'utf8')
+const manual = readFileSync(new URL('../../docs/format.md', import.meta.url), 'utf8')
 
 const hex = (text: string): string =>
   Array.from(text, (point) => point.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')).join(' ')

@@ -1,4 +1,4 @@
-/** The code in the README, the first example of docs/api.md and examples/ runs as written. */
+/** The samples in the README, the manual and examples/ run as written, and every mention of a page leads somewhere. */
 import { execFileSync } from 'node:child_process'
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
@@ -18,18 +18,25 @@ cpSync(at('examples'), join(home, 'examples'), { recursive: true })
 const run = (command, args, cwd = scratchFolder()) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe', env: { PATH: process.env.PATH } })
 
-function runCode(name, code) {
+/** A folder with the file that the README's reader is told to copy. */
+function folderWithSample() {
+  const folder = scratchFolder()
+  cpSync(at('examples/parts.ndjson'), join(folder, 'parts.ndjson'))
+  return folder
+}
+
+function runCode(name, code, cwd?) {
   writeFileSync(join(home, name), transformSync(code, { loader: 'ts' }).code)
-  return run(process.execPath, [join(home, name)])
+  return run(process.execPath, [join(home, name)], cwd)
 }
 
 test("the README's program", () => {
   const [code] = blocks('README.md', 'js')
-  expect(runCode('readme.js', code)).toBe("[ { age: 21, name: 'Ann' } ]\n{ docs: [ { age: 21, name: 'Ann' } ] }\n")
+  expect(runCode('readme.js', code, folderWithSample())).toBe('7\n')
 })
 
 test("the README's commands", () => {
-  const folder = scratchFolder()
+  const folder = folderWithSample()
   const npx = `npx() { shift; "${process.execPath}" "${join(home, 'dist/cli/main.js')}" "$@"; }\n`
   const lines = run('sh', ['-ec', npx + blocks('README.md', 'sh')[1]], folder)
     .trim()
@@ -41,8 +48,8 @@ test("the README's commands", () => {
   expect(lines.at(-1)).toBe(lines.at(-3))
 })
 
-test('the example in docs/api.md', () => {
-  expect(runCode('api.js', blocks('docs/api.md', 'ts')[0])).toBe('Kim\n')
+test('the example in docs/data.md', () => {
+  expect(runCode('api.js', blocks('docs/data.md', 'ts')[0])).toBe('Kim\n')
 })
 
 test('examples/merge.js', () => {
@@ -67,27 +74,35 @@ test("the splitter's vectors in docs/format.md", () => {
   }
 })
 
+const filesIn = (folder, ending) =>
+  readdirSync(at(folder), { recursive: true })
+    .filter((name) => ending.test(name) && !name.includes('node_modules'))
+    .map((name) => join(folder, name))
+
+const anchorsOf = (text) =>
+  [...text.replace(/^```.*?^```/gms, '').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  )
+
+const exists = (file, anchor) => existsSync(at(file)) && (!anchor || anchorsOf(read(file)).includes(anchor))
+
 test('every link between the docs leads to a file and a heading', () => {
-  const anchorsOf = (text) =>
-    [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    )
-  const pages = [
-    'README.md',
-    ...readdirSync(at('docs'), { recursive: true })
-      .filter((name) => name.endsWith('.md'))
-      .map((name) => `docs/${name}`),
-  ]
-  const broken = pages.flatMap((page) =>
+  const broken = ['README.md', ...filesIn('docs', /\.md$/)].flatMap((page) =>
     [...read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)]
-      .filter(([, file, anchor]) => {
-        const target = file ? join(dirname(page), file) : page
-        return !existsSync(at(target)) || (anchor && !anchorsOf(read(target)).includes(anchor))
-      })
+      .filter(([, file, anchor]) => !exists(file ? join(dirname(page), file) : page, anchor))
       .map(([link]) => `${page}: ${link}`),
+  )
+  expect(broken).toEqual([])
+})
+
+test('every page that the source names is there, with its heading', () => {
+  const broken = [...filesIn('src', /\.ts$/), ...filesIn('scripts', /\.[jt]s$/)].flatMap((source) =>
+    [...read(source).matchAll(/\b(docs\/[\w-]+\.md)(?:#([\w-]+))?/g)]
+      .filter(([, file, anchor]) => !exists(file, anchor))
+      .map(([mention]) => `${source}: ${mention}`),
   )
   expect(broken).toEqual([])
 })

@@ -1,6 +1,6 @@
 /**
  * Every call that a database folder makes to the operating system. Tests replace these with a model of a disk, which
- * can fail any call and cut the power after it; docs/durability.md says what the model assumes.
+ * can fail any call and cut the power after it; docs/operating.md says what the model assumes.
  */
 import {
   close,

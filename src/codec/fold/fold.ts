@@ -14,7 +14,7 @@ export function hasFoldTable(): boolean {
 }
 
 /**
- * `text` without case or accents, as docs/folding.md defines it. Each code point is folded on its own, so a prefix
+ * `text` without case or accents, as docs/format.md defines it. Each code point is folded on its own, so a prefix
  * stays a prefix. Only ASCII can be folded before the table is installed.
  */
 export function foldText(text: string): string {

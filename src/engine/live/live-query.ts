@@ -13,7 +13,7 @@ export interface LiveOptions {
 
 /**
  * An answer that follows the data. What `find`, `count` and `group` return is one. Its functions keep their identity,
- * and work apart from the object. See docs/live.md.
+ * and work apart from the object. See docs/queries.md#live-queries.
  */
 export interface LiveQuery<Value> {
   /**

@@ -12,7 +12,7 @@ const MAX_KEPT_BYTES = 32 * 1024
 
 /**
  * The blocks that a verifier keeps between proofs: at most 256 and 8 MiB. One cache serves any number of roots. Make
- * one with `new ProofCache()`. See docs/compact-proofs.md.
+ * one with `new ProofCache()`. See docs/proofs.md#smaller-proofs.
  */
 export class ProofCache {
   /** The least recently read first. */

@@ -1,4 +1,4 @@
-/** What the writer and the reader of a compact proof agree on. docs/compact-proofs.md has the whole format. */
+/** What the writer and the reader of a compact proof agree on. docs/protocols.md has the whole format. */
 import type { Digest } from '../../codec/digest.js'
 
 /** A zero, which no CAR starts with, then "pc". */
