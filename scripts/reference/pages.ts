@@ -50,7 +50,7 @@ export const PAGES: Page[] = [
       { name: 'SyncLink', receiver: 'link' },
     ],
   },
-  { file: 'json.md', title: 'JSON text', sections: functions('parseJson stringifyJson') },
+  { file: 'json.md', title: 'JSON text and tree keys', sections: functions('parseJson stringifyJson compareKeys') },
 ]
 
 /** These have the calls of a listed type, under narrower types or beside those of a promise. */

@@ -8,7 +8,7 @@ import { checkEntry } from './check-entry.js'
 import { suffixStart } from './keyspace.js'
 
 export const DATABASE_FORMAT: TreeFormat = {
-  compare: compareKeys,
+  compare: compareKeyIn,
   split: splitter,
   checkEntry,
 }
@@ -17,7 +17,24 @@ export const DATABASE_FORMAT: TreeFormat = {
 let lastKey: Uint8Array | undefined
 let lastSplit = 0
 
-export function compareKeys(bytes: Uint8Array, start: number, end: number, key: Uint8Array): number {
+/**
+ * Orders two keys of a database's tree: negative if `a` comes first, positive if `b` does, and zero if they are equal.
+ * A key is the bytes that a node holds, and not a document's primary key. Give this as `compare` to `prolly-trees`,
+ * which would miss documents under a bytewise order. See docs/format.md#reading-with-stock-libraries.
+ * @throws Nothing.
+ * @example
+ * const { key: first } = await books.inclusionPath('1')
+ * const { key: second } = await books.inclusionPath('2')
+ * compareKeys(first, second) < 0 // => true
+ */
+export function compareKeys(a: Uint8Array, b: Uint8Array): number {
+  // Unlike our own code, a caller may fill one buffer with key after key.
+  lastKey = undefined
+  return compareKeyIn(a, 0, a.length, b)
+}
+
+/** Like `compareKeys`, for a first key that lies within a node's bytes. */
+export function compareKeyIn(bytes: Uint8Array, start: number, end: number, key: Uint8Array): number {
   if (bytes[start] !== key[0]) return compareRanges(bytes, start, end, key, 0, key.length)
   if (key !== lastKey) {
     lastSplit = suffixStart(key)

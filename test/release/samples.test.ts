@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { transformSync } from 'esbuild'
 import { expect, inject, test } from 'vitest'
+import { open } from '../../src/node.js'
 import { murmur3, splitter } from '../../src/tree/splitter.js'
 import { scratchFolder } from '../helpers/databases.js'
 
@@ -50,6 +51,18 @@ test("the README's commands", () => {
 
 test('the example in docs/data.md', () => {
   expect(runCode('api.js', blocks('docs/data.md', 'ts')[0])).toBe('Kim\n')
+})
+
+test('the stock reader in docs/format.md', async () => {
+  const folder = scratchFolder()
+  const db = await open()
+  const stock = await db.collection('stock', { primaryKey: ['depot', 'bin'] })
+  await stock.putMany(
+    ['east', 'north', 'up'].flatMap((depot) => Array.from({ length: 200 }, (_, bin) => ({ depot, bin }))),
+  )
+  await db.export(join(folder, 'shop.car'))
+  await db.close()
+  expect(runCode('stock.js', blocks('docs/format.md', 'js')[0], folder)).toBe("{ bin: 104, depot: 'north' }\n")
 })
 
 test('examples/merge.js', () => {

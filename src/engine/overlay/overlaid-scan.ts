@@ -1,7 +1,7 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
 import { BYTES, FALSE, LIST, NULL, writeHead } from '../../codec/cbor/item.js'
-import { compareKeys } from '../../index/key-order.js'
+import { compareKeyIn } from '../../index/key-order.js'
 import type { LeafScan } from '../../index/view.js'
 import { CLOSED_FIELD, LEAF_ENTRY, LEAF_OPENING, Node } from '../../tree/node.js'
 import type { KeyChange } from './key-changes.js'
@@ -48,10 +48,10 @@ export class OverlaidScan implements LeafScan {
     const scan = this.#scan
     const { leaf, from, to } = scan
     const change = this.#changes.at(-1)
-    const place = change ? leaf.lowerBound(change.key, compareKeys) : this.#reverse ? from : to
+    const place = change ? leaf.lowerBound(change.key, compareKeyIn) : this.#reverse ? from : to
     if (!this.#reverse) return place > from && this.#show(leaf, from, (scan.from = Math.min(place, to)))
     const after =
-      change && place < leaf.size && leaf.compareKey(place, change.key, compareKeys) === 0 ? place + 1 : place
+      change && place < leaf.size && leaf.compareKey(place, change.key, compareKeyIn) === 0 ? place + 1 : place
     return after < to && this.#show(leaf, (scan.to = Math.max(after, from)), to)
   }
 

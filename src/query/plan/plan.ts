@@ -10,7 +10,7 @@ import { compareItems, FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import { FieldPath } from '../../codec/path/field-path.js'
 import type { Field } from '../../index/fields.js'
 import { type Ordering, PrimaryKey } from '../../index/index.js'
-import { compareKeys } from '../../index/key-order.js'
+import { compareKeyIn } from '../../index/key-order.js'
 import type { CollectionView, LeafScan } from '../../index/view.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { allOf, type Condition, conjunctsOf } from '../filter/condition.js'
@@ -159,7 +159,7 @@ export function keyAt({ range }: Ordering, box: Box, position: number, cut: Cut)
 }
 
 export function compareBounds(a: Uint8Array, b: Uint8Array): number {
-  return compareKeys(a, 0, a.length, b)
+  return compareKeyIn(a, 0, a.length, b)
 }
 
 export function mergeRanges(ranges: KeyRange[]): KeyRange[] {
