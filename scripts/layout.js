@@ -9,7 +9,7 @@ const SOURCE = join(import.meta.dirname, '..', 'src')
  */
 const ORDER = {
   '': 'cli explorer . server db replica collection ingest engine proof query index tree store http codec base',
-  cli: '. commands explorer shared arguments formats terminal',
+  cli: '. commands explorer answers databases arguments formats terminal',
   explorer: 'page worker .',
   server: '. routes request',
   db: 'open . upkeep files',

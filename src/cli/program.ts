@@ -1,12 +1,19 @@
-/** The whole command line. Each group of commands has a file that adds them. */
+/**
+ * The whole command line, built on the public API alone. Each file in commands/ adds a group of commands.
+ *
+ * Standard output carries only results, and what a released command prints there never changes. Everything for people
+ * goes to standard error. A command that writes prints the new root, and one that fails has written nothing.
+ */
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { addChangeCommands } from './commands/change.js'
 import { addDescribeCommand } from './commands/describe.js'
 import { addExchangeCommands } from './commands/exchange.js'
 import { addExploreCommand } from './commands/explore.js'
 import { addGroupCommand } from './commands/group.js'
 import { addHistoryCommands } from './commands/history.js'
 import { addIndexCommands } from './commands/indexes.js'
+import { addIngestCommand } from './commands/ingest.js'
 import { addLinkCommands } from './commands/links.js'
 import { addMergeRuleCommands } from './commands/merge-rules.js'
 import { addReadCommands } from './commands/read.js'
@@ -16,7 +23,6 @@ import { addSummaryCommands } from './commands/summary.js'
 import { addSyncCommand } from './commands/sync.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { addVerifyCommand } from './commands/verify.js'
-import { addWriteCommands } from './commands/write.js'
 import { print } from './terminal/output.js'
 import { say } from './terminal/terminal.js'
 
@@ -40,7 +46,8 @@ export function createProgram(): Command {
     .version(packageVersion())
     .addHelpText('after', GUIDE)
 
-  addWriteCommands(program.commandsGroup('Write:'))
+  addIngestCommand(program.commandsGroup('Write:'))
+  addChangeCommands(program)
   addReadCommands(program.commandsGroup('Read:'))
   addGroupCommand(program)
   addDescribeCommand(program)

@@ -140,9 +140,9 @@ export class Database extends Scope {
    */
   async log(): Promise<Commit[]> {
     this.#warnings.noteUnknownOptions('log', arguments[0])
-    const { describeCommit, History } = HISTORY.loaded ?? (await HISTORY.get())
+    const { CommitGraph, describeCommit } = HISTORY.loaded ?? (await HISTORY.get())
     const { snapshot, head } = await this.#states.latest()
-    return (await new History().load(snapshot, head.commit)).log(head.commit).map(describeCommit)
+    return (await new CommitGraph(snapshot).log(head.commit)).map(describeCommit)
   }
 
   /**

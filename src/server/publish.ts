@@ -23,7 +23,7 @@ import {
 } from '../store/hosted/head.js'
 import { publicKeyOf } from '../store/hosted/keys.js'
 import type { PublishedHead } from '../store/hosted/options.js'
-import { readHeadFile } from './request/head-file.js'
+import { readHeadFile } from './request/served.js'
 
 /** Options of `publish`: the key to sign with, and what to write beside the head. */
 export interface PublishOptions extends TaskOptions {

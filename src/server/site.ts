@@ -1,4 +1,9 @@
-/** One database over HTTP: decides who may ask what, and hands each request to its route. */
+/**
+ * One database over HTTP: decides who may ask what, and hands each request to its route.
+ *
+ * A client is never trusted, and need not trust the server: what it reads comes with hashes or a proof, and what it
+ * pushes is checked and derived anew before it is saved. Every request has a limit of size and of time.
+ */
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
 import { AbortError, invalidArgument } from '../base/errors.js'
 import { Database } from '../db/database.js'

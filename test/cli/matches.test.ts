@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { readdirSync, renameSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { undoAdvice } from '../../src/cli/shared/undo.js'
+import { undoAdvice } from '../../src/cli/databases/undo.js'
 import { CID, open } from '../../src/node.js'
 import { lines, MAIN, startProcess } from '../helpers/cli.js'
 import { PARTS, shop } from './support.js'

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url'
 import type { Command } from 'commander'
 import { expect, test } from 'vitest'
 import { createProgram } from '../../src/cli/program.js'
-import { progressLine } from '../../src/cli/terminal/progress.js'
+import { progressLine } from '../../src/cli/terminal/terminal.js'
 import { MAIN, startProcess, workplace } from '../helpers/cli.js'
 import { shop } from './support.js'
 

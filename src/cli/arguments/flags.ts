@@ -1,9 +1,9 @@
-/** Flags that several commands share. */
+/** How a command is declared, and the flags that several share. */
 import type { Command } from 'commander'
 import type { Budget, CID, FindOptions, OpenOptions } from '../../node.js'
-import { fieldsBehind } from '../formats/documents.js'
+import { fieldsBehind } from '../formats/columns.js'
 import { type FormatFlag, hasColumns, withFormatFlag } from '../formats/format.js'
-import { readToken } from './token-file.js'
+import { readToken } from './secrets.js'
 import { parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
 
 type UrlOptions = Pick<OpenOptions, 'publicKey' | 'minSequence' | 'token' | 'timeout' | 'maxDownload'>
@@ -77,4 +77,16 @@ export function findOptionsOf({
   format,
 }: FindOptions & FormatFlag): FindOptions {
   return { sort, limit, skip, after, fields: fields && hasColumns(format) ? fieldsBehind(fields) : fields, fold }
+}
+
+/**
+ * Adds a command, given as its name and arguments. An action's promise is awaited and its failure reported, so it has
+ * only to throw. Examples are written without the leading "prollydb".
+ */
+export function addCommand(parent: Command, signature: string, description: string, examples: string[]): Command {
+  return parent
+    .command(signature)
+    .summary(description.split('. ')[0].replace(/\.$/, ''))
+    .description(description)
+    .addHelpText('after', `\nExamples:\n${examples.map((example) => `  prollydb ${example}`).join('\n')}`)
 }

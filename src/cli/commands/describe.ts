@@ -1,11 +1,10 @@
 import type { Command } from 'commander'
 import { type Collection, stringifyJson } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { type ReadFlags, withReadFlags } from '../arguments/flags.js'
+import { addCommand, type ReadFlags, withReadFlags } from '../arguments/flags.js'
 import { parseWhole } from '../arguments/values.js'
+import { readingCollection } from '../databases/database.js'
 import { type FormatFlag, printRows, withFormatFlag } from '../formats/format.js'
 import type { Layout } from '../formats/layout.js'
-import { readingCollection } from '../shared/database.js'
 import { say, showProgress, warn } from '../terminal/terminal.js'
 import { counted, formatNumber } from '../terminal/units.js'
 

@@ -1,9 +1,14 @@
 /** export, import and merge. */
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { CID, Database, ExportOptions, ImportOptions } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { type BudgetFlags, budgetOf, type ReadFlags, withBudgetFlags, withReadFlags } from '../arguments/flags.js'
-import { isSameFile } from '../arguments/replace-file.js'
+import {
+  addCommand,
+  type BudgetFlags,
+  budgetOf,
+  type ReadFlags,
+  withBudgetFlags,
+  withReadFlags,
+} from '../arguments/flags.js'
 import { parseCid, parseFields } from '../arguments/values.js'
 import {
   commitsWhatItGives,
@@ -13,11 +18,12 @@ import {
   withDatabase,
   withOther,
   writing,
-} from '../shared/database.js'
-import { type MergeFlags, mergeInto, withMergeFlags } from '../shared/merging.js'
+} from '../databases/database.js'
+import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { interruption, longWork } from '../terminal/interrupt.js'
 import { print, printLine } from '../terminal/output.js'
+import { isSameFile } from '../terminal/replace-file.js'
 import { say, warn } from '../terminal/terminal.js'
 import { counted, formatBytes } from '../terminal/units.js'
 

@@ -1,13 +1,11 @@
 /** group, and the flags that verify shares with it. */
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { GroupBy, GroupQuery } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { withFoldFlag } from '../arguments/flags.js'
+import { printAnswer } from '../answers/answer.js'
+import { askServer, onOneRoot, type ProofFlags, withProofFlags } from '../answers/proving.js'
+import { addCommand, withFoldFlag } from '../arguments/flags.js'
 import { parseFields, parseFilter, parseSort, parseWhole } from '../arguments/values.js'
 import { type FormatFlag, withFormatFlag } from '../formats/format.js'
-import { printAnswer } from '../shared/answer.js'
-import { askServer } from '../shared/ask-server.js'
-import { onOneRoot, type ProofFlags, withProofFlags } from '../shared/proving.js'
 import { printJson } from '../terminal/output.js'
 import { showProgress, warn } from '../terminal/terminal.js'
 

@@ -1,10 +1,9 @@
 /** commit, log, restore, diff and watch. */
 import type { Command } from 'commander'
 import type { Database } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { type ReadFlags, type UrlFlags, withReadFlags, withUrlFlags } from '../arguments/flags.js'
+import { addCommand, type ReadFlags, type UrlFlags, withReadFlags, withUrlFlags } from '../arguments/flags.js'
 import { cidIn, parseWhole } from '../arguments/values.js'
-import { reading, withOther, writing } from '../shared/database.js'
+import { reading, withOther, writing } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { interruption, longWork } from '../terminal/interrupt.js'
 import { printJson } from '../terminal/output.js'

@@ -1,9 +1,9 @@
 /** ingest. */
 import { type Command, InvalidArgumentError } from 'commander'
 import type { DetectedTable, IngestOptions } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
+import { addCommand } from '../arguments/flags.js'
 import { parseFields, parseWhole } from '../arguments/values.js'
-import { isFile, writing } from '../shared/database.js'
+import { isFile, writing } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { inputSize, pathOrInput } from '../terminal/input.js'
 import { longWork } from '../terminal/interrupt.js'

@@ -1,9 +1,15 @@
 /** resolve, attach and cat. */
 import type { Command } from 'commander'
-import { addCommand } from '../arguments/command.js'
-import { type BudgetFlags, budgetOf, type ReadFlags, withBudgetFlags, withReadFlags } from '../arguments/flags.js'
+import {
+  addCommand,
+  type BudgetFlags,
+  budgetOf,
+  type ReadFlags,
+  withBudgetFlags,
+  withReadFlags,
+} from '../arguments/flags.js'
 import { parseSize } from '../arguments/values.js'
-import { reading, withDatabase } from '../shared/database.js'
+import { reading, withDatabase } from '../databases/database.js'
 import { pathOrInput } from '../terminal/input.js'
 import { longWork } from '../terminal/interrupt.js'
 import { printFile, printJson, printLine } from '../terminal/output.js'

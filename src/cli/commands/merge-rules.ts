@@ -1,10 +1,9 @@
 /** merge-rules set, get and drop. */
 import type { Command } from 'commander'
 import { type MergeRules, NotFoundError } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { type ReadFlags, withReadFlags } from '../arguments/flags.js'
+import { addCommand, type ReadFlags, withReadFlags } from '../arguments/flags.js'
 import { parseObject } from '../arguments/values.js'
-import { readingCollection, writingCollection } from '../shared/database.js'
+import { readingCollection, writingCollection } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { printJson } from '../terminal/output.js'
 import { say } from '../terminal/terminal.js'

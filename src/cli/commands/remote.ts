@@ -2,8 +2,8 @@
 import { once } from 'node:events'
 import { type Command, Option } from 'commander'
 import { type CID, generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
 import {
+  addCommand,
   type BudgetFlags,
   budgetOf,
   type UrlFlags,
@@ -11,11 +11,10 @@ import {
   withBudgetFlags,
   withUrlFlags,
 } from '../arguments/flags.js'
-import { readPrivateKey, writeKeyFile } from '../arguments/key-file.js'
-import { readToken } from '../arguments/token-file.js'
+import { readPrivateKey, readToken, writeKeyFile } from '../arguments/secrets.js'
 import { parseCid, parseSize, parseWhole } from '../arguments/values.js'
-import { isUrl, withDatabase, writing } from '../shared/database.js'
-import { type MergeFlags, mergeInto, withMergeFlags } from '../shared/merging.js'
+import { isUrl, withDatabase, writing } from '../databases/database.js'
+import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { interruption, longWork } from '../terminal/interrupt.js'
 import { printLine } from '../terminal/output.js'

@@ -8,10 +8,9 @@ import {
   salvage,
   type SalvageSummary,
 } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { type ReadFlags, withReadFlags } from '../arguments/flags.js'
+import { addCommand, type ReadFlags, withReadFlags } from '../arguments/flags.js'
 import { parseWhole } from '../arguments/values.js'
-import { commitsWhatItGives, isFolder, reading, withDatabase, writing } from '../shared/database.js'
+import { commitsWhatItGives, isFolder, reading, withDatabase, writing } from '../databases/database.js'
 import { longWork } from '../terminal/interrupt.js'
 import { printJson, printLine } from '../terminal/output.js'
 import { printable, say } from '../terminal/terminal.js'

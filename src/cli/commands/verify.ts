@@ -1,10 +1,16 @@
 import { type Command, Option } from 'commander'
 import { type CID, type FindOptions, stringifyJson } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
-import { type BudgetFlags, budgetOf, findOptionsOf, withBudgetFlags, withFindFlags } from '../arguments/flags.js'
+import { type AnyQuestion, printProved, verifyAny } from '../answers/answer.js'
+import {
+  addCommand,
+  type BudgetFlags,
+  budgetOf,
+  findOptionsOf,
+  withBudgetFlags,
+  withFindFlags,
+} from '../arguments/flags.js'
 import { parseCid, parseFilter, parseKey } from '../arguments/values.js'
 import type { FormatFlag } from '../formats/format.js'
-import { type AnyQuestion, printProved, verifyAny } from '../shared/answer.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { readWhole } from '../terminal/input.js'
 import { say } from '../terminal/terminal.js'

@@ -2,9 +2,9 @@
 import { mkdir, readFile } from 'node:fs/promises'
 import { dirname, isAbsolute, join, relative, sep } from 'node:path'
 import { type CID, StoreError } from '../../node.js'
-import { replaceFile } from '../arguments/replace-file.js'
-import { isFile, reading } from '../shared/database.js'
+import { isFile, reading } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
+import { replaceFile } from '../terminal/replace-file.js'
 import { ASSETS, explorerFiles, PAGE } from './files.js'
 
 const OUR_PAGE = '<meta name="generator" content="prollydb explore"'

@@ -1,7 +1,8 @@
 /** `--format`: the one way that a command prints rows. */
 import { type Command, Option } from 'commander'
+import type { Value } from '../../node.js'
+import { jsonText, TextOutput } from '../terminal/output.js'
 import { printDelimited } from './delimited.js'
-import { printJsonLines, printJsonList } from './json.js'
 import type { Batches, Layout } from './layout.js'
 import { printTable } from './table.js'
 
@@ -36,4 +37,16 @@ export function printRows<Row>(format: Format | undefined, batches: Batches<Row>
     case 'table':
       return printTable(batches, layout)
   }
+}
+
+async function printJsonLines(batches: Batches<unknown>): Promise<void> {
+  await new TextOutput().printAll(batches, (row) => `${jsonText(row as Value)}\n`)
+}
+
+async function printJsonList(batches: Batches<unknown>): Promise<void> {
+  const output = new TextOutput()
+  let count = 0
+  await output.printAll(batches, (row) => `${count++ === 0 ? '[' : ','}\n${jsonText(row as Value)}`)
+  output.add(count === 0 ? '[]\n' : '\n]\n')
+  await output.flush()
 }

@@ -1,6 +1,6 @@
 /** Standard error: messages for people, and the line that shows progress. */
 import type { Progress } from '../../node.js'
-import { progressLine } from './progress.js'
+import { formatBytes, formatDuration, formatNumber } from './units.js'
 
 /** Controls, line separators, and the marks that reorder the text around them. */
 const UNPRINTABLE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu
@@ -57,4 +57,20 @@ function write(text: string): void {
   if (!isWatched) process.stderr.on('error', () => {})
   isWatched = true
   process.stderr.write(text)
+}
+
+const BAR_WIDTH = 12
+
+/** Describes a phase that is going at `rate` units a second. */
+function progressLine({ phase, unit, done, total }: Progress, rate: number): string {
+  const amount = unit === 'bytes' ? formatBytes : formatNumber
+  const parts = [phase]
+  if (total) {
+    const share = Math.min(1, done / total)
+    parts.push(`[${'#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}] ${Math.floor(share * 100)}%`)
+  }
+  parts.push(unit === 'bytes' ? amount(done) : `${amount(done)} ${unit}`)
+  if (rate > 0) parts.push(`${amount(rate)}/s`)
+  if (rate > 0 && total && done < total) parts.push(`${formatDuration((total - done) / rate)} left`)
+  return parts.join('  ')
 }

@@ -20,8 +20,8 @@ import { compareBounds } from '../../query/plan/plan.js'
 import { auditSummary } from '../../query/summary/audit.js'
 import { SummaryChanges } from '../../query/summary/changes.js'
 import { summariesOf } from '../../query/summary/summary.js'
+import { CommitGraph } from '../../replica/history/graph.js'
 import { heldRoots } from '../../replica/history/held-roots.js'
-import { History } from '../../replica/history/history.js'
 import { readPins } from '../../replica/history/pins.js'
 import type { LoggingSnapshot } from '../../store/logging.js'
 import { type BlockSource, getIfHeld, hold, layered } from '../../store/store.js'
@@ -232,7 +232,7 @@ class Audit {
   async #checkHistory(current: Tree): Promise<void> {
     const { source } = this.#nodes
     const { commit, pins } = this.#state.head
-    const commits = (await new History().load(source, commit)).log(commit)
+    const commits = await new CommitGraph(source).log(commit)
     this.#report.commits = commits.length
     this.#task.begin('checking history', 'entries')
     let previous = current

@@ -2,8 +2,8 @@
 import { invalidArgument } from '../../base/errors.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { Draft } from '../../engine/draft/draft.js'
+import { CommitGraph } from '../../replica/history/graph.js'
 import { heldRoots } from '../../replica/history/held-roots.js'
-import { History } from '../../replica/history/history.js'
 import { addPin, readPins } from '../../replica/history/pins.js'
 import { LiveBlocks } from './live-blocks.js'
 import { commitsToKeep } from './pruning.js'
@@ -43,7 +43,7 @@ export function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */
 export async function sweep(draft: Draft, { keepCommits, attachmentGrace }: GcLimits): Promise<number> {
   const { source } = draft.nodes
-  const commits = (await new History().load(source, draft.commit)).log(draft.commit)
+  const commits = await new CommitGraph(source).log(draft.commit)
   const roots = await heldRoots(source, await commitsToKeep(source, commits, keepCommits))
   const pins = (await readPins(source, draft.pins)).filter(({ time }) => Date.now() - time < attachmentGrace)
 

@@ -1,7 +1,7 @@
 /** Which commits keep their contents when history is pruned. */
 import { CommitGraph } from '../../replica/history/graph.js'
 import type { StoredCommit } from '../../replica/history/history.js'
-import { hasOneBase } from '../../replica/merge/causal/tangled.js'
+import { hasOneBase } from '../../replica/merge/causal/traced.js'
 import type { BlockSource } from '../../store/store.js'
 
 /** A copy whose last merge is this many commits before those that are kept has stopped exchanging. */

@@ -7,8 +7,8 @@ import { Task } from '../../base/task.js'
 import { type Digest, toCid } from '../../codec/digest.js'
 import type { State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
+import { CommitGraph } from '../../replica/history/graph.js'
 import { heldRoots } from '../../replica/history/held-roots.js'
-import { History } from '../../replica/history/history.js'
 import { sameHead } from '../../store/head.js'
 import type { LoggingBatch, LoggingSnapshot, LoggingStore } from '../../store/logging.js'
 import { addShownRoot, type ShownRoot, shownRoots } from '../../store/shown-roots.js'
@@ -50,7 +50,6 @@ class Rounds {
   garbage = 0
   readonly #retain: Retention
   readonly #live: LiveBlocks
-  readonly #history = new History()
   readonly #releases: (() => void)[] = []
   #last: LoggingSnapshot | undefined
 
@@ -71,10 +70,8 @@ class Rounds {
     if (!last || last.shown !== snapshot.shown || !sameHead(last.head, head)) {
       await live.copyCurrent(overlay.contents)
       await this.#copyShown(snapshot, last)
-      const known = this.#history.reachable([last?.head?.commit])
-      const commits = (await this.#history.load(snapshot, head.commit))
-        .log(head.commit)
-        .filter(({ digest }) => !known.has(digest))
+      const [tips, known] = [head, last?.head].map((one) => (one?.commit ? [one.commit] : []))
+      const { commits } = await new CommitGraph(snapshot).since(tips, known)
       await live.copyTrees(await heldRoots(snapshot, commits))
       await live.copyCommits(commits)
       // Each pin links to its attachment and to the pin before.

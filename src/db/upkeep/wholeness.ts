@@ -5,8 +5,8 @@ import { DataError } from '../../base/errors.js'
 import { Meter, UNLIMITED } from '../../base/limits.js'
 import type { Task } from '../../base/task.js'
 import { type Digest, verified } from '../../codec/digest.js'
+import { CommitGraph } from '../../replica/history/graph.js'
 import { heldRoots } from '../../replica/history/held-roots.js'
-import { History } from '../../replica/history/history.js'
 import { readPins } from '../../replica/history/pins.js'
 import { type BlockSource, mustGet } from '../../store/store.js'
 import { Node } from '../../tree/node.js'
@@ -34,7 +34,7 @@ export class Wholeness {
   /** The contents of a commit may have been pruned, but not in part. */
   ofHistory(tip: Digest): Promise<boolean> {
     return unlessDamaged(async () => {
-      const commits = (await new History().load(this.#source, tip)).log(tip)
+      const commits = await new CommitGraph(this.#source).log(tip)
       for (const root of await heldRoots(this.#source, commits)) if (!(await this.ofTree(root))) return false
       return true
     })

@@ -1,5 +1,5 @@
 /** The page's whole state is its address, so that a view can be linked to, reloaded, and left with Back. */
-import { type Question, QUESTION_PARAMETERS } from '../messages.js'
+import { type Question, QUESTION_PARAMETERS, type Source } from '../messages.js'
 
 export function currentQuestion(): Question {
   const parameters = new URLSearchParams(location.search)
@@ -25,4 +25,42 @@ export function addressTrusting(text: string): string {
   parameters.delete('publicKey')
   if (text) parameters.set(/^[\da-f]{64}$/i.test(text) ? 'publicKey' : 'root', text)
   return `?${parameters.toString()}`
+}
+
+const SETTINGS_FILE = 'explorer.json'
+const NAMES = ['db', 'root', 'publicKey'] as const
+
+type Settings = Partial<Record<(typeof NAMES)[number], string>>
+
+/** Finds the database and what to trust: in the address, or else in the settings file beside the page. */
+export async function findSource(): Promise<Source> {
+  const parameters = new URLSearchParams(location.search)
+  const given: Settings = Object.fromEntries([...parameters].filter(([name]) => isSetting(name)))
+  // The file's root or key is for the file's database.
+  const settings = given.db === undefined ? await readSettings() : given
+  if (!settings.db) throw new Error(`no database is named; add ?db=FILE.car to the address, or write ${SETTINGS_FILE}`)
+  const url = new URL(settings.db, location.href)
+  if (url.origin !== location.origin || url.protocol !== location.protocol) {
+    throw new Error(`the explorer reads only from its own origin, ${location.origin}`)
+  }
+  const isTrustGiven = given.root !== undefined || given.publicKey !== undefined
+  const { root, publicKey } = isTrustGiven ? given : settings
+  return { url: url.href, root, publicKey, isTrustGiven }
+}
+
+async function readSettings(): Promise<Settings> {
+  const response = await fetch(SETTINGS_FILE, { mode: 'same-origin', cache: 'no-cache' })
+  if (response.status === 404) return {}
+  if (!response.ok) throw new Error(`cannot read ${SETTINGS_FILE}: status ${response.status}`)
+  const settings: unknown = await response.json().catch(() => undefined)
+  const isValid =
+    typeof settings === 'object' &&
+    settings !== null &&
+    Object.entries(settings).every(([name, value]) => isSetting(name) && typeof value === 'string')
+  if (!isValid) throw new Error(`${SETTINGS_FILE} must be a JSON object with text for ${NAMES.join(', ')}, and no more`)
+  return settings
+}
+
+function isSetting(name: string): boolean {
+  return NAMES.some((known) => known === name)
 }

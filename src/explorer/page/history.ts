@@ -3,7 +3,7 @@ import { counted } from '../wording.js'
 import { addressOf } from './address.js'
 import { documentButton } from './document-dialog.js'
 import { type Child, element, valueOf } from './dom.js'
-import { pager } from './pager.js'
+import { pager } from './table.js'
 
 export function commitList({ commits, paging }: HistoryAnswer, question: Question): Child[] {
   const items = commits.map((commit) => {

@@ -1,7 +1,7 @@
 /** The page: turns its address into a request to the worker, and the replies into what is shown. */
 import type { Answer, Failure, Question, Reply, Source } from '../messages.js'
 import { messageOf } from '../wording.js'
-import { addressOf, addressTrusting, currentQuestion } from './address.js'
+import { addressOf, addressTrusting, currentQuestion, findSource } from './address.js'
 import { barChart } from './chart.js'
 import { closeDocument } from './document-dialog.js'
 import { byId, type Child, fill } from './dom.js'
@@ -9,7 +9,6 @@ import { changeList, commitList } from './history.js'
 import { showFields, showOverview } from './outline.js'
 import { onQuery, showQuestion } from './query-form.js'
 import { Reader } from './reader.js'
-import { findSource } from './source.js'
 import { documentsTable } from './table.js'
 import { showFailure, showReading, showStopped, showTraffic, showVerified } from './verdict.js'
 

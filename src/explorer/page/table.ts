@@ -1,9 +1,8 @@
-import type { DocumentsAnswer, Question } from '../messages.js'
-import { counted } from '../wording.js'
+import type { DocumentsAnswer, Paging, Question } from '../messages.js'
+import { counted, grouped } from '../wording.js'
 import { addressOf } from './address.js'
 import { documentButton } from './document-dialog.js'
 import { type Child, element, note, valueOf } from './dom.js'
-import { pager } from './pager.js'
 
 export function documentsTable({ columns, hiddenColumns, rows, paging }: DocumentsAnswer, question: Question): Child[] {
   const alignments = columns.map(
@@ -33,4 +32,20 @@ export function documentsTable({ columns, hiddenColumns, rows, paging }: Documen
     hiddenColumns > 0 && note(`The table leaves out ${counted(hiddenColumns, 'field')}. Open a document to see all.`),
     pager(paging, question, 'No document matches.'),
   ]
+}
+
+/** `whenEmpty` is said if there is nothing on any page. */
+export function pager({ page, skipped, shown, hasMore, total }: Paging, question: Question, whenEmpty: string): Child {
+  if (shown === 0 && page === 1) return note(whenEmpty)
+  const link = (id: string, text: string, to: number): Child =>
+    element('a', { id, class: 'button', href: addressOf({ ...question, page: to > 1 ? `${to}` : undefined }) }, text)
+  const range = `${grouped(skipped + 1)}–${grouped(skipped + shown)}${total === undefined ? '' : ` of ${grouped(total)}`}`
+  return element(
+    'nav',
+    { class: 'pager', 'aria-label': 'Pages' },
+    element('span', { id: 'range' }, shown === 0 ? 'This page is past the end.' : range),
+    page > 2 && link('first', 'First', 1),
+    page > 1 && link('previous', 'Previous', page - 1),
+    hasMore && link('next', 'Next', page + 1),
+  )
 }

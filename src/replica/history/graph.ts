@@ -7,7 +7,7 @@ import { readCommit, type StoredCommit } from './history.js'
 
 export interface Ranked extends StoredCommit {
   depth: number
-  /** Whether the first release made it, and so left out its depth and whether it was `decided`. */
+  /** Whether it is of format 1, which left out its depth and whether it was `decided`. */
   isFormat1: boolean
 }
 
@@ -120,6 +120,26 @@ export class CommitGraph {
   async since(tips: readonly Digest[], known: readonly Digest[]): Promise<{ commits: Ranked[]; bases: Ranked[] }> {
     const { ours, bases } = await this.split(tips, known, { theirs: 0 })
     return { commits: ours, bases }
+  }
+
+  /** The tip and all of its ancestors, newest first, and never a parent before its child, whatever the clocks said. */
+  async log(tip: Digest | undefined): Promise<Ranked[]> {
+    if (tip === undefined) return []
+    const children = new Map([[tip, 0]])
+    for (const digest of children.keys()) {
+      const { parents } = this.#commits.get(digest) ?? (await this.get(digest))
+      for (const parent of parents) children.set(parent, (children.get(parent) ?? 0) + 1)
+    }
+    const log: Ranked[] = []
+    for (const ready = [this.#commits.get(tip)!]; ready.length > 0;) {
+      const commit = ready.sort((a, b) => a.time - b.time).pop()!
+      log.push(commit)
+      for (const parent of commit.parents) {
+        children.set(parent, children.get(parent)! - 1)
+        if (children.get(parent) === 0) ready.push(this.#commits.get(parent)!)
+      }
+    }
+    return log
   }
 
   #rank(commit: StoredCommit, depth: number): Ranked {

@@ -5,7 +5,6 @@
 import type { CID } from 'multiformats/cid'
 import { cloneRange, equalBytes } from '../../base/bytes.js'
 import { corrupt, DataError, NotFoundError } from '../../base/errors.js'
-import type { Meter } from '../../base/limits.js'
 import { decode, decodeCid } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { cidText, DAG_CBOR, type Digest, digestIn, digestOf, toCid } from '../../codec/digest.js'
@@ -23,7 +22,7 @@ export interface CommitFields {
   message?: string
   /** For a commit that stands in for a read-only source's uncommitted state: a hash of where that source was. */
   origin?: string
-  /** The length of the longest chain of commits that ends here. The first release did not record it. */
+  /** The length of the longest chain of commits that ends here. Format 1 did not record it. */
   depth?: number
   /** Random, so that two copies that make the same change in the same millisecond make two commits. */
   nonce?: Uint8Array
@@ -160,55 +159,4 @@ export async function resolveRevision(source: BlockSource, digest: Digest): Prom
   if (!commit) return { root: digest }
   if (await source.get(commit.root)) return { root: commit.root, commit: digest }
   throw new NotFoundError('NOT_FOUND', `the contents of commit ${cidText(digest)} have been pruned`)
-}
-
-/** Commits with all their ancestors. */
-export class History {
-  readonly #commits = new Map<Digest, StoredCommit>()
-
-  get(digest: Digest): StoredCommit {
-    return this.#commits.get(digest)!
-  }
-
-  add(commit: StoredCommit): StoredCommit {
-    this.#commits.set(commit.digest, commit)
-    return commit
-  }
-
-  /** Reads `tip` and those of its ancestors that are not here yet. */
-  async load(source: BlockSource, tip: Digest | undefined, meter?: Meter): Promise<this> {
-    for (const pending = tip ? [tip] : []; pending.length > 0;) {
-      const digest = pending.pop()!
-      if (this.#commits.has(digest)) continue
-      const commit = this.add(await readCommit(source, digest))
-      meter?.charge(commit.bytes.length)
-      for (const parent of commit.parents) pending.push(parent)
-    }
-    return this
-  }
-
-  /** The tips and their ancestors. */
-  reachable(tips: readonly (Digest | undefined)[]): Set<Digest> {
-    const found = new Set(tips.filter((tip) => tip !== undefined))
-    for (const digest of found) for (const parent of this.get(digest).parents) found.add(parent)
-    return found
-  }
-
-  /** Newest first, and never a parent before its child, whatever the clocks said. */
-  log(tip: Digest | undefined): StoredCommit[] {
-    const children = new Map<Digest, number>()
-    for (const digest of this.reachable([tip])) {
-      for (const parent of this.get(digest).parents) children.set(parent, (children.get(parent) ?? 0) + 1)
-    }
-    const log: StoredCommit[] = []
-    for (const ready = tip ? [this.get(tip)] : []; ready.length > 0;) {
-      const commit = ready.sort((a, b) => a.time - b.time).pop()!
-      log.push(commit)
-      for (const parent of commit.parents) {
-        children.set(parent, children.get(parent)! - 1)
-        if (children.get(parent) === 0) ready.push(this.get(parent))
-      }
-    }
-    return log
-  }
 }

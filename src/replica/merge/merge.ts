@@ -18,7 +18,7 @@ import { type Incoming, openIncoming } from '../transfer/receive.js'
 import { type Ancestry, missingBase } from './causal/ancestry.js'
 import { OneBase, type Sides } from './causal/one-base.js'
 import { Past } from './causal/past.js'
-import { hasOneBase, Tangled } from './causal/tangled.js'
+import { hasOneBase, TracedAncestry } from './causal/traced.js'
 import { copyTrees } from './copy-trees.js'
 import { type Lineage, recordMerge, traceLineage } from './lineage.js'
 import type { MergeSettings } from './merge-options.js'
@@ -177,7 +177,7 @@ export class Merge {
     const isPlain = bases.length === 1 && (cut !== undefined || repeatsChanges)
     if (ourTip && lineage && bases.length > 0 && !isPlain && !hasOneBase(lineage.split)) {
       const past = new Past(graph, open, this.#draft.task)
-      return new Tangled({
+      return new TracedAncestry({
         past,
         sides,
         tips: { ours: ourTip, theirs: lineage.tip },

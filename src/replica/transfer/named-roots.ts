@@ -10,8 +10,9 @@ import { getIfHeld } from '../../store/store.js'
 import { startsAsNode } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { copyBlocks, Walk } from '../../tree/walk/walk.js'
+import { CommitGraph } from '../history/graph.js'
 import { holdsRoot } from '../history/held-roots.js'
-import { History, type StoredCommit } from '../history/history.js'
+import type { StoredCommit } from '../history/history.js'
 
 export class NamedRoots {
   readonly #draft: Draft
@@ -38,8 +39,8 @@ export class NamedRoots {
     for (const root of new Set([...commits.map(({ root }) => root), ...trusted]))
       if (await getIfHeld(draft.base.tree.nodes.source, root)) unproved.add(root)
     if (this.#lookalikes.size > 0) {
-      const history = await new History().load(source, draft.commit)
-      for (const { root } of history.log(draft.commit)) if (this.#lookalikes.has(root)) unproved.add(root)
+      for (const { root } of await new CommitGraph(source).log(draft.commit))
+        if (this.#lookalikes.has(root)) unproved.add(root)
     }
     for (const root of unproved)
       if (root !== draft.root && (await holdsRoot(source, root))) await this.#checkWhole(root)

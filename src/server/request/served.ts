@@ -1,16 +1,17 @@
 /** What the server gives out: the database as it is now, or as a head file has published it. */
 import { unwatchFile, watchFile } from 'node:fs'
-import { NotFoundError, StoreError } from '../../base/errors.js'
+import { open } from 'node:fs/promises'
+import { ioError, NotFoundError, StoreError } from '../../base/errors.js'
+import { errnoOf } from '../../base/node/file.js'
 import { onChange } from '../../engine/state/changes.js'
 import { sourceOf } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
 import { readCommit } from '../../replica/history/history.js'
 import { isAllCommitted, type Outgoing, prepareOutgoing } from '../../replica/transfer/outgoing.js'
-import type { RemoteHead } from '../../store/hosted/head.js'
+import { MAX_HEAD_BYTES, parseHead, type RemoteHead } from '../../store/hosted/head.js'
 import { getIfHeld } from '../../store/store.js'
 import { refusal } from './answer.js'
-import { readHeadFile } from './head-file.js'
 
 export interface Served {
   /** Whether a pull carries the contents of earlier commits. */
@@ -76,5 +77,21 @@ export async function servedAsPublished({ states }: WriteQueue, path: string): P
         stop()
       }
     },
+  }
+}
+
+/** The head in a file, or undefined if there is no file. Any other kind of file is an error. */
+export async function readHeadFile(path: string): Promise<RemoteHead | undefined> {
+  try {
+    const file = await open(path)
+    try {
+      const { buffer, bytesRead } = await file.read(new Uint8Array(MAX_HEAD_BYTES), 0, MAX_HEAD_BYTES, 0)
+      return parseHead(buffer.subarray(0, bytesRead), path)
+    } finally {
+      await file.close()
+    }
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return undefined
+    throw ioError(`read ${path}`, error)
   }
 }

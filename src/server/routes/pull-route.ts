@@ -15,8 +15,8 @@ import {
 } from '../../replica/sync/protocol.js'
 import { carLackedBy } from '../../replica/transfer/export.js'
 import { type Answered, type Call, refusal } from '../request/answer.js'
-import { readBody } from '../request/body.js'
 import { type Limits, Turns, whenAborted, withTimeLimit } from '../request/limits.js'
+import { readBody } from '../request/send.js'
 import type { Served } from '../request/served.js'
 
 /** Twice what the longest list of commits takes. */

@@ -20,8 +20,8 @@ import { CAR_TYPE, COMPACT_TYPE, HEAD_HEADER, HELD_PARAMETER, OVER_LIMIT } from 
 import { getIfHeld } from '../../store/store.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { type Answered, type Call, Refusal } from '../request/answer.js'
-import { readBody } from '../request/body.js'
 import { withTimeLimit } from '../request/limits.js'
+import { readBody } from '../request/send.js'
 
 export interface QueryLimits {
   maxRequestBytes: number

@@ -3,8 +3,8 @@ import { invalidArgument, NotFoundError, UsageError } from '../../../base/errors
 import type { Task } from '../../../base/task.js'
 import { toCid } from '../../../codec/digest.js'
 import type { Contents } from '../../../index/contents.js'
+import { CommitGraph } from '../../../replica/history/graph.js'
 import { heldRoots } from '../../../replica/history/held-roots.js'
-import { History } from '../../../replica/history/history.js'
 import { collectionWithCounters, warnOfUncommittedCounters } from '../../../replica/merge/uncommitted.js'
 import type { ExportSummary } from '../../../replica/transfer/export.js'
 import { prepareOutgoing } from '../../../replica/transfer/outgoing.js'
@@ -69,7 +69,7 @@ async function copyLive(contents: Contents, head: Head, path: string, task: Task
   const target = await DiskStore.open(path)
   const batch = target.begin()
   try {
-    const commits = (await new History().load(source, head.commit)).log(head.commit)
+    const commits = await new CommitGraph(source).log(head.commit)
     const live = new LiveBlocks(batch, task)
     await live.copyCurrent(contents)
     await live.copyTrees(await heldRoots(source, commits))

@@ -17,8 +17,8 @@ export interface Place {
 
 export interface Edit {
   commit: Ranked
-  /** Whether a later commit ruled on it: the removal of what held it, or a merge with too many choices to list. */
-  isRuledOn: boolean
+  /** Whether a later commit may have discarded it: by removing its map, or in a merge with too many choices to list. */
+  isDiscarded: boolean
   /** Whether all that it did was to make the map without this field. */
   isOmission: boolean
 }
@@ -29,7 +29,7 @@ export type Effect = 'wrote' | 'omitted' | 'removed' | undefined
 const isEdit = (effect: Effect): boolean => effect === 'wrote' || effect === 'omitted'
 
 const OPEN = 0
-const RULED_ON = 1
+const DISCARDED = 1
 const SUPERSEDED = 3
 
 export function readPlace(whole: Item, { keys, element }: Place): Item {
@@ -104,7 +104,7 @@ export class Edits {
     return merge.decided[fingerprint].some((path) => overlaps(place, path))
   }
 
-  /** For a merge that lists no choices. The first release did not mark any, so there a choice is one unlike `converge`. */
+  /** For a merge that lists no choices. Format 1 did not mark any, so there a choice is one unlike `converge`. */
   async #seemsToHaveChosen(merge: Ranked, [first, second]: Ranked[], place: Place): Promise<boolean> {
     const [result, ours, theirs] = [
       await this.versionAt(merge),
@@ -140,14 +140,14 @@ export class Edits {
       tips.map(({ digest }) => digest),
       OPEN,
     )
-    while (walk.has(OPEN) || walk.has(RULED_ON)) {
+    while (walk.has(OPEN) || walk.has(DISCARDED)) {
       const { commit, marks } = walk.take()
       if (limit-- === 0) throw new OutOfReach(commit)
       const effect = marks === SUPERSEDED ? undefined : await this.effectOf(commit, place)
-      if (isEdit(effect)) edits.push({ commit, isRuledOn: marks === RULED_ON, isOmission: effect === 'omitted' })
+      if (isEdit(effect)) edits.push({ commit, isDiscarded: marks === DISCARDED, isOmission: effect === 'omitted' })
       await walk.descend(
         commit,
-        isEdit(effect) ? SUPERSEDED : marks | (effect || commit.decided === true ? RULED_ON : OPEN),
+        isEdit(effect) ? SUPERSEDED : marks | (effect || commit.decided === true ? DISCARDED : OPEN),
       )
     }
     return edits.sort((a, b) => byDigest(a.commit, b.commit))

@@ -17,8 +17,8 @@ interface Rival extends Edit {
   document: Item
 }
 
-/** Edits that can be combined, or else one. */
-type Party = Rival[]
+/** Rivals whose maps combine field by field, or else a single rival. */
+type Family = Rival[]
 
 /** `tips` are ours and then theirs, or any commits to merge. It reads at most `limit` commits for each place. */
 export async function resolve(
@@ -77,15 +77,15 @@ class Resolution {
     if (combined) return combined
 
     const rivals = await this.#withoutUndone(await this.#rivalsAt(place, tips), split, place)
-    const parties = this.#withoutBeaten(await this.#partiesOf(rivals, place), place, mayRevive)
-    if (parties.length === 0) return this.#settle(place, values)
-    if (parties.every(([{ value }]) => equalBytes(value, parties[0][0].value)))
-      return this.#combine(place, parties[0], mayRevive)
-    const settled = place.rules?.settle(parties.flat())
+    const families = this.#withoutBeaten(await this.#familiesOf(rivals, place), place, mayRevive)
+    if (families.length === 0) return this.#settle(place, values)
+    if (families.every(([{ value }]) => equalBytes(value, families[0][0].value)))
+      return this.#combine(place, families[0], mayRevive)
+    const settled = place.rules?.settle(families.flat())
     if (settled) return settled.value
     const outcomes: Item[] = []
-    for (const party of parties) outcomes.push(await this.#combine(place, party, mayRevive))
-    const earlier = await this.#settledEarlier(place, parties.flat(), outcomes)
+    for (const family of families) outcomes.push(await this.#combine(place, family, mayRevive))
+    const earlier = await this.#settledEarlier(place, families.flat(), outcomes)
     return earlier ? earlier.value : this.#settle(place, outcomes)
   }
 
@@ -158,47 +158,47 @@ class Resolution {
    * Maps combine if they grew from one, or have rules. Two that were made apart conflict as wholes, unless a third grew
    * from both, since that one may have replaced fields of each.
    */
-  async #partiesOf(rivals: Rival[], place: Place): Promise<Party[]> {
-    let parties: Party[] = []
+  async #familiesOf(rivals: Rival[], place: Place): Promise<Family[]> {
+    let families: Family[] = []
     for (const rival of rivals) {
-      const kin: Party[] = []
-      for (const other of isMapItem(rival.value) && !place.rules?.rule ? parties : []) {
+      const kin: Family[] = []
+      for (const other of isMapItem(rival.value) && !place.rules?.rule ? families : []) {
         if (isMapItem(other[0].value) && (place.rules || (await this.#areKin(other, rival, place)))) kin.push(other)
       }
-      parties = [...parties.filter((party) => !kin.includes(party)), [...kin.flat(), rival]]
+      families = [...families.filter((family) => !kin.includes(family)), [...kin.flat(), rival]]
     }
-    return parties
+    return families
   }
 
-  async #areKin(party: Party, { commit }: Rival, place: Place): Promise<boolean> {
+  async #areKin(family: Family, { commit }: Rival, place: Place): Promise<boolean> {
     const { bases } = await this.#edits.past.split(
-      party.map((member) => member.commit),
+      family.map((member) => member.commit),
       [commit],
     )
     return (await this.#valuesAt(bases, place)).some(isMapItem)
   }
 
   /** Leaves out what no side shows any more because it lost a conflict, unless it may compete again. */
-  #withoutBeaten(parties: Party[], place: Place, mayRevive: boolean): Party[] {
+  #withoutBeaten(families: Family[], place: Place, mayRevive: boolean): Family[] {
     const shown = this.#shown.map((whole) => readPlace(whole, place))
-    const hasOneMap = parties.filter(([{ value }]) => isMapItem(value)).length === 1
-    const isShown = ([{ value }, ...more]: Party): boolean =>
+    const hasOneMap = families.filter(([{ value }]) => isMapItem(value)).length === 1
+    const isShown = ([{ value }, ...more]: Family): boolean =>
       shown.some(
         (one) => equalBytes(one, value) || (isMapItem(one) && isMapItem(value) && (hasOneMap || more.length > 0)),
       )
     const isRuled = place.rules?.rule !== undefined || place.element !== undefined
-    const standing = parties.filter(
-      (party) => isShown(party) || ((mayRevive || isRuled) && party.some(({ isRuledOn }) => !isRuledOn)),
+    const standing = families.filter(
+      (family) => isShown(family) || ((mayRevive || isRuled) && family.some(({ isDiscarded }) => !isDiscarded)),
     )
-    return standing.length > 0 ? standing : parties
+    return standing.length > 0 ? standing : families
   }
 
-  async #combine({ keys, rules }: Place, party: Party, mayRevive: boolean): Promise<Item> {
-    if (party.length === 1) return party[0].value
-    const tips = party.map(({ commit }) => commit)
-    const revives = mayRevive && party.every(({ isRuledOn }) => !isRuledOn)
+  async #combine({ keys, rules }: Place, family: Family, mayRevive: boolean): Promise<Item> {
+    if (family.length === 1) return family[0].value
+    const tips = family.map(({ commit }) => commit)
+    const revives = mayRevive && family.every(({ isDiscarded }) => !isDiscarded)
     const merged = new ItemBuilder()
-    for (const { key } of alignFields(party.map(({ value }) => value))) {
+    for (const { key } of alignFields(family.map(({ value }) => value))) {
       merged.add(await this.at({ keys: [...keys, key], rules: rules?.inside(key) }, tips, revives), key)
     }
     return merged.finish(MAP)

@@ -1,5 +1,5 @@
-/** The columns of documents, from the paths in `--fields` or in a primary key. */
-import type { Doc, Value } from '../../node.js'
+/** The columns of documents, from the paths in `--fields` or in a primary key, and those of groups. */
+import type { Doc, Group, GroupQuery, Value } from '../../node.js'
 import type { Column, Layout } from './layout.js'
 
 /** A name in a path, and how many `[]` follow it. */
@@ -62,4 +62,21 @@ function inside(value: Value, name: string): Value | undefined {
   if (Array.isArray(value)) return POSITION.test(name) ? value[Number(name)] : undefined
   const isMap = value !== null && Object.getPrototypeOf(value) === Object.prototype
   return isMap && Object.hasOwn(value as Doc, name) ? (value as Doc)[name] : undefined
+}
+
+const FIGURES = ['sum', 'avg', 'min', 'max'] as const
+
+/** Columns go by the names that `--sort` takes. */
+export function groupLayout(query: GroupQuery): Layout<Group> {
+  const figures: Column<Group>[] = [
+    { name: 'count', read: ({ count }) => count },
+    ...FIGURES.flatMap((figure) =>
+      (query[figure] ?? []).map((field) => ({ name: `${figure}.${field}`, read: (row: Group) => row[figure]![field] })),
+    ),
+  ]
+  const keys = (query.by ?? []).map((by): Column<Group> => {
+    const field = typeof by === 'string' ? by : by.field
+    return { name: figures.some(({ name }) => name === field) ? `by.${field}` : field, read: (row) => row.by[field] }
+  })
+  return { columns: [...keys, ...figures] }
 }

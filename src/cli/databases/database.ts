@@ -1,7 +1,14 @@
 /** Opens the database that a command names, and closes it whatever happens. */
 import { accessSync, constants, type Stats, statSync } from 'node:fs'
-import type { CID } from 'multiformats/cid'
-import { type ByteSource, type Collection, type Database, DataError, open, type OpenOptions } from '../../node.js'
+import {
+  type ByteSource,
+  type CID,
+  type Collection,
+  type Database,
+  DataError,
+  open,
+  type OpenOptions,
+} from '../../node.js'
 import { type ReadFlags, urlOptionsOf } from '../arguments/flags.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { pathOrInput } from '../terminal/input.js'

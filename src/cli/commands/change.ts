@@ -1,10 +1,10 @@
-/** update and delete: writes by a filter, which can be tried first and undone afterwards. */
+/** update, delete and drop. A write by a filter can be tried first and undone afterwards. */
 import type { Command } from 'commander'
 import type { CID, Collection, Database } from '../../node.js'
-import { addCommand } from '../arguments/command.js'
+import { addCommand } from '../arguments/flags.js'
 import { parseFilter, parseObject } from '../arguments/values.js'
-import { withDatabase } from '../shared/database.js'
-import { undoAdvice } from '../shared/undo.js'
+import { withDatabase, writing } from '../databases/database.js'
+import { undoAdvice } from '../databases/undo.js'
 import { canAsk, confirm } from '../terminal/confirm.js'
 import { EXIT } from '../terminal/failure.js'
 import { longWork } from '../terminal/interrupt.js'
@@ -28,7 +28,7 @@ type MatchWrite = (collection: Collection) => Promise<Effect>
 
 const DONE = { update: 'updated', insert: 'inserted', delete: 'deleted' }
 
-export function addMatchCommands(program: Command): void {
+export function addChangeCommands(program: Command): void {
   const updateCommand = addCommand(
     program,
     'update <db> <collection> <filter> <update>',
@@ -47,6 +47,10 @@ export function addMatchCommands(program: Command): void {
     [`delete shop.db parts '{"stock":0}' --dry-run`],
   )
   withMatchFlags(deleteCommand).action(deleteMatches)
+
+  addCommand(program, 'drop <db> <collection>', 'Remove a collection with its documents and indexes.', [
+    'drop shop.db parts',
+  ]).action(drop)
 }
 
 function withMatchFlags(command: Command): Command {
@@ -143,4 +147,12 @@ function attempt(
       return { ...effect, before }
     })
     .catch(effectOfWithheld)
+}
+
+function drop(location: string, name: string): Promise<void> {
+  return writing(location, async (db) => {
+    const documents = await (await db.collection(name, { create: false })).count()
+    await db.dropCollection(name)
+    say(`dropped "${name}" and its ${counted(documents, 'document')}`)
+  })
 }

@@ -1,24 +1,28 @@
 /** Prints answers and writes their proofs, in one way for the commands that ask and for `verify`. */
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import {
   type AggregateQuestion,
   type Doc,
+  expandProof,
   type Group,
   type GroupQuery,
   type Page,
   type Proved,
   type Question,
+  StoreError,
   type Value,
   verify,
   type VerifyOptions,
 } from '../../node.js'
-import { replaceFile } from '../arguments/replace-file.js'
-import { documentLayout } from '../formats/documents.js'
+import { withDatabase } from '../databases/database.js'
+import { documentLayout, groupLayout } from '../formats/columns.js'
 import { type FormatFlag, hasColumns, printRows } from '../formats/format.js'
-import { groupLayout } from '../formats/groups.js'
 import { printLine } from '../terminal/output.js'
+import { replaceFile } from '../terminal/replace-file.js'
 import { say } from '../terminal/terminal.js'
 import { formatBytes } from '../terminal/units.js'
-import { provedKey } from './proved-key.js'
 
 export type AnyQuestion = Question | AggregateQuestion
 export type Answer = Page | { count: number } | { doc: Doc | undefined } | { groups: Group[] } | { values: Value[] }
@@ -83,4 +87,25 @@ export async function printPage(
   }
   await printRows(format, batches(), documentLayout(fields, primaryKey))
   if (bookmark !== undefined) say(`next page: --after ${bookmark}`)
+}
+
+/** A collection's primary key, from a verified proof. An answer does not give it, but the proof opens as a CAR file. */
+async function provedKey(collection: string, { proof, root }: Proved): Promise<readonly string[]> {
+  const car = await expandProof(proof, { budget: { blocks: Infinity, bytes: Infinity } })
+  const folder = await mkdtemp(join(tmpdir(), 'prollydb-')).catch(explain)
+  try {
+    const path = join(folder, 'proof.car')
+    await writeFile(path, car).catch(explain)
+    return await withDatabase(
+      path,
+      { readOnly: true, root },
+      async (db) => (await db.collection(collection, { create: false })).primaryKey,
+    )
+  } finally {
+    await rm(folder, { recursive: true, force: true })
+  }
+}
+
+function explain(cause: Error): never {
+  throw new StoreError('IO', `cannot write in ${tmpdir()}: ${cause.message}; set TMPDIR, or give --fields`, { cause })
 }

@@ -1,13 +1,19 @@
-/** `--proof`, for every command that asks a question. */
+/** `--proof` and `--ask-server`, for every command that asks a question. */
 import { type Command, Option } from 'commander'
-import type { Collection } from '../../node.js'
-import { type ReadFlags, withReadFlags } from '../arguments/flags.js'
-import { isSameFile } from '../arguments/replace-file.js'
+import {
+  type Collection,
+  NotFoundError,
+  type Proved,
+  queryRemote,
+  type RemoteQueryOptions,
+  stringifyJson,
+} from '../../node.js'
+import { type ReadFlags, urlOptionsOf, withReadFlags } from '../arguments/flags.js'
+import { querying, readingCollection } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
+import { isSameFile } from '../terminal/replace-file.js'
 import { showProgress, warn } from '../terminal/terminal.js'
-import { type Answer, type AnyQuestion, verifyAny, writeProof } from './answer.js'
-import { withAskServerFlag } from './ask-server.js'
-import { querying, readingCollection } from './database.js'
+import { type Answer, type AnyQuestion, type Presentation, printProved, verifyAny, writeProof } from './answer.js'
 
 export interface ProofFlags extends ReadFlags {
   proof?: string
@@ -60,4 +66,27 @@ export function onOneRoot(
       return answer
     })
   })
+}
+
+/** `queryRemote`, for a question whose kind is known only at run time. */
+const queryAny = queryRemote as (url: string, options: RemoteQueryOptions & AnyQuestion) => Promise<Answer & Proved>
+
+function withAskServerFlag(command: Command): Command {
+  const meaning = 'have the server at the URL run the query, in one round trip, and verify its proof'
+  return command.addOption(new Option('--ask-server', meaning).conflicts(['at', 'explain', 'maxDownload']))
+}
+
+export async function askServer(
+  url: string,
+  collection: string,
+  question: AnyQuestion,
+  { root, proof: path, format, fields, ...flags }: ReadFlags & Presentation & { proof?: string },
+): Promise<void> {
+  const { publicKey, minSequence, token, timeout } = await urlOptionsOf(flags)
+  const answer = await queryAny(url, { collection, root, publicKey, minSequence, token, timeout, ...question })
+  if (path !== undefined) await writeProof(path, answer)
+  if ('get' in question && 'doc' in answer && !answer.doc) {
+    throw new NotFoundError('NOT_FOUND', `"${collection}" has no document ${stringifyJson(question.get)}`)
+  }
+  await printProved(answer, collection, answer, { format, fields, question })
 }

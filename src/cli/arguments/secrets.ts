@@ -1,12 +1,16 @@
-/** A key pair as JSON, in a file that only its owner can read. No message repeats its contents. */
+/** Keys and tokens, which come from files since other users can see a command's arguments. No message repeats one. */
+import { createReadStream } from 'node:fs'
 import { open, writeFile } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
 import { type KeyPair, ProllyError, StoreError } from '../../node.js'
 import { wrongUsage } from '../terminal/failure.js'
 
 const OWNER_ONLY = 0o600
 const GROUP_AND_OTHERS = 0o077
-const MAX_BYTES = 4096
+const MAX_KEY_BYTES = 4096
+const MAX_TOKEN_BYTES = 8192
 
+/** Writes a key pair as JSON, to a file that only its owner can read. */
 export async function writeKeyFile(path: string, keys: KeyPair): Promise<void> {
   try {
     await writeFile(path, `${JSON.stringify(keys, null, 2)}\n`, { flag: 'wx', mode: OWNER_ONLY, flush: true })
@@ -41,9 +45,21 @@ async function readPrivately(path: string): Promise<string> {
     if (process.platform !== 'win32' && stats.isFile() && stats.mode & GROUP_AND_OTHERS) {
       throw new StoreError('IO', `${path} is open to other users; make it private with chmod 600`)
     }
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(MAX_BYTES))
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(MAX_KEY_BYTES))
     return buffer.toString('utf8', 0, bytesRead)
   } finally {
     await file.close()
   }
+}
+
+export async function readToken(path: string): Promise<string> {
+  const bytes = await buffer(createReadStream(path, { end: MAX_TOKEN_BYTES })).catch((cause: NodeJS.ErrnoException) => {
+    // What was given as a path may be the token itself.
+    if (cause.code === 'ENOENT' || cause.code === 'ENAMETOOLONG')
+      throw new StoreError('IO', 'there is no such token file; give the path of a file that holds the token')
+    throw new StoreError('IO', `cannot read ${path}: ${cause.message}`, { cause })
+  })
+  const token = bytes.toString().trim()
+  if (bytes.length <= MAX_TOKEN_BYTES && /^[!-~]+$/.test(token)) return token
+  throw wrongUsage(`${path} must hold one token: up to ${MAX_TOKEN_BYTES} printable ASCII characters, without spaces`)
 }

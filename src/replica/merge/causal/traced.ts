@@ -38,7 +38,7 @@ export function hasOneBase({ ours, theirs, bases, cut }: Split): boolean {
   return bases.length === 1 && !cut && (ours.length === 0 || (ours.every(isAfterBase) && theirs.every(isAfterBase)))
 }
 
-export interface Tangle {
+export interface Histories {
   past: Past
   sides: Sides
   tips: Record<Side, Ranked>
@@ -47,24 +47,24 @@ export interface Tangle {
   onMissingBase(error: Error): void
 }
 
-export class Tangled implements Ancestry {
-  readonly #tangle: Tangle
+export class TracedAncestry implements Ancestry {
+  readonly #histories: Histories
 
-  constructor(tangle: Tangle) {
-    this.#tangle = tangle
+  constructor(histories: Histories) {
+    this.#histories = histories
   }
 
   mergeValue(read: ReadValue, policy: ValuePolicy): Promise<Combined> {
-    return this.#merge(new Edits(this.#tangle.past, { read, rules: policy.rules }), policy)
+    return this.#merge(new Edits(this.#histories.past, { read, rules: policy.rules }), policy)
   }
 
   async compare(spec: CollectionSpec, policy: ValuePolicy): Promise<Comparison> {
-    const { past, sides, split } = this.#tangle
+    const { past, sides, split } = this.#histories
     const edited = { ours: await this.#editedBy('ours', spec), theirs: await this.#editedBy('theirs', spec) }
     const known = edited.ours ?? edited.theirs
     if (!known && split.bases.length === 1) return (await this.#againstFirstBase()).compare(spec, policy)
     // Equal documents do not show in a diff, yet both sides may have counted in them, or superseded what the other shows.
-    if (!known && policy.rules?.hasCounter) this.#tangle.onMissingBase(missingBase(split.bases[0].root))
+    if (!known && policy.rules?.hasCounter) this.#histories.onMissingBase(missingBase(split.bases[0].root))
     const editedByBoth = [...(known ?? [])].filter((id) => edited.theirs?.has(id) ?? true)
 
     const combine = (id: Uint8Array): Promise<Combined> => {
@@ -89,15 +89,15 @@ export class Tangled implements Ancestry {
   }
 
   async #againstFirstBase(): Promise<OneBase> {
-    const { past, sides, split } = this.#tangle
+    const { past, sides, split } = this.#histories
     const base = await past.contentsOf(split.bases[0]).catch(unlessOutOfReach)
-    if (!base) this.#tangle.onMissingBase(missingBase(split.bases[0].root))
+    if (!base) this.#histories.onMissingBase(missingBase(split.bases[0].root))
     return new OneBase(sides, base)
   }
 
   /** The documents that a side may have changed unseen by the other, if that can be told. */
   async #editedBy(side: Side, spec: CollectionSpec): Promise<Ids | undefined> {
-    const { past, split } = this.#tangle
+    const { past, split } = this.#histories
     if (split.cut === side) return undefined
     const edited = new Set<string>()
     for (const commit of split[side]) {
@@ -113,7 +113,7 @@ export class Tangled implements Ancestry {
   }
 
   async #merge(edits: Edits, policy: ValuePolicy): Promise<Combined> {
-    const { tips, split } = this.#tangle
+    const { tips, split } = this.#histories
     const sides = { ours: await edits.versionAt(tips.ours), theirs: await edits.versionAt(tips.theirs) }
     // Two copies that merge each other must do the same sums, so neither goes first for being ours.
     const ordered = policy.winner === 'converge' ? [tips.ours, tips.theirs].sort(byDigest) : [tips.ours, tips.theirs]
@@ -124,13 +124,13 @@ export class Tangled implements Ancestry {
   }
 
   get #limit(): number {
-    const { ours, theirs } = this.#tangle.split
+    const { ours, theirs } = this.#histories.split
     return 16 * (ours.length + theirs.length + PATIENCE)
   }
 
   /** Where the commits in between are pruned or were left out of the file: three-way, over the merge of the bases. */
   async #mergeOverBases(edits: Edits, policy: ValuePolicy, sides: Record<Side, Item>): Promise<Combined> {
-    const { bases } = this.#tangle.split
+    const { bases } = this.#histories.split
     if (equalBytes(sides.ours, sides.theirs) && !(sides.ours && policy.rules?.hasCounter))
       return { value: sides.ours, conflicts: [], versions: { ...sides, base: undefined } }
     try {
@@ -150,7 +150,7 @@ export class Tangled implements Ancestry {
       return { value: whole, conflicts: equalBytes(sides.ours, sides.theirs) ? [] : [undefined], versions }
     } catch (error) {
       if (!(error instanceof OutOfReach)) throw error
-      this.#tangle.onMissingBase(missingBase(error.root))
+      this.#histories.onMissingBase(missingBase(error.root))
       const versions = { ...sides, base: undefined }
       return { ...mergeThreeWay(versions, policy, false), versions }
     }
