@@ -14,7 +14,7 @@ export class ColumnKinds {
   /** `outline` is of a sample of the documents that the collection has. */
   constructor(collection: string, outline: Outline | undefined) {
     for (const [name, field] of outline?.fields ?? []) {
-      const kinds = [...field.kinds.keys()].map((kind) => (kind === 'string' && field.dates?.size ? 'date' : kind))
+      const kinds = field.kinds.map((kind) => (kind === 'string' && field.dates?.size ? 'date' : kind))
       if (kinds.length > 0) this.#know(name, kinds, `the collection "${collection}"`)
     }
   }

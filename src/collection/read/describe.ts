@@ -1,12 +1,11 @@
 /** Which fields a collection's documents have, found without decoding them. */
 import { invalidArgument } from '../../base/errors.js'
 import type { Task, TaskOptions } from '../../base/task.js'
-import { toBinaryString } from '../../base/text.js'
 import { decode } from '../../codec/cbor/decode.js'
-import { headLength, LIST, MAP, NULL, payloadOf, readArgument, skipItem, STRING } from '../../codec/cbor/item.js'
-import { KIND_OF } from '../../codec/cbor/order.js'
-import { formatPath, type Value } from '../../codec/value.js'
+import { headLength, LIST, MAP, NULL, payloadOf, STRING } from '../../codec/cbor/item.js'
+import type { Value } from '../../codec/value.js'
 import type { CollectionView } from '../../index/view.js'
+import { Census, KIND_NAMES, type KindName, Place } from '../../query/census.js'
 import { planOver } from '../../query/plan/plan.js'
 import { parseQuery } from '../../query/query.js'
 import { execute } from '../../query/scan/execute.js'
@@ -38,18 +37,11 @@ export interface FieldDescription {
   /** How many of the documents that were read have it. */
   count: number
   /** How many values it has of each kind, commonest first, by the names of `$type`. Each element of a list counts. */
-  kinds: Partial<Record<(typeof KIND_NAMES)[number], number>>
+  kinds: Partial<Record<KindName, number>>
   /** One of its values. If all are long, it is the start of a text, or absent. */
   example?: Value
 }
 
-/** In the order of `Kind`, which starts at 1. */
-const KIND_NAMES = ['null', 'boolean', 'number', 'string', 'bytes', 'list', 'map', 'link'] as const
-
-/** Top-level fields and nested ones each have this allowance, so that a dictionary cannot crowd out the top level. */
-const MAX_PATHS = 10_000
-const MAX_PATHS_IN_MAP = 1000
-const MAX_PATH_LENGTH = 1000
 const MAX_EXAMPLE_BYTES = 200
 const SAMPLE_RUNS = 16
 
@@ -63,7 +55,7 @@ export function parseSample(sample: unknown = Infinity): number {
 
 export async function describeCollection(view: CollectionView, sample: number, task: Task): Promise<Description> {
   const { primaryKey } = view.spec
-  const census = new Census()
+  const census: Census<Field> = new Census(() => new Field(() => census.documents))
   const release = hold(view.tree.nodes.source)
   try {
     const documents = await view.count(primaryKey, primaryKey.range)
@@ -76,7 +68,7 @@ export async function describeCollection(view: CollectionView, sample: number, t
       })
     }
     task.throwIfAborted()
-    return { documents, ...census.conclude(primaryKey.names) }
+    return { documents, examined: census.documents, ...listFields(census.top, primaryKey.names) }
   } finally {
     release()
   }
@@ -93,51 +85,41 @@ function runsOf(sample: number, documents: number): { skip?: number; limit?: num
   }))
 }
 
-/** What has been seen at one path. */
-class Tally {
-  readonly path: string
-  /** The last name of the path: its UTF-8, one byte a character. */
-  readonly name: string
-  readonly kinds = KIND_NAMES.map(() => 0)
-  readonly fields = new Map<string, Tally>()
-  /** The fields of the last map here, by position. The next mostly has the same, which saves looking them up. */
-  readonly recent: (Tally | undefined)[] = []
-  elements: Tally | undefined
-  isTruncated = false
-  count = 0
-  lastDocument = 0
-  example: Value | undefined
-  merit = Merit.NONE
+/** Counts the documents that have a path, and keeps its best example. */
+class Field extends Place {
+  readonly #currentDocument: () => number
+  #lastDocument = 0
+  #count = 0
+  #example: Value | undefined
+  #merit = Merit.NONE
 
-  constructor(path: string, name = '') {
-    this.path = path
-    this.name = name
+  constructor(currentDocument: () => number) {
+    super()
+    this.#currentDocument = currentDocument
   }
 
-  hasName(bytes: Uint8Array, start: number, end: number): boolean {
-    if (end - start !== this.name.length) return false
-    for (let at = start; at < end; at++) if (bytes[at] !== this.name.charCodeAt(at - start)) return false
-    return true
-  }
-
-  offerExample(bytes: Uint8Array, start: number, end: number): void {
+  see(bytes: Uint8Array, start: number, end: number): void {
+    const document = this.#currentDocument()
+    if (this.#lastDocument !== document) this.#count++
+    this.#lastDocument = document
+    if (this.#merit === Merit.WHOLE) return
     const merit = meritOf(bytes, start, end)
-    if (merit <= this.merit) return
-    this.merit = merit
+    if (merit <= this.#merit) return
+    this.#merit = merit
     // A streaming decoder holds back a character that is cut in two. The copy keeps the example clear of its block.
-    this.example =
+    this.#example =
       merit === Merit.CUT
         ? `${new TextDecoder().decode(payloadOf(bytes, start).subarray(0, MAX_EXAMPLE_BYTES), { stream: true })}…`
         : decode(Uint8Array.from(bytes.subarray(start, end)))
   }
 
   describe(): FieldDescription {
-    const kinds = KIND_NAMES.map((name, i) => [name, this.kinds[i]] as const).filter(([, count]) => count > 0)
+    const kinds = KIND_NAMES.map((name, i) => [name, this.counts[i]] as const).filter(([, count]) => count > 0)
     return {
       field: this.path,
-      count: this.count,
+      count: this.#count,
       kinds: Object.fromEntries(kinds.sort((a, b) => b[1] - a[1])),
-      ...(this.example !== undefined && { example: this.example }),
+      ...(this.#example !== undefined && { example: this.#example }),
     }
   }
 }
@@ -150,84 +132,16 @@ function meritOf(bytes: Uint8Array, start: number, end: number): number {
   return major === STRING ? Merit.CUT : Merit.NONE
 }
 
-class Census {
-  readonly #top = new Tally('')
-  #examined = 0
-  #nestedPaths = 0
-
-  add(document: Uint8Array): void {
-    this.#examined++
-    this.#map(this.#top, document, 0)
-  }
-
-  conclude(key: readonly string[]): Omit<Description, 'documents'> {
-    const rank = ({ path }: Tally): number => (key.includes(path) ? key.indexOf(path) : key.length)
-    const below = ({ fields, elements }: Tally): Tally[] =>
-      [...fields.values()]
-        .sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1))
-        .concat(elements ?? [])
-        .flatMap((inner) => [inner, ...below(inner)])
-    const tallies = below(this.#top)
-    return {
-      examined: this.#examined,
-      fields: tallies.map((tally) => tally.describe()),
-      truncated: [this.#top, ...tallies].filter(({ isTruncated }) => isTruncated).map(({ path }) => path),
-    }
-  }
-
-  /** Like `#map` and `#list`, it returns the offset past the value. */
-  #value(tally: Tally | undefined, bytes: Uint8Array, at: number): number {
-    if (!tally) return skipItem(bytes, at)
-    tally.kinds[KIND_OF[bytes[at]] - 1]++
-    if (tally.lastDocument !== this.#examined) tally.count++
-    tally.lastDocument = this.#examined
-    const major = bytes[at] >> 5
-    const end =
-      major === MAP ? this.#map(tally, bytes, at) : major === LIST ? this.#list(tally, bytes, at) : skipItem(bytes, at)
-    if (tally.merit < Merit.WHOLE) tally.offerExample(bytes, at, end)
-    return end
-  }
-
-  #map(tally: Tally, bytes: Uint8Array, at: number): number {
-    const size = readArgument(bytes, at)
-    at += headLength(bytes[at])
-    for (let i = 0; i < size; i++) {
-      const start = at + headLength(bytes[at])
-      const end = start + readArgument(bytes, at)
-      let field = tally.recent[i]
-      if (!field?.hasName(bytes, start, end)) field = this.#field(tally, bytes.subarray(start, end))
-      if (i < MAX_PATHS_IN_MAP) tally.recent[i] = field
-      at = this.#value(field, bytes, end)
-    }
-    return at
-  }
-
-  #list(tally: Tally, bytes: Uint8Array, at: number): number {
-    let left = readArgument(bytes, at)
-    if (left > 0 && !tally.elements && this.#admits(tally, 2)) tally.elements = new Tally(`${tally.path}[]`)
-    for (at += headLength(bytes[at]); left > 0; left--) at = this.#value(tally.elements, bytes, at)
-    return at
-  }
-
-  #field(parent: Tally, utf8: Uint8Array): Tally | undefined {
-    const name = toBinaryString(utf8)
-    if (!parent.fields.has(name) && this.#admits(parent, name.length)) {
-      const step = formatPath([new TextDecoder('utf-8', { ignoreBOM: true }).decode(utf8)])
-      // In a filter, a leading `$` would make it an operator.
-      const path = parent === this.#top ? step.replace(/^\$/, '\\$') : `${parent.path}.${step}`
-      parent.fields.set(name, new Tally(path, name))
-    }
-    return parent.fields.get(name)
-  }
-
-  /** Takes room for a new path that is `length` longer than its parent's, or notes that there is none. */
-  #admits(parent: Tally, length: number): boolean {
-    const isTop = parent === this.#top
-    const hasRoom =
-      parent.path.length + length <= MAX_PATH_LENGTH &&
-      (isTop ? parent.fields.size < MAX_PATHS : parent.fields.size < MAX_PATHS_IN_MAP && this.#nestedPaths < MAX_PATHS)
-    if (!hasRoom) parent.isTruncated = true
-    else if (!isTop) this.#nestedPaths++
-    return hasRoom
+function listFields(top: Field, key: readonly string[]): Pick<Description, 'fields' | 'truncated'> {
+  const rank = ({ path }: Field): number => (key.includes(path) ? key.indexOf(path) : key.length)
+  const below = ({ fields, elements }: Field): Field[] =>
+    [...fields.values()]
+      .sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1))
+      .concat(elements ?? [])
+      .flatMap((inner) => [inner, ...below(inner)])
+  const fields = below(top)
+  return {
+    fields: fields.map((field) => field.describe()),
+    truncated: [top, ...fields].filter(({ isTruncated }) => isTruncated).map(({ path }) => path),
   }
 }

@@ -2,10 +2,11 @@
 import { encode } from '../../codec/cbor/encode.js'
 import { folded } from '../../codec/fold/item.js'
 import { getField, isMap, type Value } from '../../codec/value.js'
+import type { KindName } from '../census.js'
 import { contains } from '../filter/interval.js'
 import { dateAdvice, instantOf, spellLike } from './dates.js'
 import { describeKinds, type Doubt, quote } from './doubt.js'
-import { type KindName, kindName, NUMERAL, type Outline } from './outline.js'
+import { kindName, NUMERAL, type Outline } from './outline.js'
 import { isPosition } from './paths.js'
 import { type Operand, spell, type Use } from './uses.js'
 
@@ -16,7 +17,7 @@ const FILTER_OPERATOR = /^\$(eq|ne|gte?|lte?|n?in|exists|prefix|all|elemMatch|no
 
 export function judgeComparison(place: Outline, use: Use, fold: boolean): Doubt | undefined {
   const { operands } = use
-  if (place.kinds.size === 0) return undefined
+  if (place.kinds.length === 0) return undefined
   const buried = buriedOperator(place, use)
   if (buried) return buried
   const kinds = [...new Set(operands.map(({ kind }) => kind))]
@@ -62,7 +63,7 @@ export function typeOfElements(place: Outline, { steps, kinds = [] }: Use): Doub
 
 /** A bucket leaves values of any other kind as they are, each in a group of its own. */
 export function judgeBucket(place: Outline, { steps, kinds = [] }: Use): Doubt | undefined {
-  if (place.kinds.size === 0 || place.count(kinds[0]) > 0) return undefined
+  if (place.kinds.length === 0 || place.count(kinds[0]) > 0) return undefined
   return {
     word: (none) =>
       `${quote(spell(steps))} holds ${describeKinds([place])}, and ${none} has a ${kinds[0]} there, so the bucket ` +

@@ -1,6 +1,7 @@
 import { stringifyJson } from '../../codec/json/print.js'
 import type { Value } from '../../codec/value.js'
-import type { KindName, Outline } from './outline.js'
+import type { KindName } from '../census.js'
+import type { Outline } from './outline.js'
 
 /** What looks mistaken, going by the documents seen so far. */
 export interface Doubt {
@@ -29,7 +30,7 @@ const PLURALS: Record<KindName, string> = {
 
 /** Such as "numbers and strings". */
 export function describeKinds(outlines: readonly Outline[]): string {
-  return [...new Set(outlines.flatMap(({ kinds }) => [...kinds.keys()]))].map((kind) => PLURALS[kind]).join(' and ')
+  return [...new Set(outlines.flatMap(({ kinds }) => kinds))].map((kind) => PLURALS[kind]).join(' and ')
 }
 
 /** A value or a path as messages show it. */

@@ -1,10 +1,10 @@
-import { getField, isMap, type Value } from '../../codec/value.js'
+import { fromBinaryString, fromUtf8 } from '../../base/text.js'
+import { headLength, readNumber, TRUE } from '../../codec/cbor/item.js'
+import { KIND_OF } from '../../codec/cbor/order.js'
+import { isMap, type Value } from '../../codec/value.js'
+import { KIND_NAMES, type KindName, Place } from '../census.js'
 import { spellingOf } from './dates.js'
 
-export type KindName = 'null' | 'boolean' | 'number' | 'string' | 'bytes' | 'list' | 'map' | 'link'
-
-/** A collection whose maps are keyed by data has no end of places. */
-const MAX_PLACES = 20_000
 const MAX_EXAMPLES = 64
 const MAX_EXAMPLE_LENGTH = 100
 
@@ -20,12 +20,10 @@ export function kindName(value: Value): KindName {
   return isMap(value) ? 'map' : ArrayBuffer.isView(value) ? 'bytes' : 'link'
 }
 
-/** What has been seen at one place in some documents: in the document itself, a field, or the elements of a list. */
-export class Outline {
-  /** How many values of each kind. Null is left out, since it says nothing of what belongs here. */
-  readonly kinds = new Map<KindName, number>()
-  readonly fields = new Map<string, Outline>()
-  elements: Outline | undefined
+/** A place in a census, with what warnings need to know of its values. */
+export class Outline extends Place {
+  /** In the order met. Null is left out, since it says nothing of what belongs here. */
+  readonly kinds: KindName[] = []
   /** The first few different strings, numbers and booleans. */
   readonly examples = new Set<Value>()
   /** One date in each spelling. Undefined once there has been a string that is no date. */
@@ -34,47 +32,30 @@ export class Outline {
   hasNumerals = false
   /** This field is named like `tags[]`, and a document has a list `tags` with elements beside it. */
   isHidden = false
-  readonly #room: { places: number }
-  #entries = 0
-  #lacksFields = false
-
-  constructor(room = { places: MAX_PLACES }) {
-    this.#room = room
-    room.places--
-  }
+  /** The last of its parent's maps, by number, in which it was a list with elements. */
+  #filledIn = 0
 
   /** Whether a name that is not among `fields` is no surprise: they were too many to keep, or are data, such as ids. */
   get isOpen(): boolean {
     const { size } = this.fields
-    return this.#lacksFields || (size > 32 && size * this.count('map') > 8 * this.#entries)
+    return this.isTruncated || (size > 32 && size * this.count('map') > 8 * this.entries)
   }
 
   count(kind: KindName): number {
-    return this.kinds.get(kind) ?? 0
+    return kind === 'null' ? 0 : this.counts[KIND_NAMES.indexOf(kind)]
   }
 
-  add(value: Value): void {
-    if (value === null) return
-    const kind = kindName(value)
-    this.kinds.set(kind, this.count(kind) + 1)
-    if (Array.isArray(value)) {
-      for (const element of value) (this.elements ??= new Outline(this.#room)).add(element)
-    } else if (isMap(value)) {
-      for (const name of Object.keys(value)) {
-        const field = this.#field(name)
-        field?.add(value[name])
-        if (field && name.endsWith('[]')) field.isHidden ||= hasElements(getField(value, name.slice(0, -2)))
-      }
-    } else if (typeof value !== 'object') this.#addScalar(value)
-  }
-
-  #field(name: string): Outline | undefined {
-    this.#entries++
-    let field = this.fields.get(name)
-    if (field) return field
-    if (this.#room.places > 0) this.fields.set(name, (field = new Outline(this.#room)))
-    else this.#lacksFields = true
-    return field
+  see(bytes: Uint8Array, start: number, end: number, parent: this | undefined): void {
+    const kind = KIND_NAMES[KIND_OF[bytes[start]] - 1]
+    if (kind !== 'null' && !this.kinds.includes(kind)) this.kinds.push(kind)
+    if (kind === 'string') this.#addScalar(fromUtf8(bytes, start + headLength(bytes[start]), end) ?? '')
+    else if (kind === 'number') this.#addScalar(readNumber(bytes, start))
+    else if (kind === 'boolean') this.#addScalar(bytes[start] === TRUE)
+    else if (kind === 'list' && parent && end > start + 1) this.#filledIn = parent.count('map')
+    if (!parent || !this.name.endsWith('[]')) return
+    // A map's shorter names come first, so the list has been seen by now.
+    const list = parent.fields.get(fromUtf8(fromBinaryString(this.name.slice(0, -2))) ?? '')
+    this.isHidden ||= list !== undefined && list.#filledIn === parent.count('map')
   }
 
   #addScalar(value: string | number | bigint | boolean): void {
@@ -86,8 +67,4 @@ export class Outline {
     if (spelling === undefined) this.dates = undefined
     else if (!this.dates.has(spelling)) this.dates.set(spelling, value)
   }
-}
-
-function hasElements(value: Value | undefined): boolean {
-  return Array.isArray(value) && value.length > 0
 }

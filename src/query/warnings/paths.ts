@@ -46,11 +46,12 @@ export function follow(root: Outline, use: Use): Outline[] | Doubt {
 
 /** For `[]`, `$all`, `$elemMatch` and `$size`. */
 export function neverList(places: Outline[], steps: readonly Step[], advice?: string): Doubt | undefined {
-  if (places.every(({ kinds }) => kinds.size === 0) || places.some((place) => place.count('list') > 0)) return undefined
+  if (places.every(({ kinds }) => kinds.length === 0) || places.some((place) => place.count('list') > 0))
+    return undefined
   advice ??= '$all, $elemMatch and $size match only lists'
   return {
     word: (none) => `${none} has a list at ${quote(spell(steps))}, which holds ${describeKinds(places)}; ${advice}`,
-    isLikely: places.some(({ kinds }) => [...kinds.values()].some((count) => count >= MANY_VALUES)),
+    isLikely: places.some((place) => place.kinds.some((kind) => place.count(kind) >= MANY_VALUES)),
     missingKinds: ['list'],
   }
 }
@@ -117,7 +118,7 @@ function missingField(root: Outline, places: Outline[], use: Use, at: number): D
   if (role === 'sort' && name.endsWith('[]')) return sortThroughList(use, at)
   // Nulls and empty lists say nothing of what belongs inside them.
   const isUnknown = (place: Outline): boolean =>
-    place.isOpen || place.kinds.size === 0 || (place.count('list') > 0 && isPosition(name))
+    place.isOpen || place.kinds.length === 0 || (place.count('list') > 0 && isPosition(name))
   if (places.some(isUnknown)) return undefined
   const near = nearName(name, places)
   const isSlip = near !== undefined && isSlipFor(name, near)

@@ -5,6 +5,7 @@ import { loadDocument } from '../../index/documents.js'
 import type { CollectionView, LeafScan } from '../../index/view.js'
 import { hold, isFar } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
+import { Census } from '../census.js'
 import { Outline } from './outline.js'
 
 /** Runs of neighbouring documents, evenly spread by rank. A collection that has no more than that is read whole. */
@@ -57,8 +58,9 @@ export function surveyOf(view: CollectionView, fresh = false): Promise<Survey> {
 }
 
 export class Survey {
+  readonly #census = new Census(() => new Outline())
   /** It only gains, so it may show documents that have since been changed or deleted. */
-  readonly outline = new Outline()
+  readonly outline = this.#census.top
   /** How many documents the outline shows. */
   documents = 0
   readonly #effort: Effort
@@ -163,7 +165,7 @@ export class Survey {
     if (pending) {
       if (this.#readPending.has(pending)) return true
       if (this.#bytes > byteLimit) return false
-      this.#add(view, idAt(from), pending)
+      this.#add(idAt(from), pending)
       this.#readPending.add(pending)
       return true
     }
@@ -178,18 +180,18 @@ export class Survey {
       if (this.#bytes > byteLimit) return false
       const id = idAt(entry)
       const loaded = loadDocument(view.tree, view.spec, id, digest)
-      this.#add(view, id, loaded instanceof Promise ? await loaded : loaded, digest)
+      this.#add(id, loaded instanceof Promise ? await loaded : loaded, digest)
       isRead[entry] = 1
     }
     return true
   }
 
-  #add(view: CollectionView, id: Uint8Array, document: Uint8Array, digest?: Digest): void {
+  #add(id: Uint8Array, document: Uint8Array, digest?: Digest): void {
     const { runs, length } = this.#effort.sample
     if (this.#sampled.length < runs * length) {
       this.#sampled.push({ id: Uint8Array.from(id), digest: digest ?? digestOf(document) })
     }
-    this.outline.add(view.decode(document))
+    this.#census.add(document)
     this.documents++
     this.#bytes += document.length
   }
@@ -209,7 +211,7 @@ export class Survey {
       if (isSmall || ++changed >= checks / 2) return false
       if (!document || !digest) continue
       earlier.digest = digest
-      this.outline.add(view.decode(document))
+      this.#census.add(document)
     }
     if (isSmall) this.#covered.add(view)
     return true

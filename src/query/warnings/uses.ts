@@ -4,12 +4,13 @@ import { FLOOR_OF, Kind, KIND_OF } from '../../codec/cbor/order.js'
 import { type FieldPath, parsePath, type Segment } from '../../codec/path/field-path.js'
 import { ListPath, parseListPath, spellSegments } from '../../codec/path/list-path.js'
 import type { Value } from '../../codec/value.js'
+import { KIND_NAMES, type KindName } from '../census.js'
 import type { Condition, Within } from '../filter/condition.js'
 import type { Interval } from '../filter/interval.js'
 import type { GroupField } from '../group/grouping.js'
 import type { ParsedQuery } from '../query.js'
 import type { Edge } from './dates.js'
-import { type KindName, kindName } from './outline.js'
+import { kindName } from './outline.js'
 
 export interface Step extends Segment {
   /** How many more levels of lists `$all` and `$elemMatch` enter, after those that the path spells. */
@@ -37,7 +38,7 @@ export interface Use {
 }
 
 /** In the order of {@link Kind}. */
-const KIND_NAMES: KindName[] = ['null', 'boolean', 'number', 'string', 'bytes', 'list', 'map', 'link']
+
 const OPERANDS_PER_KIND = 4
 
 export function usesOf(query: ParsedQuery, distinctField: string | undefined): Use[] {
