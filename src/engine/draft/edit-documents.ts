@@ -1,26 +1,28 @@
 /** How documents reach a draft's tree: its pending writes, and the sorted sets of a bulk load or a merge. */
-import { ByteWriter } from '../../base/bytes.js'
 import { finishSteps } from '../../base/steps.js'
-import { digestOf, readOwnLink, writeOwnLink } from '../../codec/digest.js'
+import type { Task } from '../../base/task.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
-import type { Index } from '../../index/index.js'
-import type { SummaryEdits } from '../../query/summary/edits.js'
-import { summaryEdits } from '../../query/summary/on-demand.js'
-import { hashId } from '../../store/document-table.js'
-import { mustGet } from '../../store/store.js'
 import type { TreeEditor } from '../../tree/editor.js'
 import { collectEntries } from '../entries/collect.js'
 import type { Entries } from '../entries/entry-set.js'
-import { applyOverlay, storeDocument } from '../overlay/apply-overlay.js'
+import { applyOverlay } from '../overlay/apply-overlay.js'
+import {
+  type EditReader,
+  type EntryReader,
+  type NextEntries,
+  type Tally,
+  writeCollection,
+  writeEntries,
+} from '../overlay/write-collection.js'
 import { DocumentSizes } from './document-sizes.js'
 import type { Draft } from './draft.js'
-import type { SortedDocuments } from './sorted-documents.js'
 import { checkUnique } from './unique.js'
 
-export interface Tally {
-  added: number
-  changed: number
-  removed: number
+/** Edits to one collection. */
+export interface SortedDocuments {
+  /** About how many there are. Zero only if there are none. */
+  readonly size: number
+  read(): EditReader
 }
 
 /** Brings the draft's pending writes into its tree, and returns the contents, which then lack nothing. */
@@ -39,21 +41,26 @@ export async function applyPending(draft: Draft): Promise<Contents> {
   }
 }
 
-/**
- * Writes admitted documents and the entries of their indexes and summaries in one pass over the tree, where a
- * collection's documents come before its entries. No write may be pending.
- */
+/** Writes admitted documents, and derives their index entries as it goes. No write may be pending. */
 export async function editDocuments(draft: Draft, spec: CollectionSpec, documents: SortedDocuments): Promise<Tally> {
   if (documents.size === 0) return { added: 0, changed: 0, removed: 0 }
-  const { contents } = draft
+  const { contents, blocks } = draft
   const indexes = await contents.indexes(spec)
-  const summaries = await summaryEdits(contents, spec, contents.tree, () => draft.countStep())
   const editor = draft.editor()
+  const pass = { contents, base: contents.tree, editor, blocks, countStep: () => draft.countStep() }
+  const sizes = new DocumentSizes(draft)
   draft.documentEdits++
   const entries = await collectEntries(indexes, documents.size)
   try {
-    const tally = await editLinks(draft, editor, spec, documents, indexes.length > 0 ? entries : undefined, summaries)
-    await editEntries(draft, editor, entries, summaries)
+    draft.task.begin('writing', 'documents', documents.size)
+    const tally = await finishSteps(
+      writeCollection(pass, spec, {
+        documents: documents.read(),
+        onDrop: (digest) => (draft.replacedBytes += sizes.estimate(digest)),
+        onChange: indexes.length > 0 ? entries.change.bind(entries) : undefined,
+        nextEntries: partsOf(entries, draft.task),
+      }),
+    )
     const tree = await editor.finish()
     if (indexes.some(({ unique }) => unique)) await checkUnique(tree, spec, entries, draft.task)
     draft.replacedBytes += editor.replacedBytes
@@ -61,84 +68,24 @@ export async function editDocuments(draft: Draft, spec: CollectionSpec, document
     return tally
   } finally {
     entries.close()
-    summaries?.close()
   }
 }
 
-/** Stores the documents, links their ids to them, and tells `entries` and `summaries` of each that changed. */
-async function editLinks(
-  draft: Draft,
-  editor: TreeEditor,
-  { name, keys }: CollectionSpec,
-  documents: SortedDocuments,
-  entries: Entries | undefined,
-  summaries: SummaryEdits | undefined,
-): Promise<Tally> {
-  const tally = { added: 0, changed: 0, removed: 0 }
-  const keyOut = new ByteWriter()
-  const link = new ByteWriter()
-  const sizes = new DocumentSizes(draft)
-  keyOut.append(keys.documents.start)
-  draft.task.begin('writing', 'documents', documents.size)
-  for (const reader = documents.read(); ;) {
-    const more = reader.next()
-    if (!(more instanceof Promise ? await more : more)) break
-    const { id, document } = reader
-    keyOut.length = keys.documents.start.length
-    keyOut.range(id, 0, id.length)
-    const key = keyOut.view()
-    const seeking = editor.seek(key)
-    if (seeking) await seeking
-    const oldLink = editor.take(key)
-    const oldDigest = oldLink && readOwnLink(oldLink, 0)
-    const digest = document && (reader.digest ?? digestOf(document))
-
-    if (digest !== oldDigest) {
-      tally[!oldDigest ? 'added' : digest ? 'changed' : 'removed']++
-      if (digest) storeDocument(draft.blocks, name, id, digest, document)
-      else draft.blocks.table?.removeDocument(name, hashId(id))
-      if (oldDigest) draft.replacedBytes += sizes.estimate(oldDigest)
-      const found = oldDigest && (entries || summaries) ? mustGet(draft.nodes.source, oldDigest) : undefined
-      const old = found instanceof Promise ? await found : found
-      summaries?.change(old, document)
-      const sending = entries?.change(id, old, document)
-      if (sending) await sending
-    }
-    if (digest) {
-      link.length = 0
-      writeOwnLink(link, digest)
-      editor.add(key, link.bytes, 0, link.length)
-    }
-    const pausing = draft.countStep()
-    if (pausing) await pausing
-  }
-  return tally
+/** Writes entries alone, for an index that is being built. */
+export async function editEntries(draft: Draft, editor: TreeEditor, entries: Entries): Promise<void> {
+  await finishSteps(writeEntries({ editor, countStep: () => draft.countStep() }, partsOf(entries, draft.task)))
 }
 
-/** Summaries lie among the indexes, so each is written when the pass reaches it. */
-export async function editEntries(
-  draft: Draft,
-  editor: TreeEditor,
-  entries: Entries,
-  summaries?: SummaryEdits,
-): Promise<void> {
-  let index: Index | undefined
-  let isFirst = true
-  for await (const reader of entries.readInParts()) {
-    // Another thread knows the total only once it has sorted them.
-    if (isFirst) draft.task.begin('indexing', 'entries', entries.size)
-    isFirst = false
-    while (reader.next()) {
-      const { key } = reader
-      if (summaries && reader.index !== index)
-        await finishSteps(summaries.write(editor, (index = reader.index).range.start))
-      const seeking = editor.seek(key)
-      if (seeking) await seeking
-      editor.take(key)
-      if (reader.present) editor.add(key, key, reader.idAt, key.length)
-      const pausing = draft.countStep()
-      if (pausing) await pausing
+function partsOf(entries: Entries, task: Task): NextEntries {
+  async function* read(): AsyncGenerator<EntryReader, undefined> {
+    let isFirst = true
+    for await (const reader of entries.readInParts()) {
+      // Another thread knows the total only once it has sorted them.
+      if (isFirst) task.begin('indexing', 'entries', entries.size)
+      isFirst = false
+      yield reader
     }
   }
-  if (summaries) await finishSteps(summaries.write(editor))
+  const parts = read()
+  return async () => (await parts.next()).value
 }

@@ -3,6 +3,7 @@ import { ByteWriter, compareRanges } from '../../base/bytes.js'
 import { type SortedRecords, Sorter } from '../../base/sorter.js'
 import { writeTupleSortKey } from '../../codec/cbor/sort-key.js'
 import type { Index } from '../../index/index.js'
+import type { EntryReader } from '../overlay/write-collection.js'
 
 /** Small enough that a thread sorts most entries as they come, rather than all at the end while the writer waits. */
 const BUDGET = 32 * 2 ** 20
@@ -17,17 +18,6 @@ export interface Entries {
   /** The entries, in order, through one reader after another. May be called again. */
   readInParts(): AsyncIterable<EntryReader> | Iterable<EntryReader>
   close(): void
-}
-
-export interface EntryReader {
-  next(): boolean
-  /** After `next()` gives true, and until it is called again. */
-  readonly index: Index
-  readonly key: Uint8Array
-  /** False if the entry is to be removed. */
-  readonly present: boolean
-  /** Where in `key` the id starts; from there to the end is the entry's value. */
-  readonly idAt: number
 }
 
 export class EntrySet implements Entries {

@@ -5,7 +5,8 @@
 import { ByteWriter, readUint32LE } from '../../base/bytes.js'
 import type { ErrorCode } from '../../base/errors.js'
 import type { Index } from '../../index/index.js'
-import type { EntryReader, EntrySet } from './entry-set.js'
+import type { EntryReader } from '../overlay/write-collection.js'
+import type { EntrySet } from './entry-set.js'
 
 /** A buffer goes out with each request and comes back with its reply, since fresh memory is slow to fill. */
 export interface Request {

@@ -2,7 +2,8 @@ import type { Awaitable } from '../../base/awaitable.js'
 import { LimitError, messageOf, StoreError } from '../../base/errors.js'
 import type { Thread } from '../../base/platform.js'
 import type { Index } from '../../index/index.js'
-import type { Entries, EntryReader } from './entry-set.js'
+import type { EntryReader } from '../overlay/write-collection.js'
+import type { Entries } from './entry-set.js'
 import { MESSAGE_BYTES, messageWriter, ReceivedEntries, type Reply, type Request, writeChange } from './messages.js'
 
 /** Requests that may be unanswered, which bounds the memory between the threads. */

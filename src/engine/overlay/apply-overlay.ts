@@ -1,29 +1,20 @@
 /** Brings an overlay's writes into its tree, in one pass. They were checked when they were made. */
-import type { Awaitable } from '../../base/awaitable.js'
-import { ByteWriter, compareBytes } from '../../base/bytes.js'
-import { awaited, type Steps } from '../../base/steps.js'
+import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { compareBytes } from '../../base/bytes.js'
+import { awaited, finishSteps, type Steps } from '../../base/steps.js'
 import type { Task } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
-import { type Digest, digestOf, writeOwnLink } from '../../codec/digest.js'
+import { digestOf } from '../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import { Index, type Ordering } from '../../index/index.js'
-import { summaryEdits } from '../../query/summary/on-demand.js'
-import { type DocumentTableSink, hashId } from '../../store/document-table.js'
 import { RECORD_HEADER } from '../../store/pack/format.js'
-import type { BlockSink, BlockSource } from '../../store/store.js'
 import type { DocumentWrite } from '../../store/write-log.js'
 import { TreeEditor } from '../../tree/editor.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import type { KeyChange } from './key-changes.js'
 import type { Overlay } from './overlay.js'
-
-/** Where a tree's new blocks go. */
-export interface BlockOutput extends BlockSource, BlockSink {
-  /** Present where the store keeps a table of documents, which must hear of each. */
-  readonly table?: DocumentTableSink
-  drain?(): Awaitable<void>
-}
+import { type BlockOutput, writeCollection } from './write-collection.js'
 
 export interface Applied {
   contents: Contents
@@ -40,7 +31,6 @@ export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: Block
   const base = new Tree(nodes, contents.tree.root)
   const editor = new TreeEditor(nodes, blocks, base)
   const writes = overlay.writes()
-  const value = new ByteWriter()
   let edits = 0
 
   function countStep(): Awaitable<void> {
@@ -48,44 +38,19 @@ export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: Block
     if (++edits % 256 === 0) return blocks.drain?.()
   }
 
-  function* editOrdering(spec: CollectionSpec, ordering: Ordering): Steps {
-    const prefix = ordering.range.start.length
-    for (const { key, is, document } of yield* changesTo(overlay, spec, ordering, task)) {
-      const seeking = editor.seek(key)
-      if (seeking) yield seeking
-      editor.take(key)
-      if (ordering instanceof Index) {
-        if (is) editor.add(key, key, ordering.locateId(key, prefix))
-      } else if (document) {
-        const digest = digestOf(document)
-        storeDocument(blocks, spec.name, key.subarray(prefix), digest, document)
-        value.length = 0
-        writeOwnLink(value, digest)
-        editor.add(key, value.bytes, 0, value.length)
-      } else blocks.table?.removeDocument(spec.name, hashId(key.subarray(prefix)))
-      const pausing = countStep()
-      if (pausing instanceof Promise) yield pausing
-    }
-  }
-
+  const pass = { contents, base, editor, blocks, countStep }
   for (const name of inKeyOrder(writes)) {
     const spec = yield* awaited(contents.mustGet(name))
-    const summaries = yield* awaited(summaryEdits(contents, spec, base, countStep))
-    try {
-      yield* editOrdering(spec, spec.primaryKey)
-      // That has given each write its `before`.
-      for (const { collection, before, document } of summaries ? writes : []) {
-        if (collection === name) summaries!.change(before ?? undefined, document)
-        if (task?.tick()) yield task.pause()
-      }
-      for (const index of yield* awaited(contents.indexes(spec))) {
-        if (summaries) yield* summaries.write(editor, index.range.start)
-        yield* editOrdering(spec, index)
-      }
-      if (summaries) yield* summaries.write(editor)
-    } finally {
-      summaries?.close()
-    }
+    const indexes = (yield* awaited(contents.indexes(spec))).values()
+    const read = <T extends Ordering>(ordering: T): Awaitable<ChangeReader<T>> =>
+      andThen(finishSteps(changesTo(overlay, spec, ordering, task)), (changes) => new ChangeReader(ordering, changes))
+    yield* writeCollection(pass, spec, {
+      documents: yield* awaited(read(spec.primaryKey)),
+      nextEntries: () => {
+        const { value: index } = indexes.next()
+        return index && read(index)
+      },
+    })
   }
   const tree = yield* awaited(editor.finish())
   const replaced = writes.reduce((sum, { before }) => sum + (before ? before.length + RECORD_HEADER : 0), 0)
@@ -94,15 +59,34 @@ export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: Block
   return { contents: contents.withTree(tree), replacedBytes: editor.replacedBytes + replaced }
 }
 
-export function storeDocument(
-  blocks: BlockOutput,
-  collection: string,
-  id: Uint8Array,
-  digest: Digest,
-  document: Uint8Array,
-): void {
-  if (blocks.table) blocks.table.putDocument(collection, hashId(id), digest, document)
-  else blocks.put(digest, document)
+/** An overlay has its changes sorted already, for reads. This gives them to the pass, as documents or as entries. */
+class ChangeReader<T extends Ordering> {
+  readonly index: T
+  key!: Uint8Array
+  present = false
+  document: Uint8Array | undefined
+  before: Uint8Array | undefined
+  readonly #changes: KeyChange[]
+  #at = 0
+
+  constructor(ordering: T, changes: KeyChange[]) {
+    this.index = ordering
+    this.#changes = changes
+  }
+
+  get id(): Uint8Array {
+    return this.key.subarray(this.index.range.start.length)
+  }
+
+  get idAt(): number {
+    return this.index instanceof Index ? this.index.locateId(this.key, this.index.range.start.length) : 0
+  }
+
+  next(): boolean {
+    if (this.#at === this.#changes.length) return false
+    ;({ key: this.key, is: this.present, document: this.document, before: this.before } = this.#changes[this.#at++])
+    return true
+  }
 }
 
 function inKeyOrder(writes: DocumentWrite[]): string[] {

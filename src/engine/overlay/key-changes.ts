@@ -11,8 +11,9 @@ export interface KeyChange {
   /** Whether the key is there without the change, and with it. */
   was: boolean
   is: boolean
-  /** For a key of the documents, the new one. */
+  /** For a key of the documents, the new one and the one that it replaces. */
   document: Uint8Array | undefined
+  before?: Uint8Array
   /** A leaf with this key alone, made when a scan first meets it. */
   leaf?: Node
 }
@@ -95,7 +96,10 @@ function merge(earlier: KeyChange[], later: KeyChange[], compare: (a: KeyChange,
   for (let change of later) {
     for (const end = firstWhere(earlier, (other) => compare(other, change) > 0); next < end;)
       merged.push(earlier[next++])
-    if (merged.length > 0 && compare(merged.at(-1)!, change) === 0) change = { ...change, was: merged.pop()!.was }
+    if (merged.length > 0 && compare(merged.at(-1)!, change) === 0) {
+      const { was, before } = merged.pop()!
+      change = { ...change, was, before }
+    }
     if (change.was !== change.is || change.document) merged.push(change)
   }
   return merged.concat(earlier.slice(next))

@@ -120,8 +120,9 @@ export class Overlay {
       const write = this.#writeTo(spec, at)
       if (!write) continue
       const { id, document } = write
+      const before = write.before ?? undefined
       if (ordering instanceof Index) addEntryChanges(added, ordering, write)
-      else added.push({ key: join(prefix, id), was: write.before !== null, is: document !== undefined, document })
+      else added.push({ key: join(prefix, id), was: !!before, is: !!document, document, before })
     }
     const changes = known.changes.with(added, prefix.length)
     this.#derived.set(name, { length, changes })

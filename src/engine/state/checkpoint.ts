@@ -11,8 +11,9 @@ import { MemoryPack } from '../../store/pack/memory-pack.js'
 import { type BlockSource, hold, layered } from '../../store/store.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
-import { type Applied, applyOverlay, type BlockOutput } from '../overlay/apply-overlay.js'
+import { type Applied, applyOverlay } from '../overlay/apply-overlay.js'
 import { Overlay } from '../overlay/overlay.js'
+import type { BlockOutput } from '../overlay/write-collection.js'
 import { rooted, type RootedState, type State } from './state.js'
 
 /** What checkpoints need of a {@link StateReader}. */

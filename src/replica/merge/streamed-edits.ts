@@ -1,6 +1,7 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import type { Digest } from '../../codec/digest.js'
-import type { DocumentEdit, SortedDocuments } from '../../engine/draft/sorted-documents.js'
+import type { SortedDocuments } from '../../engine/draft/edit-documents.js'
+import type { DocumentEdit } from '../../engine/overlay/write-collection.js'
 
 /** Edits that are made in id order while they are written, and so need no sorting. They can be read only once. */
 export class StreamedEdits implements SortedDocuments, DocumentEdit {

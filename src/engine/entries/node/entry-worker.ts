@@ -4,7 +4,8 @@ import { messageOf, ProllyError } from '../../../base/errors.js'
 import { installNodePlatform } from '../../../base/node/platform.js'
 import { Index } from '../../../index/index.js'
 import '../../../index/words.js'
-import { type EntryReader, EntrySet } from '../entry-set.js'
+import type { EntryReader } from '../../overlay/write-collection.js'
+import { EntrySet } from '../entry-set.js'
 import { MESSAGE_BYTES, messageWriter, readChanges, type Reply, type Request, writeEntry } from '../messages.js'
 
 installNodePlatform()
