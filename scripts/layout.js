@@ -19,7 +19,7 @@ const ORDER = {
   ingest: '. exports csv json input',
   engine: 'live write define draft entries update state overlay',
   proof: 'remote . compact',
-  query: 'warnings summary group ahead text scan plan . types filter',
+  query: 'warnings summary group ahead scan plan text . types filter',
   index: 'schema .',
   tree: 'walk .',
   store: 'folder browser postgres hosted car pack .',

@@ -8,7 +8,6 @@ import { readOptions, TASK_OPTIONS } from './base/options.js'
 import { platform } from './base/platform.js'
 import { startTask, type TaskOptions } from './base/task.js'
 import type { Database } from './db/database.js'
-import { preload } from './db/open/node/preload.js'
 import {
   type BlockstoreOptions,
   type Location,
@@ -27,7 +26,6 @@ import type { PublishedHead } from './store/hosted/options.js'
 
 installNodePlatform()
 platform.startEntryThread = async (data) => (await import('./engine/entries/node/worker.js')).startEntryWorker(data)
-preload()
 
 const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) => {
   const scheme = /^([a-z][a-z0-9+]+):\/\//i.exec(location)?.[1].toLowerCase()

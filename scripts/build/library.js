@@ -6,8 +6,8 @@
  *     chunks/                       their code, and the worker thread, which the library looks for beside itself
  *     LICENSES.txt                  of the packages that are copied in
  */
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
+import { rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { rolldown } from 'rolldown'
 import { bundleModule } from './cli.js'
 import { INSTALLED, licencesOf, PROJECT } from './packages.js'
@@ -16,29 +16,6 @@ const SOURCE = join(PROJECT, 'src')
 const MAIN = join(SOURCE, 'main.ts')
 const NODE = join(SOURCE, 'node.ts')
 const VERIFY = join(SOURCE, 'verify.ts')
-const COPY = '?exported'
-
-/**
- * What `parseJson`, `verify` and `expandProof` are made of, and storing and querying do not need. Code that loads on
- * first use needs it too, which would keep it in every application's first chunk. So the exports get a copy of their
- * own, which a bundler drops if they are not called. These modules must have no state that the copies need to share.
- */
-const COPIED =
-  /\/(codec\/json\/(?!print|markers)[\w-]+|proof\/(verify|unpack|replay|question|choice|encoding|compact\/write)|car\/(frame|parse|write))\.ts$/
-const EXPORTERS = [join(SOURCE, 'exports.ts'), VERIFY]
-
-const sources = {
-  name: 'sources',
-  resolveId(specifier, importer, { kind }) {
-    if (!importer || !specifier.startsWith('.')) return null
-    const file = resolve(dirname(importer), specifier).replace(/\.js$/, '.ts')
-    if (!file.startsWith(SOURCE) || !existsSync(file)) return null
-    const isForExport = kind === 'import-statement' && (EXPORTERS.includes(importer) || importer.endsWith(COPY))
-    return isForExport && COPIED.test(file.replaceAll('\\', '/')) ? file + COPY : file
-  },
-  load: (id) =>
-    id.endsWith(COPY) ? { code: readFileSync(id.slice(0, -COPY.length), 'utf8'), moduleType: 'ts' } : null,
-}
 
 /**
  * What a page loads at once goes in three chunks: what the verifier starts with, what it may load later, and
@@ -74,7 +51,7 @@ export async function buildLibrary(folder) {
     platform: 'browser',
     transform: { target: 'es2022' },
     preserveEntrySignatures: 'allow-extension',
-    plugins: [sources],
+    resolve: { extensionAlias: { '.js': ['.ts', '.js'] } },
   })
   rmSync(join(folder, 'chunks'), { recursive: true, force: true })
   const { output } = await bundle.write({

@@ -9,24 +9,8 @@ export function importing<Module>(feature: string, module: Promise<Module>): Pro
   })
 }
 
-/** A module that is at hand without waiting once it has loaded. A failure is not remembered. */
-export class OnDemand<Module> {
-  /** node/preload.ts sets this for the modules that Node has from the start. */
-  loaded: Module | undefined
-  readonly #feature: string
-  readonly #import: () => Promise<Module>
-
-  constructor(feature: string, load: () => Promise<Module>) {
-    this.#feature = feature
-    this.#import = load
-  }
-
-  get(): Awaitable<Module> {
-    return this.loaded ?? importing(this.#feature, this.#import()).then((module) => (this.loaded = module))
-  }
-
-  /** Runs `work` before it returns if the module is at hand, and otherwise once it is. */
-  async use<T>(work: (module: Module) => Awaitable<T>): Promise<T> {
-    return work(this.loaded ?? (await this.get()))
-  }
+/** Like `importing`, for a call so quick that repeating the `import()` would show. A failure is not remembered. */
+export function onFirstUse<Module>(feature: string, load: () => Promise<Module>): () => Awaitable<Module> {
+  let module: Module | undefined
+  return () => module ?? importing(feature, load()).then((loaded) => (module = loaded))
 }

@@ -1,11 +1,11 @@
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import type { Awaitable } from '../base/awaitable.js'
 import { invalidArgument } from '../base/errors.js'
+import { onFirstUse } from '../base/on-demand.js'
 import { checkOptions, TASK_OPTIONS } from '../base/options.js'
 import { startTask, type Task, type TaskOptions } from '../base/task.js'
-import { copyArgument } from '../codec/copy-argument.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
-import { SCHEMAS } from '../engine/draft/admission.js'
+import { loadSchemas } from '../engine/draft/admission.js'
 import type { UpdateOperators } from '../engine/update/types.js'
 import { parseUpdate, type Rewrite, type Update } from '../engine/update/update.js'
 import type { LoadSummary } from '../engine/write/load.js'
@@ -14,17 +14,18 @@ import type { CollectionSpec, Schema } from '../index/contents.js'
 import { copyKey, encodeId, type Key } from '../index/documents.js'
 import { type MergeRules, normalizeMergeRules } from '../index/merge-rules.js'
 import type { CollectionView } from '../index/view.js'
-import type { ProofEncoding } from '../proof/encoding.js'
+import { encoderFor, ENCODING_OPTIONS, type ProofEncoding } from '../proof/encoding.js'
 import type { InclusionPath } from '../proof/prove.js'
-import type { AggregateQuestion, Question } from '../proof/question.js'
+import { type AggregateQuestion, parseQuestion, type Question } from '../proof/question.js'
 import { parseFilter } from '../query/filter/filter.js'
 import type { Group, GroupOf } from '../query/group/types.js'
 import { FIND_OPTIONS, type ParsedQuery, parseQuery } from '../query/query.js'
+import { chooseDistinctPlan, readDistinct } from '../query/scan/distinct.js'
 import { countMatches } from '../query/scan/execute.js'
-import { loadSummaries } from '../query/summary/on-demand.js'
+import { summariesOf } from '../query/summary/summary.js'
 import type { Checked } from '../query/types/strict-types.js'
 import type { Filter, FindOptions, Query, QueryPath } from '../query/types/types.js'
-import { type Access, viewThrough } from './access/access.js'
+import { type Access, loadFor, viewThrough } from './access/access.js'
 import { type Report, WARNING_OPTIONS, type WarningOptions, type Warnings } from './access/warnings.js'
 import type { Conversion, GivenKey } from './conversion/conversion.js'
 import {
@@ -49,10 +50,10 @@ import type { IngestOptions, IngestSummary } from './loading/options.js'
 import { putMany } from './loading/put-many.js'
 import { ask, type LivePromise } from './read/aggregate.js'
 import type { DescribeOptions, Description } from './read/describe.js'
-import { explainGroups, findGroups, type GroupExplanation, type GroupOptions } from './read/groups.js'
+import { explainGroups, findGroups, type GroupOptions } from './read/groups.js'
+import type { GroupExplanation } from './read/read-groups.js'
 import { chosenIndex, planIn, Results } from './read/results.js'
-import { ANALYSIS, PROVING, queryWarnings, REVIEW, withCode } from './review/on-demand.js'
-import { submitReviewed } from './review/submit-reviewed.js'
+import { queryWarnings, reviewerOf, submitReviewed } from './review/reviewed.js'
 
 /** A field of an index. With `[]` after it, a list field with one entry for each element. */
 export type IndexField<T = Doc> = QueryPath<T>
@@ -81,6 +82,9 @@ interface Matches {
 const MATCH_OPTIONS = ['fold', ...WARNING_OPTIONS]
 const UPDATE_OPTIONS = ['upsert', ...WARNING_OPTIONS]
 const ALL_FIND_OPTIONS = [...FIND_OPTIONS, ...TASK_OPTIONS, ...WARNING_OPTIONS]
+
+const loadDescribe = onFirstUse('describe', () => import('./read/describe.js'))
+const loadProver = onFirstUse('proofs', () => import('../proof/prove.js'))
 
 /**
  * A named set of documents. Every write is atomic, and durable when its promise resolves. A call reads its arguments
@@ -125,7 +129,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
     const view = latest instanceof Promise ? await latest : latest
     const found = view.document(encodeId(view.spec, key))
     const document = found instanceof Promise ? await found : found
-    if (report && !document) report(await withCode(REVIEW, view, ({ keyWarnings }) => keyWarnings(view, key)))
+    if (report && !document) report(await (await reviewerOf(view.contents)).keyWarnings(view, key))
     return document && (this.#conversion.givenDocument(view.decode(document)) as T)
   }
 
@@ -289,9 +293,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
     const report = this.#warnings.reportFor(options)
     const view = await this.#view()
     if (report) report(await queryWarnings(view, query, field))
-    const values = await withCode(ANALYSIS, view, async ({ chooseDistinctPlan, readDistinct }) =>
-      readDistinct({ view, task }, await chooseDistinctPlan(view, field, query), field, query),
-    )
+    const values = await readDistinct({ view, task }, await chooseDistinctPlan(view, field, query), field, query)
     return this.#conversion.givenValues(field, values)
   }
 
@@ -324,10 +326,10 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
    */
   async describe(options: DescribeOptions = {}): Promise<Description> {
     const task = startTask('describe', options, ['sample'])
-    const given = options.sample
-    const { describeCollection, parseSample } = ANALYSIS.loaded ?? (await ANALYSIS.get())
-    const sample = parseSample(given)
-    return describeCollection(await this.#view(), sample, task)
+    const { sample } = options
+    const view = await this.#view()
+    const { describeCollection, parseSample } = await loadFor(view.contents, loadDescribe)
+    return describeCollection(view, parseSample(sample), task)
   }
 
   /**
@@ -354,18 +356,14 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
     question: Question<T> | AggregateQuestion<T>,
     options: ProofEncoding & TaskOptions & WarningOptions = {},
   ): Promise<Uint8Array> {
-    if (!PROVING.loaded) {
-      const copies = copyArgument([question, options] as const)
-      return PROVING.use(() => this.prove(...copies))
-    }
-    const { encoderFor, ENCODING_OPTIONS, makeProof, parseQuestion } = PROVING.loaded
     const task = startTask('prove', options, [...ENCODING_OPTIONS, ...WARNING_OPTIONS])
     const encodeProof = encoderFor(options)
     const isGet = isMap(question) && 'get' in question
     const parsed = parseQuestion(isGet ? { ...question, get: this.#conversion.storedKey(question.get) } : question)
     const report = this.#warnings.reportFor(options)
     const contents = await this.#access.contents(true)
-    if (report) report(await REVIEW.use(({ questionWarnings }) => questionWarnings(contents, this.name, parsed)))
+    if (report) report(await (await reviewerOf(contents)).questionWarnings(contents, this.name, parsed))
+    const { makeProof } = await loadFor(contents, loadProver)
     return task.race(encodeProof(await makeProof(contents, this.name, parsed, task)))
   }
 
@@ -377,8 +375,8 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   async proveRecord(key: GivenKey): Promise<Uint8Array> {
     this.#warnings.noteUnknownOptions('proveRecord', arguments[1])
     const owned = this.#ownedKey(key)
-    const { makeRecordProof } = PROVING.loaded ?? (await PROVING.get())
-    return makeRecordProof(await this.#access.contents(true), this.name, owned)
+    const contents = await this.#access.contents(true)
+    return (await loadFor(contents, loadProver)).makeRecordProof(contents, this.name, owned)
   }
 
   /**
@@ -389,8 +387,8 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   async inclusionPath(key: GivenKey): Promise<InclusionPath> {
     this.#warnings.noteUnknownOptions('inclusionPath', arguments[1])
     const owned = this.#ownedKey(key)
-    const { inclusionPath } = PROVING.loaded ?? (await PROVING.get())
-    return inclusionPath(await this.#access.contents(true), this.name, owned)
+    const contents = await this.#access.contents(true)
+    return (await loadFor(contents, loadProver)).inclusionPath(contents, this.name, owned)
   }
 
   /**
@@ -474,7 +472,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   async listSummaries(): Promise<SummaryInfo[]> {
     this.#warnings.noteUnknownOptions('listSummaries', arguments[0])
     const { contents, spec } = await this.#view()
-    return (await loadSummaries(contents, spec)).map(describeSummary)
+    return (await summariesOf(contents, spec)).map(describeSummary)
   }
 
   /**
@@ -503,7 +501,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   ): Promise<void> {
     const task = startTask('setSchema', options, ['type'])
     const { type } = options
-    const { resolveSchema } = await SCHEMAS.get()
+    const { resolveSchema } = await loadSchemas()
     await this.#writer.submit({ kind: 'setSchema', collection: this.name, schema: resolveSchema(text, type), task })
   }
 

@@ -15,7 +15,8 @@ import type { GivenKey } from './conversion/conversion.js'
 import type { IndexKind, IndexOptions } from './define/indexes.js'
 import type { SummaryDefinition, SummaryOptions } from './define/summaries.js'
 import type { LivePromise } from './read/aggregate.js'
-import type { GroupExplanation, GroupOptions } from './read/groups.js'
+import type { GroupOptions } from './read/groups.js'
+import type { GroupExplanation } from './read/read-groups.js'
 import type { Results } from './read/results.js'
 
 type StrictFilter<T, Given> = Filter<T> & Checked<Given, FilterCheck<T, Given>>

@@ -2,23 +2,22 @@
 import type { CID } from 'multiformats/cid'
 import { invalidArgument, UsageError } from '../base/errors.js'
 import type { ByteSource } from '../base/files.js'
-import { importing } from '../base/on-demand.js'
+import { importing, onFirstUse } from '../base/on-demand.js'
 import { readOptions, TASK_OPTIONS } from '../base/options.js'
-import { hostFiles } from '../base/platform.js'
 import { isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { parseRoot, toCid } from '../codec/digest.js'
 import { asLink, type Doc, type Value } from '../codec/value.js'
 import { accessThrough } from '../collection/access/access.js'
 import type { Warnings } from '../collection/access/warnings.js'
-import type { Draft } from '../engine/draft/draft.js'
 import { sourceOf } from '../engine/state/state.js'
 import type { StateReader } from '../engine/state/state-reader.js'
 import { WriteQueue } from '../engine/write/queue.js'
 import { Contents } from '../index/contents.js'
-import type { Change } from '../replica/history/diff.js'
-import type { Commit } from '../replica/history/history.js'
-import { HISTORY } from '../replica/history/on-demand.js'
+import { commitRoot, restore } from '../replica/history/commit.js'
+import { type Change, changesBetween } from '../replica/history/diff.js'
+import { CommitGraph } from '../replica/history/graph.js'
+import { type Commit, describeCommit, resolveRevision } from '../replica/history/history.js'
 import { type RootChange, watch, type WatchOptions } from '../replica/history/watch.js'
 import type { MergeSummary } from '../replica/merge/merge.js'
 import {
@@ -31,13 +30,12 @@ import { SyncLink } from '../replica/sync/link.js'
 import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../replica/sync/options.js'
 import type { ExportSummary } from '../replica/transfer/export.js'
 import { type ExportOptions, type ExportSettings, parseExportOptions } from '../replica/transfer/export-options.js'
-import type { Outgoing } from '../replica/transfer/outgoing.js'
-import type { Incoming, ReceiveOptions } from '../replica/transfer/receive.js'
+import type { Incoming } from '../replica/transfer/receive.js'
+import type { Intake } from './exchange.js'
 import { blockstoreOver, type ReadableBlockstore } from './files/blocks.js'
 import { type CatOptions, parseCatArguments } from './files/cat-options.js'
 import type { ResolveOptions } from './files/resolve.js'
 import { type DatabaseInfo, describeDatabase } from './info.js'
-import { EXCHANGE, FILES, UPKEEP } from './on-demand.js'
 import { Scope } from './scope.js'
 import { runTransaction, type Transaction } from './transaction.js'
 import type { BackUp } from './upkeep/backup.js'
@@ -50,7 +48,8 @@ export type OtherDatabase = ByteSource | string | Database
 /** A state to compare: the CID of a root or a commit, or another database. */
 export type Revision = CID | OtherDatabase
 
-type Exchange = NonNullable<typeof EXCHANGE.loaded>
+const loadAttachments = onFirstUse('attachments', () => import('./files/attachments.js'))
+const loadExchange = onFirstUse('exporting and merging', () => import('./exchange.js'))
 
 const RECEIVE_OPTIONS = ['budget', 'primaryKeys', 'onWarning', ...TASK_OPTIONS]
 
@@ -129,8 +128,7 @@ export class Database extends Scope {
   async commit(message?: string): Promise<Commit> {
     this.#warnings.noteUnknownOptions('commit', arguments[1])
     if (message !== undefined && typeof message !== 'string') throw invalidArgument('a commit message must be text')
-    const commit = await this.#queue.run((draft) => HISTORY.use(({ commitRoot }) => commitRoot(draft, message)))
-    return HISTORY.use(({ describeCommit }) => describeCommit(commit))
+    return describeCommit(await this.#queue.run((draft) => commitRoot(draft, message)))
   }
 
   /**
@@ -140,7 +138,6 @@ export class Database extends Scope {
    */
   async log(): Promise<Commit[]> {
     this.#warnings.noteUnknownOptions('log', arguments[0])
-    const { CommitGraph, describeCommit } = HISTORY.loaded ?? (await HISTORY.get())
     const { snapshot, head } = await this.#states.latest()
     return (await new CommitGraph(snapshot).log(head.commit)).map(describeCommit)
   }
@@ -158,8 +155,7 @@ export class Database extends Scope {
     const digest = parseRoot(revision)
     const { contents, head } = this.#states.justShown(digest) ?? (await this.#states.rooted())
     const { source } = contents.tree.nodes
-    const fixed =
-      digest === head.root ? head : await HISTORY.use(({ resolveRevision }) => resolveRevision(source, digest))
+    const fixed = digest === head.root ? head : await resolveRevision(source, digest)
     return new Database(
       new WriteQueue(await this.#states.fixedAt(source, fixed)),
       this.#warnings,
@@ -183,15 +179,12 @@ export class Database extends Scope {
   restore(other: Revision, options?: ImportOptions): Promise<void>
   async restore(revision: Revision, options?: ImportOptions): Promise<void> {
     if (isOtherDatabase(revision)) {
-      return this.#takeIn(
-        revision,
-        readOptions('restore', options ?? {}, RECEIVE_OPTIONS),
-        (draft, incoming, { restoreFrom }) => restoreFrom(draft, incoming),
-      )
+      const intake = this.#intake(revision, readOptions('restore', options ?? {}, RECEIVE_OPTIONS))
+      return (await loadExchange()).restore(intake)
     }
     this.#warnings.noteUnknownOptions('restore', options, RECEIVE_OPTIONS)
     const digest = parseRoot(revision)
-    await this.#queue.run((draft) => HISTORY.use(({ restore }) => restore(draft, digest)), new Task())
+    await this.#queue.run((draft) => restore(draft, digest), new Task())
   }
 
   /**
@@ -229,16 +222,7 @@ export class Database extends Scope {
   async export(path: string, options: ExportOptions = {}): Promise<ExportSummary> {
     if (typeof path !== 'string') throw invalidArgument('export takes a path; for the bytes, use exportStream')
     const settings = this.#exportSettings(options)
-    const outgoing = await EXCHANGE.use(({ prepareOutgoing }) => prepareOutgoing(this.#queue))
-    const summary = { root: toCid(outgoing.commit.root), bytes: 0 }
-    async function* counted(): AsyncGenerator<Uint8Array> {
-      for await (const chunk of exported(outgoing, settings)) {
-        summary.bytes += chunk.length
-        yield chunk
-      }
-    }
-    await hostFiles().write(path, counted())
-    return summary
+    return (await loadExchange()).exportFile(this.#queue, path, settings)
   }
 
   /**
@@ -250,7 +234,7 @@ export class Database extends Scope {
     const settings = this.#exportSettings(options)
     const queue = this.#queue
     return (async function* (): AsyncGenerator<Uint8Array, void, undefined> {
-      yield* exported(await EXCHANGE.use(({ prepareOutgoing }) => prepareOutgoing(queue)), settings)
+      yield* (await loadExchange()).exportStream(queue, settings)
     })()
   }
 
@@ -265,9 +249,8 @@ export class Database extends Scope {
    * copy.root.equals(db.root) // => true
    */
   async import(other: OtherDatabase, options: ImportOptions = {}): Promise<MergeSummary> {
-    return this.#takeIn(other, readOptions('import', options, RECEIVE_OPTIONS), (draft, incoming, { importInto }) =>
-      importInto(draft, incoming),
-    )
+    const intake = this.#intake(other, readOptions('import', options, RECEIVE_OPTIONS))
+    return (await loadExchange()).importAll(intake)
   }
 
   /**
@@ -285,13 +268,8 @@ export class Database extends Scope {
   async merge<T = Doc>(other: OtherDatabase, options: MergeOptions<T> = {}): Promise<MergeSummary> {
     const checked = readOptions('merge', options, [...MERGE_OPTIONS, ...RECEIVE_OPTIONS]) as unknown as MergeOptions
     const settings = parseMergeOptions({ ...checked, onWarning: checked.onWarning ?? this.#warnings.onWarning })
-    return this.#takeIn(other, checked, async (draft, incoming, { findParting, Merge }) => {
-      if (other instanceof Database) {
-        const folders = { ours: this.#states.store, theirs: other.#states.store, location: this.#origin }
-        Object.assign(incoming, await findParting(draft, incoming, folders))
-      }
-      return new Merge(draft, incoming, settings).run()
-    })
+    const intake = this.#intake(other, checked)
+    return (await loadExchange()).merge(intake, settings)
   }
 
   /**
@@ -333,7 +311,7 @@ export class Database extends Scope {
    */
   async resolve(path: string, options: ResolveOptions = {}): Promise<Value> {
     const { budget } = readOptions('resolve', options, ['budget'])
-    const { resolvePath } = FILES.loaded ?? (await FILES.get())
+    const { resolvePath } = await importing('paths', import('./files/resolve.js'))
     return resolvePath((await this.#states.rooted()).contents, path, budget)
   }
 
@@ -352,7 +330,7 @@ export class Database extends Scope {
     const input = typeof source === 'string' ? source : ownedSource(source)
     const task = startTask('attach', options)
     this.#queue.checkWritable()
-    return FILES.use(({ attach }) => attach(this.#queue, input, task))
+    return (await loadAttachments()).attach(this.#queue, input, task)
   }
 
   /**
@@ -366,7 +344,7 @@ export class Database extends Scope {
     const range = parseCatArguments(link, options)
     const states = this.#states
     return (async function* (): AsyncGenerator<Uint8Array, void, undefined> {
-      yield* (await FILES.get()).readFile(states, range)
+      yield* (await loadAttachments()).readFile(states, range)
     })()
   }
 
@@ -393,7 +371,7 @@ export class Database extends Scope {
   async gc(options: GcOptions = {}): Promise<GcSummary> {
     const task = startTask('gc', options, ['keepCommits', 'attachmentGrace'])
     const { keepCommits, attachmentGrace } = options
-    const { parseGcOptions, sweep } = UPKEEP.loaded ?? (await UPKEEP.get())
+    const { parseGcOptions, sweep } = await importing('gc', import('./upkeep/gc.js'))
     const limits = parseGcOptions({ keepCommits, attachmentGrace })
     const { store } = this.#states
     this.#queue.checkWritable()
@@ -415,9 +393,10 @@ export class Database extends Scope {
   async check(options: CheckOptions = {}): Promise<CheckReport> {
     const task = startTask('check', options, ['repair'])
     const mayRepair = options.repair
-    const { check, repair } = UPKEEP.loaded ?? (await UPKEEP.get())
+    const { check } = await importing('check', import('./upkeep/check.js'))
     const report = await check(this.#states, task)
     if (report.ok || !mayRepair) return report
+    const { repair } = await importing('check', import('./upkeep/repair.js'))
     await this.#queue.run(repair, task, { leavesPending: true })
     return check(this.#states, task)
   }
@@ -437,43 +416,21 @@ export class Database extends Scope {
     return { ...settings, onWarning: settings.onWarning ?? this.#warnings.onWarning }
   }
 
-  #receive(other: OtherDatabase, options: ReceiveOptions, task: Task): Promise<Incoming> {
+  #receiveOptions<Options extends ImportOptions>(options: Options): Options {
     const { onWarning = this.#warnings.onWarning } = options
     if (onWarning !== undefined && typeof onWarning !== 'function')
       throw invalidArgument('onWarning must be a function')
-    return EXCHANGE.use(({ receiveCar, receiveDatabase }) =>
-      other instanceof Database
-        ? receiveDatabase(other.#queue, other.#origin, options)
-        : receiveCar(other, { ...options, onWarning }, task),
-    )
+    return { ...options, onWarning }
   }
 
-  async #takeIn<Result extends MergeSummary | void>(
-    other: OtherDatabase,
-    options: ImportOptions & { dryRun?: boolean },
-    work: (draft: Draft, incoming: Incoming, exchange: Exchange) => Promise<Result>,
-  ): Promise<Result> {
+  #intake(other: OtherDatabase, options: Intake['options']): Intake {
     const task = new Task(options)
     if (!options.dryRun) this.#queue.checkWritable()
-    const incoming = await this.#receive(owned(other), options, task)
-    const exchange = EXCHANGE.loaded!
-    const { openIncoming, rehearse, warnOfUncommittedCounters } = exchange
-    try {
-      if (options.dryRun)
-        return await rehearse(await this.#states.rooted(), (draft) =>
-          work(Object.assign(draft, { task }), incoming, exchange),
-        )
-      return await this.#queue.run(async (draft) => {
-        const summary = await work(draft, incoming, exchange)
-        const { onWarning = this.#warnings.onWarning } = options
-        if (summary && incoming.isStandIn && onWarning)
-          await warnOfUncommittedCounters(await openIncoming(incoming, draft.nodes.source), onWarning)
-        // Any other merge commits the root that it reports.
-        if (summary?.kind === 'up-to-date') await this.#states.checkpoint(true)
-        return summary
-      }, task)
-    } finally {
-      incoming.close()
+    return {
+      into: { queue: this.#queue, origin: this.#origin },
+      from: other instanceof Database ? { queue: other.#queue, origin: other.#origin } : owned(other),
+      options: this.#receiveOptions(options),
+      task,
     }
   }
 
@@ -482,7 +439,6 @@ export class Database extends Scope {
     options: ImportOptions,
     task: Task,
   ): AsyncGenerator<Change, void, undefined> {
-    const { changesBetween, resolveRevision } = HISTORY.loaded ?? (await HISTORY.get())
     const { contents } = await this.#states.rooted()
     const { nodes } = contents.tree
     const received: Incoming[] = []
@@ -492,8 +448,9 @@ export class Database extends Scope {
       if (!isOtherDatabase(revision)) {
         return Contents.open(nodes, (await resolveRevision(nodes.source, parseRoot(revision))).root)
       }
-      received.push(await this.#receive(revision, options, task))
-      return EXCHANGE.loaded!.openIncoming(received[received.length - 1], nodes.source)
+      const { openIncoming, receive } = await loadExchange()
+      received.push(await receive(revision, this.#receiveOptions(options), task))
+      return openIncoming(received[received.length - 1], nodes.source)
     }
     try {
       yield* changesBetween(await open(revisions[0]), await open(revisions[1]), task)
@@ -501,12 +458,6 @@ export class Database extends Scope {
       for (const incoming of received) incoming.close()
     }
   }
-}
-
-async function* exported(outgoing: Outgoing, settings: ExportSettings): AsyncGenerator<Uint8Array> {
-  const { warnOfUncommittedCounters, writeExport } = await EXCHANGE.get()
-  if (settings.onWarning && !outgoing.recorded) await warnOfUncommittedCounters(outgoing.contents, settings.onWarning)
-  yield* writeExport(outgoing, settings)
 }
 
 /** Text that reads as a CID is one, and any other is a path. */

@@ -5,7 +5,7 @@ import { describeSummary, type SummaryInfo } from '../collection/define/summarie
 import type { StateReader } from '../engine/state/state-reader.js'
 import { HEADER } from '../index/contents.js'
 import type { MergeRules } from '../index/merge-rules.js'
-import { loadSummaries } from '../query/summary/on-demand.js'
+import { summariesOf } from '../query/summary/summary.js'
 
 /** One collection as `info` reports it. */
 export interface CollectionInfo {
@@ -49,7 +49,7 @@ export async function describeDatabase(states: StateReader): Promise<DatabaseInf
       indexes.push({ ...describeIndex(index), entries: await contents.tree.count(index.range) })
     }
     const summaries: CollectionInfo['summaries'] = []
-    for (const summary of await loadSummaries(contents, spec)) {
+    for (const summary of await summariesOf(contents, spec)) {
       summaries.push({ ...describeSummary(summary), groups: await contents.tree.count(summary.range) })
     }
     const documents = await contents.tree.count(spec.keys.documents)

@@ -16,7 +16,6 @@ import { Tree } from '../tree/tree.js'
 import { indexNames, markOf, namesSummary, normalizeFields, sameFields, unmarked } from './fields.js'
 import { Index, PrimaryKey } from './index.js'
 import { COLLECTIONS, HEADER_KEY, Keyspace } from './keyspace.js'
-import { loadMarks } from './load-marks.js'
 import { type MergeRules, normalizeMergeRules } from './merge-rules.js'
 
 const VERSION = 1
@@ -149,10 +148,8 @@ export class Contents {
           if (namesSummary(names)) found.summaries.push({ names, value })
           else found.indexes.push(readIndex(spec, names, value))
         }
-        return andThen(loadMarks(found.indexes), () => {
-          this.#definitions.set(spec.name, found)
-          return found
-        })
+        this.#definitions.set(spec.name, found)
+        return found
       })
     )
   }
@@ -160,9 +157,7 @@ export class Contents {
   /** One index, read without the others. */
   async index(spec: CollectionSpec, fields: string[]): Promise<Index | undefined> {
     const stored = await this.tree.get(spec.keys.definition(fields))
-    const index = stored && readIndex(spec, fields, stored)
-    if (index) await loadMarks([index])
-    return index
+    return stored && readIndex(spec, fields, stored)
   }
 
   async #noCollection(name: string): Promise<never> {

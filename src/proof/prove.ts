@@ -1,11 +1,10 @@
 import type { CID } from 'multiformats/cid'
-import { andThen, type Awaitable } from '../base/awaitable.js'
 import { ByteWriter } from '../base/bytes.js'
 import { NotFoundError } from '../base/errors.js'
 import type { Task } from '../base/task.js'
 import { writeCarBlock, writeCarHeader } from '../codec/car/write.js'
 import { encode } from '../codec/cbor/encode.js'
-import { DAG_CBOR, type Digest, digestOf, toCid } from '../codec/digest.js'
+import { DAG_CBOR, digestOf, toCid } from '../codec/digest.js'
 import { parseListPath } from '../codec/path/list-path.js'
 import type { Contents } from '../index/contents.js'
 import { describeId, encodeId } from '../index/documents.js'
@@ -18,24 +17,10 @@ import type { Plan } from '../query/plan/plan.js'
 import { choosePlan } from '../query/plan/planner.js'
 import { chooseDistinctPlan } from '../query/scan/distinct.js'
 import { chooseSource } from '../query/summary/choose-source.js'
-import type { BlockSource } from '../store/store.js'
+import { recording } from '../store/store.js'
 import type { Choice } from './choice.js'
 import type { ParsedQuestion } from './question.js'
 import { replay } from './replay.js'
-
-/** A source that reports each block the first time that it is read. */
-export function recording(source: BlockSource, onFirstRead: (digest: Digest, bytes: Uint8Array) => void): BlockSource {
-  const seen = new Set<Digest>()
-  return {
-    hold: source.hold?.bind(source),
-    roundTrips: source.roundTrips,
-    get: (digest): Awaitable<Uint8Array | undefined> =>
-      andThen(source.get(digest), (bytes) => {
-        if (bytes && seen.size < seen.add(digest).size) onFirstRead(digest, bytes)
-        return bytes
-      }),
-  }
-}
 
 /** A CAR of the plan and of every block that the read touches. What the planner read to choose is left out. */
 export async function makeProof(
@@ -84,7 +69,7 @@ function versionFor(question: ParsedQuestion, { index, union }: Choice): number 
   const hasListPath = (condition: Condition): boolean =>
     condition.kind === 'some' || partsOf(condition).some(hasListPath)
   if (question.kind === 'get') return 1
-  if ('answer' in question) return 2
+  if (question.kind === 'group' || question.kind === 'distinct') return 2
   const { condition, fieldNames } = question.query
   return union || markOf(index) || hasListPath(condition) || fieldNames.some((name) => parseListPath(name)) ? 2 : 1
 }

@@ -3,11 +3,10 @@ import { invalidArgument } from '../base/errors.js'
 import { checkOptions } from '../base/options.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
 import { copyKey, type Key } from '../index/documents.js'
-import type { ParsedGroupQuery } from '../query/group/query.js'
+import { parseField } from '../index/fields.js'
+import { GROUP_OPTIONS, type ParsedGroupQuery, parseGroupQuery } from '../query/group/query.js'
 import type { Group, GroupQuery } from '../query/group/types.js'
-import type { Plan } from '../query/plan/plan.js'
 import { FIND_OPTIONS, type ParsedQuery, parseQuery } from '../query/query.js'
-import type { QueryContext } from '../query/scan/scan.js'
 import type { Filter, Page, Query, QueryPath } from '../query/types/types.js'
 
 /** Asks for the document with this key, or its absence. */
@@ -50,24 +49,15 @@ export type AggregateQuestion<T = Doc> = GroupQuestion<T> | DistinctQuestion<T>
 
 export type Answer = Page | { count: number } | { doc: Doc | undefined } | { groups: Group[] } | { values: Value[] }
 
-/** It carries the code that answers it, which the verifier does not otherwise load. */
-interface ParsedAggregate {
-  query: ParsedQuery
-  answer(context: QueryContext, plan: () => Promise<Plan>, index: string[]): Promise<Answer>
-}
-
 export type ParsedQuestion =
   | { kind: 'get'; key: unknown }
   | { kind: 'find' | 'count'; query: ParsedQuery }
-  | ({ kind: 'group'; groups: ParsedGroupQuery } & ParsedAggregate)
-  | ({ kind: 'distinct'; field: string } & ParsedAggregate)
+  | { kind: 'group'; query: ParsedQuery; groups: ParsedGroupQuery }
+  | { kind: 'distinct'; query: ParsedQuery; field: string }
 
-export function isAggregate(question: object): boolean {
-  return isMap(question) && ('group' in question || 'distinct' in question)
-}
-
-/** For all but an aggregate, which takes `parseQuestion` in aggregate.ts. */
-export function parsePlainQuestion(question: object): ParsedQuestion {
+export function parseQuestion(question: object): ParsedQuestion {
+  if (isMap(question) && 'distinct' in question) return parseDistinct(question)
+  if (isMap(question) && 'group' in question) return parseGroups(question)
   checkOptions('a query', question, ['filter', 'count', 'get', ...FIND_OPTIONS])
   const { get, count, filter, fold, ...options } = question as Record<string, unknown>
   const hasOptions = Object.values(options).some((option) => option !== undefined)
@@ -78,4 +68,20 @@ export function parsePlainQuestion(question: object): ParsedQuestion {
   }
   if (count && hasOptions) throw invalidArgument('count takes a filter, fold, and no other option')
   return { kind: count ? 'count' : 'find', query: parseQuery(filter, { ...options, fold }) }
+}
+
+function parseDistinct(question: object): ParsedQuestion {
+  checkOptions('distinct', question, ['distinct', 'filter', 'fold'])
+  const { distinct: field, filter, fold } = question as Record<string, unknown>
+  if (typeof field !== 'string') throw invalidArgument('distinct takes the name of a field')
+  const query = parseQuery(filter, { fold })
+  parseField(field, query.fold)
+  return { kind: 'distinct', query, field }
+}
+
+function parseGroups(question: object): ParsedQuestion {
+  checkOptions('group', question, ['group', ...GROUP_OPTIONS])
+  if ((question as { group: unknown }).group !== true) throw invalidArgument('ask for groups with { group: true, by }')
+  const groups = parseGroupQuery(question)
+  return { kind: 'group', query: groups.query, groups }
 }

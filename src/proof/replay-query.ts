@@ -1,16 +1,21 @@
-/** Every replay but that of a `get`, which needs no plan and no scan. The verifier loads this on demand. */
-import { describeFields, markOf, namesSummary, sameFields } from '../index/fields.js'
+/** Every replay but that of a `get`, which needs no plan and no scan. */
+import { describeFields, namesSummary, sameFields } from '../index/fields.js'
 import type { Ordering } from '../index/index.js'
 import type { CollectionView } from '../index/view.js'
 import { conjunctsOf } from '../query/filter/condition.js'
-import { loadPatterns, TEXT } from '../query/filter/pattern.js'
+import { loadPatterns } from '../query/filter/pattern.js'
+import { answerGroups } from '../query/group/answer.js'
 import { type Plan, planOver } from '../query/plan/plan.js'
 import { alternativesOf, planUnion } from '../query/plan/union.js'
 import type { ParsedQuery } from '../query/query.js'
+import { readDistinct } from '../query/scan/distinct.js'
 import { countMatches, readPage } from '../query/scan/execute.js'
 import type { QueryContext } from '../query/scan/scan.js'
+import { namedSummary } from '../query/summary/source.js'
 import { badPlan, type Choice } from './choice.js'
 import type { Answer, ParsedQuestion } from './question.js'
+
+export { parseQuestion } from './question.js'
 
 export async function replayQuery(
   context: QueryContext,
@@ -20,10 +25,20 @@ export async function replayQuery(
   const { query } = question
   await loadPatterns(query.condition)
   const plan = (): Promise<Plan> => planOf(context.view, query, choice)
-  if ('answer' in question) return question.answer(context, plan, choice.index)
-  return question.kind === 'count'
-    ? { count: await countMatches(context, await plan()) }
-    : readPage(context, await plan(), query)
+  switch (question.kind) {
+    case 'find':
+      return readPage(context, await plan(), query)
+    case 'count':
+      return { count: await countMatches(context, await plan()) }
+    case 'distinct':
+      return { values: await readDistinct(context, await plan(), question.field, query) }
+    case 'group': {
+      const { groups } = question
+      const source = await (namesSummary(choice.index) ? namedSummary(context.view, choice.index, groups) : plan())
+      if (!source) throw badPlan('its summary does not exist under this root, or cannot answer the question')
+      return { groups: await answerGroups(context, source, groups) }
+    }
+  }
 }
 
 async function planOf({ contents, spec }: CollectionView, query: ParsedQuery, { index, union }: Choice): Promise<Plan> {
@@ -35,7 +50,6 @@ async function planOf({ contents, spec }: CollectionView, query: ParsedQuery, { 
       orderings.find((known) => sameFields(known.names, names)) ??
       (names.length === 0 ? spec.primaryKey : await contents.index(spec, names))
     if (!ordering) throw badPlan(`the index ${describeFields(names)} does not exist under this root`)
-    if (markOf(names) === 'text') await TEXT.get()
     orderings.push(ordering)
     return ordering
   }

@@ -1,5 +1,5 @@
 /** A read from nothing but a root, blocks and the name of an index. Making a proof records one; verifying repeats it. */
-import { importing } from '../base/on-demand.js'
+import { onFirstUse } from '../base/on-demand.js'
 import type { Task } from '../base/task.js'
 import { checkFootprint, footprintOf } from '../codec/cbor/footprint.js'
 import type { Digest } from '../codec/digest.js'
@@ -12,6 +12,12 @@ import type { BlockSource } from '../store/store.js'
 import { NodeReader } from '../tree/node-reader.js'
 import type { Choice } from './choice.js'
 import type { Answer, ParsedQuestion } from './question.js'
+
+/**
+ * The verifier's one seam. The filter, with its Unicode tables, the planner and the scans would more than double the
+ * 30 KB that it is documented to take, and a `get` needs none of them.
+ */
+export const loadQueries = onFirstUse('proofs of queries', () => import('./replay-query.js'))
 
 export interface Read extends Choice {
   root: Digest
@@ -37,12 +43,7 @@ export async function replay(source: BlockSource, read: Read, strict: boolean, t
   const contents = await Contents.open(new NodeReader(source, { format: DATABASE_FORMAT, strict }), root)
   const spec = await contents.mustGet(collection)
   const view = new BoundedView(contents, spec)
-  if (question.kind !== 'get')
-    return (await importing('proofs of queries', import('./replay-query.js'))).replayQuery(
-      { view, task },
-      question,
-      choice,
-    )
+  if (question.kind !== 'get') return (await loadQueries()).replayQuery({ view, task }, question, choice)
   const document = await view.document(encodeId(spec, question.key))
   return { doc: document && view.decode(document) }
 }

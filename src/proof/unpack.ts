@@ -1,10 +1,10 @@
 /** From the bytes of a proof, in either encoding, to its blocks. */
 import { corrupt, DataError, ProofError } from '../base/errors.js'
 import type { Meter } from '../base/limits.js'
-import { importing } from '../base/on-demand.js'
 import { parseCar } from '../codec/car/parse.js'
 import { DAG_CBOR, type Digest, digestIn, verified } from '../codec/digest.js'
 import type { ProofBlocks } from './compact/format.js'
+import { readCompact } from './compact/read.js'
 
 export const PROOF_BUDGET = { blocks: 1_000_000, bytes: 256 * 2 ** 20 }
 
@@ -12,9 +12,7 @@ export const PROOF_BUDGET = { blocks: 1_000_000, bytes: 256 * 2 ** 20 }
 export async function unpack(proof: Uint8Array, meter: Meter): Promise<ProofBlocks> {
   try {
     // A CAR starts with the length of its header, which is never zero.
-    return proof[0] === 0
-      ? await (await importing('compact proofs', import('./compact/read.js'))).readCompact(proof, meter)
-      : readCar(proof, meter)
+    return proof[0] === 0 ? await readCompact(proof, meter) : readCar(proof, meter)
   } catch (error) {
     throw asProofError(error, 'PROOF_MALFORMED')
   }

@@ -1,28 +1,20 @@
 import type { CID } from 'multiformats/cid'
 import { equalBytes, isBytes, plainBytes } from '../base/bytes.js'
 import { DataError, invalidArgument, ProofError } from '../base/errors.js'
-import { type Budget, Meter } from '../base/limits.js'
-import { OnDemand } from '../base/on-demand.js'
+import { type Budget, MAX_DEPTH, Meter } from '../base/limits.js'
 import { decode } from '../codec/cbor/decode.js'
 import { encode } from '../codec/cbor/encode.js'
-import { copyArgument } from '../codec/copy-argument.js'
+import { isDate } from '../codec/date.js'
 import { cidText, type Digest, parseRoot } from '../codec/digest.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
+import { copyKey } from '../index/documents.js'
 import { checkCollectionName } from '../index/keyspace.js'
 import type { Group } from '../query/group/types.js'
 import type { Page, Query } from '../query/types/types.js'
 import { badPlan, type Choice } from './choice.js'
 import { ProofCache } from './compact/cache.js'
-import {
-  type Answer,
-  type CountQuestion,
-  type DistinctQuestion,
-  type GetQuestion,
-  type GroupQuestion,
-  isAggregate,
-  parsePlainQuestion,
-} from './question.js'
-import { replay } from './replay.js'
+import type { Answer, CountQuestion, DistinctQuestion, GetQuestion, GroupQuestion, ParsedQuestion } from './question.js'
+import { loadQueries, replay } from './replay.js'
 import { asProofError, malformed, PROOF_BUDGET, unpack } from './unpack.js'
 
 /** What the verifier trusts. None of it is taken from the proof. */
@@ -71,8 +63,6 @@ export async function verify(proof: Uint8Array, options: VerifyOptions): Promise
   return (await verifyWith(proof, options, ProofCache.blocksOf(options?.cache))).answer
 }
 
-const AGGREGATES = new OnDemand('proofs of groups', () => import('./aggregate.js'))
-
 /** `verify`, with blocks that the proof may have left out. It also returns the plan, and the blocks that were read. */
 export async function verifyWith(
   proof: Uint8Array,
@@ -83,13 +73,15 @@ export async function verifyWith(
   const { root: trusted, collection, budget, cache, ...asked } = options ?? {}
   const root = parseRoot(trusted)
   checkCollectionName(collection)
-  if (isAggregate(asked) && !AGGREGATES.loaded) {
-    const copies = copyArgument([proof, options] as const)
-    return AGGREGATES.use(() => verifyWith(...copies, held))
-  }
-  const question = (AGGREGATES.loaded?.parseQuestion ?? parsePlainQuestion)(asked)
-  // The proof is copied, or a caller that reuses its buffer could change blocks after they were hashed.
-  const { root: claimed, plan, blocks } = await unpack(new Uint8Array(proof), new Meter(budget, PROOF_BUDGET))
+  // Both are copied before any wait. A caller that reuses its buffer could change blocks after they were hashed.
+  const bytes = new Uint8Array(proof)
+  const meter = new Meter(budget, PROOF_BUDGET)
+  const copy = copyOf(asked) as object
+  const question: ParsedQuestion =
+    'get' in copy && Object.keys(copy).length === 1
+      ? { kind: 'get', key: copyKey(copy.get) }
+      : (await loadQueries()).parseQuestion(copy)
+  const { root: claimed, plan, blocks } = await unpack(bytes, meter)
   if (claimed !== root) {
     throw new ProofError('PROOF_WRONG_ROOT', `the proof was made for root ${cidText(claimed)}, not ${cidText(root)}`)
   }
@@ -135,6 +127,20 @@ export async function verifyRecord<T = Doc>(
   if (doc === undefined || !equalBytes(encode(doc), encode(claimed)))
     throw malformed('its document is not the one proved')
   return { doc }
+}
+
+/** What is shared is copied once. What is deeper than any question may be is left for the parser to refuse. */
+function copyOf(value: unknown, copies = new Map<unknown, unknown>(), depth = 0): unknown {
+  if (isBytes(value)) return new Uint8Array(value)
+  if (isDate(value)) return new Date(value)
+  if (!(Array.isArray(value) || isMap(value)) || depth > 3 * MAX_DEPTH) return value
+  if (!copies.has(value)) {
+    copies.set(value, value)
+    const copy = (inner: unknown): unknown => copyOf(inner, copies, depth + 1)
+    const fields = (): [string, unknown][] => Object.entries(value).map(([name, inner]) => [name, copy(inner)])
+    copies.set(value, Array.isArray(value) ? value.map(copy) : Object.fromEntries(fields()))
+  }
+  return copies.get(value)
 }
 
 function readChoice({ index, union }: Doc): Choice {

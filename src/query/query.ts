@@ -1,9 +1,9 @@
 import { UsageError } from '../base/errors.js'
-import { hasFoldTable } from '../codec/fold/fold.js'
-import { type FieldPath, parsePath } from '../codec/path/field-path.js'
+import type { Task } from '../base/task.js'
+import { FieldPath, parsePath } from '../codec/path/field-path.js'
 import { isMap } from '../codec/value.js'
+import type { CollectionView } from '../index/view.js'
 import { type Bookmark, decodeBookmark } from './bookmark.js'
-import { awaitingFold } from './filter/awaiting-fold.js'
 import type { Condition } from './filter/condition.js'
 import { parseFilter } from './filter/filter.js'
 import { parseProjection, type Projection } from './projection.js'
@@ -17,7 +17,6 @@ export interface SortField {
 
 /** A query that has been checked, and that no longer depends on the caller's objects. */
 export interface ParsedQuery {
-  /** If the query folds, this may be read only after `finishFolding` or `loadPatterns`. */
   condition: Condition
   sort: SortField[]
   limit: number
@@ -36,7 +35,7 @@ export function parseQuery(filter: unknown, options: { [Name in keyof FindOption
   if (typeof fold !== 'boolean') throw new UsageError('INVALID_QUERY', 'fold must be true or false')
   const sort = options.sort === undefined ? [] : parseSort(options.sort, fold)
   return {
-    condition: fold && !hasFoldTable() ? awaitingFold(filter) : parseFilter(filter, fold),
+    condition: parseFilter(filter, fold),
     sort,
     limit: wholeNumber('limit', options.limit ?? Infinity),
     skip: wholeNumber('skip', options.skip ?? 0),
@@ -66,4 +65,10 @@ function parseSort(sort: unknown, fold: boolean): SortField[] {
     const place = typeof field === 'string' ? `sort.${field}` : 'sort'
     throw new UsageError('INVALID_QUERY', `${place}: give each field 1 or -1, as in {"age": -1}`)
   })
+}
+
+/** What a plan runs on. */
+export interface QueryContext {
+  view: CollectionView
+  task?: Task
 }

@@ -196,3 +196,17 @@ async function lackedBy(source: BlockSource, digests: readonly Digest[]): Promis
 export function readOnlyError(): UsageError {
   return new UsageError('READ_ONLY', 'this database is open for reading only')
 }
+
+/** A source that reports each block the first time that it is read. */
+export function recording(source: BlockSource, onFirstRead: (digest: Digest, bytes: Uint8Array) => void): BlockSource {
+  const seen = new Set<Digest>()
+  return {
+    hold: source.hold?.bind(source),
+    roundTrips: source.roundTrips,
+    get: (digest): Awaitable<Uint8Array | undefined> =>
+      andThen(source.get(digest), (bytes) => {
+        if (bytes && seen.size < seen.add(digest).size) onFirstRead(digest, bytes)
+        return bytes
+      }),
+  }
+}

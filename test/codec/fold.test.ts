@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import { describe, expect, it, vi } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { foldText } from '../../src/codec/fold/fold.js'
-import '../../src/codec/fold/table.js'
 
 /** Roots depend on the mapping. If this hash changes, stored indexes are wrong. */
 const MAPPING_SHA256 = '305604b1f2032bcc324f3ce0f13e5514f9e38a2c5a16f491b4f3006a98ed2f75'
@@ -52,16 +51,5 @@ describe('folding', () => {
 
   it('keeps half of a surrogate pair, and folds a whole one', () => {
     expect(foldText('A\ud801B\u{10400}')).toBe('a\ud801b\u{10428}')
-  })
-
-  it('folds only ASCII until the table is imported', async () => {
-    vi.resetModules()
-    const fresh = await import('../../src/codec/fold/fold.js')
-    expect(fresh.hasFoldTable()).toBe(false)
-    expect(fresh.foldText('@AZ[az')).toBe('@az[az')
-    expect(() => fresh.foldText('É')).toThrow('not loaded')
-    await import('../../src/codec/fold/table.js')
-    expect(fresh.hasFoldTable()).toBe(true)
-    expect(fresh.foldText('É')).toBe('e')
   })
 })

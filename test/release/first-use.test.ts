@@ -1,4 +1,4 @@
-/** Each test has a new copy of the portable library, which has loaded nothing yet. Node's, which has it all, is the reference. */
+/** Each test has a new copy of the portable library, which has loaded nothing yet. Node's is the reference. */
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -72,31 +72,44 @@ const on =
   (name: string, call: (people: Awaited<ReturnType<Database['collection']>>) => Promise<unknown>) => (db: Database) =>
     db.collection(name).then(call)
 
-const CALLS: Record<string, (db: Database) => Promise<unknown>> = {
+type Calls = Record<string, (db: Database) => Promise<unknown>>
+
+const AT_HAND: Calls = {
   'a folded find': on('plain', (people) => people.find({ name: { $in: ['ZOË', 'émile'] } }, FOLD).toArray()),
   'a folded sort': on('plain', (people) => people.find({}, { ...FOLD, sort: { name: 1 } }).toArray()),
-  'a folded find with warnings': on('plain', (people) => people.count({ name: 'zoë' }, { ...FOLD, onWarning() {} })),
   'a folded distinct': on('plain', (people) => people.distinct('name', {}, FOLD)),
-  'a folded group': on('summed', (people) => people.group({ by: ['name'], filter: { name: 'zoë' }, ...FOLD })),
   'a folded deleteMany': on('plain', (people) => people.deleteMany({ name: 'zoë' }, FOLD)),
-  'a folded proof': on('plain', async (people) => (await people.prove({ filter: { name: 'zoë' }, ...FOLD })).length),
-  'a regular expression': on('plain', (people) => people.count({ name: /^Z/ })),
   'a search': on('plain', (people) => people.count({ name: { $text: 'emile' } })),
   'a count beside a text index': on('text', (people) => people.count({ age: 20 })),
   'a put under a folded index': on('folded', (people) => people.put(ASA)),
   'a put under a text index': on('text', (people) => people.put(ASA)),
   'a put under a summary': on('summed', (people) => people.put(ASA)),
-  'a put under a schema': on('typed', (people) => people.put(ASA)),
   'a new folded index': on('plain', (people) => people.createIndex(['name'], FOLD)),
   'a new text index': on('plain', (people) => people.createIndex(['name'], { text: true })),
   'a new summary': on('plain', (people) => people.createSummary({ by: ['age'] })),
+  commit: async (db) => String((await db.commit('first')).root),
+}
+
+const CALLS: Calls = {
+  'a folded find with warnings': on('plain', (people) => people.count({ name: 'zoë' }, { ...FOLD, onWarning() {} })),
+  'a folded group': on('summed', (people) => people.group({ by: ['name'], filter: { name: 'zoë' }, ...FOLD })),
+  'a folded proof': on('plain', async (people) => (await people.prove({ filter: { name: 'zoë' }, ...FOLD })).length),
+  'a regular expression': on('plain', (people) => people.count({ name: /^Z/ })),
+  'a put under a schema': on('typed', (people) => people.put(ASA)),
   describe: on('plain', (people) => people.describe()),
   CSV: on('plain', (people) => people.ingest(Buffer.from('id,name\n7,Ann\n'), { format: 'csv' })),
-  commit: async (db) => String((await db.commit('first')).root),
   merge: async (db) => (await db.merge(car)).kind,
   check: async (db) => (await db.check()).ok,
   attach: async (db) => String(await db.attach(new Uint8Array(3))),
 }
+
+test.each(Object.keys(AT_HAND))('%s needs no more code, and answers as in Node', async (name) => {
+  const { library, network } = newPage()
+  const [db, reference] = [await library.open({ blockstore, root }), await node.open({ blockstore, root })]
+  network.isOffline = true
+  expect(await AT_HAND[name](db)).toEqual(await AT_HAND[name](reference))
+  expect(String(db.root)).toBe(String(reference.root))
+})
 
 test.each(Object.keys(CALLS))('%s fails offline with nothing written, and then answers as in Node', async (name) => {
   const { library, network } = newPage()
@@ -118,7 +131,7 @@ test('preload fetches every chunk that the library can ask for, and then each ca
   const { library, network, fetched } = newPage()
   await library.open(undefined, { preload: true })
   const asked = [...outputFiles[0].text.matchAll(/fetchChunk\("([^"]+)"/g)].map(([, name]) => name)
-  expect(asked.length).toBeGreaterThan(30)
+  expect(asked.length).toBeGreaterThan(20)
   expect(asked.filter((name) => !fetched.has(name))).toEqual([])
   network.isOffline = true
   for (const call of Object.values(CALLS)) await call(await library.open({ blockstore, root }))
@@ -141,4 +154,19 @@ test('arguments are read at once, and writes keep their order, while code loads'
   expect(await deleted).toBe(3)
   expect(await (await (await db.at((await commit).root)).collection('plain')).count()).toBe(2)
   expect(await people.count()).toBe(3)
+})
+
+test('verify reads its question and its proof at once, while code loads', async () => {
+  const question = { filter: { age: { $in: [20] } }, count: true } as const
+  const proof = await (await seed.collection('plain')).prove(question)
+  const ages = [20]
+  const answer = newPage().library.verify(proof, {
+    root,
+    collection: 'plain',
+    count: true,
+    filter: { age: { $in: ages } },
+  })
+  ages[0] = 99
+  proof.fill(0)
+  expect(await answer).toEqual({ count: 2 })
 })

@@ -31,7 +31,7 @@ test('the verifier bundles for a browser, with no store, in at most 30 KB before
   ).at(-1)
   expect(await verify(readFileSync(at(`../fixtures/v1/${file}`)), { root, collection, ...question })).toEqual(answer)
 
-  // It fetches the sorter, the folding table and the engine for patterns by itself.
+  // It fetches the code for queries, and the engine for patterns, by itself.
   const db = await open()
   const names = await db.collection('names')
   await names.putMany([{ name: 'Zoë' }, { name: 'Émile' }, { name: 'adele' }, { name: 'Bo' }])
@@ -39,7 +39,6 @@ test('the verifier bundles for a browser, with no store, in at most 30 KB before
   const { docs } = await verify(await names.prove(query), { root: db.root.toString(), collection: 'names', ...query })
   expect(docs.map(({ name }) => name)).toEqual(['adele', 'Émile', 'Zoë'])
 
-  // And what text needs.
   await names.createIndex(['name'], { text: true })
   const search = { filter: { name: { $text: 'emile em*' } } }
   const found = await verify(await names.prove(search), { root: db.root.toString(), collection: 'names', ...search })

@@ -35,9 +35,9 @@ async function bundled(name: string) {
   }
 }
 
-test('a page that opens IndexedDB, stores and queries fetches at most 82 KB, gzipped', async () => {
+test('a page that opens IndexedDB, stores and queries fetches at most 110 KB, gzipped', async () => {
   const { printed, bytes } = await (await bundled('notes'))()
   expect(printed).toEqual({ one: { id: 2, topic: 'work', rank: 1 }, found: [3, 1], count: 2 })
   expect(bytes).toBeGreaterThan(30_000)
-  expect(bytes).toBeLessThanOrEqual(82_000)
+  expect(bytes).toBeLessThanOrEqual(110_000)
 })

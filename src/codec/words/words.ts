@@ -1,6 +1,5 @@
 /** Divides text into words, as docs/format.md defines them. Roots depend on the rule, so it can never change. */
 import { foldText } from '../fold/fold.js'
-import '../fold/table.js'
 import { PACKED_CLASSES } from './classes.js'
 
 /** Separator, letter or digit, the same of a script without spaces, mark, and ignored. */

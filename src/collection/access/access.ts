@@ -6,6 +6,7 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import type { Writer } from '../../engine/write/write.js'
 import type { Contents } from '../../index/contents.js'
 import type { CollectionView } from '../../index/view.js'
+import { holdDuring } from '../../store/store.js'
 import type { Warnings } from './warnings.js'
 
 /** How a collection reaches its data: through the database, or through a transaction. */
@@ -40,4 +41,10 @@ export function viewThrough(access: Access, collection: string): Awaitable<Colle
 
 function overlayOf({ overlay }: State): Overlay {
   return overlay
+}
+
+/** Keeps `contents` readable while the code that will read them loads. */
+export function loadFor<Module>({ tree }: Contents, load: () => Awaitable<Module>): Awaitable<Module> {
+  const module = load()
+  return module instanceof Promise ? holdDuring(tree.nodes.source, module) : module
 }

@@ -1,6 +1,6 @@
 import { Contents } from '../../index/contents.js'
 import { CollectionView } from '../../index/view.js'
-import { recording } from '../../proof/prove.js'
+import { recording } from '../../store/store.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 

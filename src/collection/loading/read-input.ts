@@ -1,8 +1,9 @@
 /** Hands the records of one input to the intake, as its format requires. */
 import type { NamedSource } from '../../base/files.js'
-import { importing } from '../../base/on-demand.js'
 import type { Task } from '../../base/task.js'
 import { sameFields } from '../../index/fields.js'
+import { mongoUnwrapper } from '../../ingest/exports/mongo.js'
+import { NedbReplay, nedbUnwrapper } from '../../ingest/exports/nedb.js'
 import { EXPORT_ADVICE, recognizeExport } from '../../ingest/exports/recognize.js'
 import { readDocuments } from '../../ingest/reader.js'
 import type { Intake } from './intake.js'
@@ -42,9 +43,7 @@ export async function readInput(input: NamedSource, intake: Intake, settings: Se
 
   if (format === 'nedb') return replayNedb(eachRecord, intake, task, warn, warnOfValue)
   if (format === 'mongo') {
-    const unwrapper = (
-      await importing("other databases' exports", import('../../ingest/exports/mongo.js'))
-    ).mongoUnwrapper(warnOfValue)
+    const unwrapper = mongoUnwrapper(warnOfValue)
     intake.convert = (record) => unwrapper.document(record)
     return eachRecord((record, line) => intake.add(record, line))
   }
@@ -67,10 +66,6 @@ async function replayNedb(
   warn: (message: string) => void,
   warnOfValue: (message: string) => void,
 ): Promise<void> {
-  const { NedbReplay, nedbUnwrapper } = await importing(
-    "other databases' exports",
-    import('../../ingest/exports/nedb.js'),
-  )
   const unwrapper = nedbUnwrapper(warnOfValue)
   intake.convert = (record) => unwrapper.document(record)
   const replay = new NedbReplay()

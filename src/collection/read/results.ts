@@ -19,9 +19,10 @@ import { bookmarkAfter, execute, readPage } from '../../query/scan/execute.js'
 import { forEachRow, type QueryContext, type Row } from '../../query/scan/scan.js'
 import type { DocumentRecord, Page } from '../../query/types/types.js'
 import { type Access, viewThrough } from '../access/access.js'
+import { coldView } from '../access/cold-view.js'
 import type { Report } from '../access/warnings.js'
 import type { Conversion } from '../conversion/conversion.js'
-import { ANALYSIS, queryWarnings } from '../review/on-demand.js'
+import { queryWarnings } from '../review/reviewed.js'
 
 /** How a query was answered. */
 export interface Explanation {
@@ -206,7 +207,6 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
   async explain(): Promise<Explanation> {
     this.#access.warnings.noteUnknownOptions('explain', arguments[0])
     const query = this.#query
-    const { coldView } = ANALYSIS.loaded ?? (await ANALYSIS.get())
     const latest = await this.#access.contents(false)
     const { view, blocksRead } = await coldView(latest, this.#name)
     const { context, plan } = await planIn(view, query, 'find', new Task(this.#options))

@@ -1,9 +1,11 @@
 /** Files stored as UnixFS. Its libraries are loaded on first use. */
+import { decode } from '@ipld/dag-pb'
+import { UnixFS } from 'ipfs-unixfs'
+import { importByteStream } from 'ipfs-unixfs-importer'
 import type { CID } from 'multiformats/cid'
 import { isBytes, NO_BYTES } from '../../base/bytes.js'
 import { corrupt, invalidArgument } from '../../base/errors.js'
 import type { ByteSource } from '../../base/files.js'
-import { importing } from '../../base/on-demand.js'
 import { hostFiles } from '../../base/platform.js'
 import { chunksOf } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
@@ -23,7 +25,6 @@ const LEAF_BYTES = 2 ** 20
 /** The file is staged outside the write queue, and saved together with the pin that keeps it from `gc`. */
 export async function attach(queue: WriteQueue, input: ByteSource | string, task: Task): Promise<CID> {
   const { source, name, size } = typeof input === 'string' ? await hostFiles().read(input) : { source: input }
-  const { importByteStream } = await importing('attachments', import('ipfs-unixfs-importer'))
   task.begin('reading', 'bytes', isBytes(source) ? source.length : size)
   queue.checkWritable()
   const batch = queue.states.store.begin()
@@ -101,7 +102,7 @@ async function readPart(
   bytes: Uint8Array,
   root: CID,
 ): Promise<{ data: Uint8Array; children: Required<Part>[] }> {
-  const node = cid.code === RAW ? { data: bytes, links: [] } : cid.code === DAG_PB ? await fileNode(bytes) : undefined
+  const node = cid.code === RAW ? { data: bytes, links: [] } : cid.code === DAG_PB ? fileNode(bytes) : undefined
   if (!node && size === undefined) throw invalidArgument(`${root.toString()} is not a file`)
   let end = start + (node?.data.length ?? 0)
   const children = node?.links.map((link) => ({ ...link, start: (end += link.size) - link.size })) ?? []
@@ -112,13 +113,7 @@ async function readPart(
 }
 
 /** Undefined if the block is not a node of a UnixFS file. */
-async function fileNode(
-  bytes: Uint8Array,
-): Promise<{ data: Uint8Array; links: { cid: CID; size: number }[] } | undefined> {
-  const [{ decode }, { UnixFS }] = await Promise.all([
-    importing('attachments', import('@ipld/dag-pb')),
-    importing('attachments', import('ipfs-unixfs')),
-  ])
+function fileNode(bytes: Uint8Array): { data: Uint8Array; links: { cid: CID; size: number }[] } | undefined {
   try {
     const { Data, Links } = decode(bytes)
     const { type, data = NO_BYTES, blockSizes } = UnixFS.unmarshal(Data!)

@@ -13,7 +13,6 @@ import { isLogging } from '../../store/logging.js'
 import { MemoryStore } from '../../store/memory.js'
 import type { Store } from '../../store/store.js'
 import { Database } from '../database.js'
-import { UPKEEP } from '../on-demand.js'
 import type { BackUp } from '../upkeep/backup.js'
 import { parseRetention, type Retention } from '../upkeep/retention.js'
 
@@ -119,7 +118,12 @@ export async function openWith(
     throw new NotFoundError('NOT_FOUND', `there is no database ${origin === undefined ? 'to open' : `at ${origin}`}`)
   }
   const queue = new WriteQueue(states, readOnly)
-  if (isLogging(store)) queue.upkeep = new (await UPKEEP.get()).BackgroundUpkeep(queue, store, retain)
+  if (isLogging(store))
+    queue.upkeep = new (await importing('folders', import('../upkeep/background.js'))).BackgroundUpkeep(
+      queue,
+      store,
+      retain,
+    )
   return new Database(queue, warnings, origin, backUp)
 }
 

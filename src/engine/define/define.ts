@@ -6,7 +6,6 @@ import { MISSING, pathsIn } from '../../codec/path/field-path.js'
 import { CollectionSpec, Contents, encodeIndexDefinition, type Schema } from '../../index/contents.js'
 import { describeFields, type Field, sameFields, version1Twin } from '../../index/fields.js'
 import type { Index } from '../../index/index.js'
-import { loadMarks } from '../../index/load-marks.js'
 import { CollectionView } from '../../index/view.js'
 import { allRows } from '../../query/scan/execute.js'
 import { forEachRow } from '../../query/scan/scan.js'
@@ -109,7 +108,6 @@ export async function buildIndex(draft: Draft, spec: CollectionSpec, index: Inde
   const contents = await applyPending(draft)
   const others = (await contents.indexes(spec)).filter(({ names }) => !sameFields(names, index.names))
   if (others.length >= MAX_INDEXES) throw new LimitError(`a collection is limited to ${MAX_INDEXES} indexes`)
-  await loadMarks([index])
   const documents = await contents.tree.count(spec.keys.documents)
   const entries = await collectEntries([index], documents)
   try {

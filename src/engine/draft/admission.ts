@@ -2,19 +2,19 @@
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
 import { DocumentError } from '../../base/errors.js'
-import { OnDemand } from '../../base/on-demand.js'
+import { onFirstUse } from '../../base/on-demand.js'
 import type { Task } from '../../base/task.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
 import type { CollectionSpec, Contents, Schema } from '../../index/contents.js'
 import { describeId } from '../../index/documents.js'
-import { checkEntriesFit, type Index } from '../../index/index.js'
+import { checkEntriesFit } from '../../index/entries.js'
+import type { Index } from '../../index/index.js'
 import type { Validator } from '../../index/schema/compile.js'
 import { CollectionView } from '../../index/view.js'
 import { allRows } from '../../query/scan/execute.js'
 import { forEachRow } from '../../query/scan/scan.js'
-import { loadSummaries } from '../../query/summary/on-demand.js'
-import type { Summary } from '../../query/summary/summary.js'
+import { summariesOf, type Summary } from '../../query/summary/summary.js'
 import type { DocumentSet } from './document-set.js'
 
 export class Admission {
@@ -47,7 +47,7 @@ export class Admission {
   /** Into the collection as `contents` define it. */
   static async into(contents: Contents, name: string): Promise<Admission> {
     const spec = await contents.mustGet(name)
-    return Admission.for(spec, await contents.indexes(spec), await loadSummaries(contents, spec))
+    return Admission.for(spec, await contents.indexes(spec), await summariesOf(contents, spec))
   }
 
   admitInto(documents: DocumentSet, document: Uint8Array): void {
@@ -66,13 +66,12 @@ export class Admission {
   }
 }
 
-export const SCHEMAS = new OnDemand('schemas', () => import('../../index/schema/compile.js'))
+export const loadSchemas = onFirstUse('schemas', () => import('../../index/schema/compile.js'))
 
 const validators = new WeakMap<Schema, Validator>()
 
-/** The schema library is loaded on first use. */
 export async function validatorFor(schema: Schema): Promise<Validator> {
-  const { compileSchema } = SCHEMAS.loaded ?? (await SCHEMAS.get())
+  const { compileSchema } = await loadSchemas()
   if (!validators.has(schema)) validators.set(schema, compileSchema(schema))
   return validators.get(schema)!
 }

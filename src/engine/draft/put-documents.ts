@@ -1,7 +1,7 @@
 /** Writes admitted documents to a draft: a few as pending writes, and many straight to the tree. */
 import { equalBytes } from '../../base/bytes.js'
 import type { CollectionSpec } from '../../index/contents.js'
-import { loadSummaries } from '../../query/summary/on-demand.js'
+import { summariesOf } from '../../query/summary/summary.js'
 import { THRESHOLDS } from '../../store/thresholds.js'
 import type { DocumentWrite } from '../../store/write-log.js'
 import type { DocumentSet } from './document-set.js'
@@ -40,7 +40,7 @@ export async function putDocuments(draft: Draft, spec: CollectionSpec, documents
     return (await editDocuments(draft, spec, documents)).added
   }
   const writes: DocumentWrite[] = []
-  const summaries = await loadSummaries(draft.contents, spec)
+  const summaries = await summariesOf(draft.contents, spec)
   for (const reader = documents.read(); reader.next();) {
     const [id, document] = [reader.id.slice(), reader.document?.slice()]
     // A summary may be newer than the documents' admission, and a pending write must not fail later.

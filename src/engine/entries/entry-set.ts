@@ -2,6 +2,7 @@ import type { Awaitable } from '../../base/awaitable.js'
 import { ByteWriter, compareRanges } from '../../base/bytes.js'
 import { type SortedRecords, Sorter } from '../../base/sorter.js'
 import { writeTupleSortKey } from '../../codec/cbor/sort-key.js'
+import { elementsOf, writeTuple } from '../../index/entries.js'
 import type { Index } from '../../index/index.js'
 import type { EntryReader } from '../overlay/write-collection.js'
 
@@ -59,9 +60,9 @@ export class EntrySet implements Entries {
   #record(ordinal: number, id: Uint8Array, document: Uint8Array, present: boolean): void {
     const index = this.#indexes[ordinal]
     const sorter = this.#sorters[ordinal]
-    for (const element of index.elementsOf(document)) {
+    for (const element of elementsOf(index, document)) {
       tuple.length = 0
-      index.writeTuple(tuple, document, id, element)
+      writeTuple(index, tuple, document, id, element)
       writeTupleSortKey(sorter.beginKey(), tuple.bytes)
       const value = sorter.beginValue()
       value.byte(Number(present))
@@ -75,9 +76,9 @@ export class EntrySet implements Entries {
 function yieldSameEntry(index: Index, id: Uint8Array, before: Uint8Array, after: Uint8Array): boolean {
   if (index.listAt >= 0) return false
   tuple.length = 0
-  index.writeTuple(tuple, before, id)
+  writeTuple(index, tuple, before, id)
   const middle = tuple.length
-  index.writeTuple(tuple, after, id)
+  writeTuple(index, tuple, after, id)
   return compareRanges(tuple.bytes, 0, middle, tuple.bytes, middle, tuple.length) === 0
 }
 

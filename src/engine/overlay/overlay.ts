@@ -13,11 +13,12 @@ import { decodeStored } from '../../codec/cbor/decode-stored.js'
 import type { Doc } from '../../codec/value.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import { findDocument } from '../../index/documents.js'
+import { elementsOf, writeTuple } from '../../index/entries.js'
 import { Index, isIdOf, type Ordering } from '../../index/index.js'
 import { join } from '../../index/keyspace.js'
 import { CollectionView, type LeafScan } from '../../index/view.js'
 import { READ_AHEAD } from '../../query/ahead/scout.js'
-import { SUMMARIES } from '../../query/summary/on-demand.js'
+import { SummaryChanges } from '../../query/summary/changes.js'
 import type { Gains, WithGains } from '../../query/summary/source.js'
 import type { Summary } from '../../query/summary/summary.js'
 import type { DocumentTable } from '../../store/document-table.js'
@@ -129,13 +130,13 @@ export class Overlay {
     return changes
   }
 
-  /** What the writes add to the groups of a summary. `loadSummaries` must have been called. */
+  /** What the writes add to the groups of a summary. */
   gains(spec: CollectionSpec, summary: Summary): Gains {
     if (this.length === 0) return this.below?.gains(spec, summary) ?? new Map()
     const name = toBinaryString(summary.range.start)
     const known = this.#gains.get(name) ?? { length: 0, gains: this.below?.gains(spec, summary) ?? new Map() }
     if (known.length === this.length) return known.gains
-    const changes = new SUMMARIES.loaded!.SummaryChanges(summary)
+    const changes = new SummaryChanges(summary)
     try {
       for (let at = known.length; at < this.length; at++) {
         const write = this.#writeTo(spec, at)
@@ -167,10 +168,10 @@ function addEntryChanges(changes: KeyChange[], index: Index, { id, before, docum
 
 /** The different keys that a document has in an index. */
 export function entryKeys(index: Index, id: Uint8Array, document: Uint8Array): Uint8Array[] {
-  const keys = index.elementsOf(document).map((element) => {
+  const keys = elementsOf(index, document).map((element) => {
     scratch.length = 0
     scratch.append(index.range.start)
-    index.writeTuple(scratch, document, id, element)
+    writeTuple(index, scratch, document, id, element)
     return scratch.take()
   })
   return keys.length > 1 ? [...new Map(keys.map((key) => [toBinaryString(key), key])).values()] : keys

@@ -1,7 +1,6 @@
 /** The reading side of an open database: it follows the store from one state to the next. */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { closedError } from '../../base/errors.js'
-import { OnDemand } from '../../base/on-demand.js'
 import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
@@ -20,12 +19,9 @@ import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { Overlay } from '../overlay/overlay.js'
-import type { Checkpoints, StateSource } from './checkpoint.js'
+import { Checkpoints, type StateSource } from './checkpoint.js'
 import { emptyRoot } from './empty.js'
 import { rooted, type RootedState, type State } from './state.js'
-
-/** Only a folder has a log. */
-export const CHECKPOINTS = new OnDemand('folders', () => import('./checkpoint.js'))
 
 export class StateReader {
   readonly store: Store
@@ -48,13 +44,12 @@ export class StateReader {
     this.store = store
     this.#cache = cache
     this.#parent = parent
-    if (isLogging(store)) this.#checkpoints = new CHECKPOINTS.loaded!.Checkpoints(store, this as StateSource)
+    if (isLogging(store)) this.#checkpoints = new Checkpoints(store, this as StateSource)
   }
 
   /** Takes over the store, and closes it on failure. `cacheBytes` is for nodes. */
   static async open(store: Store, cacheBytes: number): Promise<StateReader> {
     try {
-      if (isLogging(store) && !CHECKPOINTS.loaded) await CHECKPOINTS.get()
       return await new StateReader(store, new NodeCache(cacheBytes)).#start()
     } catch (error) {
       await store.close()

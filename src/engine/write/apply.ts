@@ -1,9 +1,9 @@
 /** What each kind of write does to a draft. One that fails leaves the draft as it was, so the others can be saved. */
 import { DocumentError } from '../../base/errors.js'
-import { OnDemand } from '../../base/on-demand.js'
 import { decodeId, describeId, encodeId, type Key } from '../../index/documents.js'
 import { dropCollection, dropIndex, ensureIndex, setSchema } from '../define/define.js'
 import { declareCollection, setMergeRules } from '../define/merge-rules.js'
+import { dropSummary, ensureSummary } from '../define/summary.js'
 import { Admission } from '../draft/admission.js'
 import type { Draft } from '../draft/draft.js'
 import { applyPending } from '../draft/edit-documents.js'
@@ -11,8 +11,6 @@ import { addPending } from '../draft/put-documents.js'
 import { load, putEncoded } from './load.js'
 import { rewriteMatches, rewriteOne } from './rewrite.js'
 import type { Write } from './write.js'
-
-const DEFINING_SUMMARIES = new OnDemand('summaries', () => import('../define/summary.js'))
 
 export function applyWrite(draft: Draft, write: Write): Promise<unknown> {
   switch (write.kind) {
@@ -88,9 +86,9 @@ function runSteps(draft: Draft, write: SteppedWrite): Promise<unknown> {
     case 'dropIndex':
       return dropIndex(draft, write.collection, write.fields)
     case 'createSummary':
-      return DEFINING_SUMMARIES.use(({ ensureSummary }) => ensureSummary(draft, write.collection, write))
+      return ensureSummary(draft, write.collection, write)
     case 'dropSummary':
-      return DEFINING_SUMMARIES.use(({ dropSummary }) => dropSummary(draft, write.collection, write.names))
+      return dropSummary(draft, write.collection, write.names)
     case 'setSchema':
       return setSchema(draft, write.collection, write.schema)
     case 'setMergeRules':

@@ -1,4 +1,4 @@
-/** Reads the arguments of `queryRemote` at once, before the HTTP client is loaded and the caller can change them. */
+/** Reads the arguments of `queryRemote` at once, while the caller cannot yet have changed them. */
 import { invalidArgument } from '../../base/errors.js'
 import type { Budget } from '../../base/limits.js'
 import { decode } from '../../codec/cbor/decode.js'
@@ -8,8 +8,8 @@ import type { HttpOptions } from '../../http/options.js'
 import { checkCollectionName } from '../../index/keyspace.js'
 import { toPortable } from '../../query/filter/portable.js'
 import type { TrustOptions } from '../../store/hosted/options.js'
-import { parseQuestion } from '../aggregate.js'
 import type { ProofCache } from '../compact/cache.js'
+import { parseQuestion } from '../question.js'
 
 /** Options of `queryRemote`. The answer is checked against `root`, or a head signed by `publicKey`. */
 export interface RemoteQueryOptions extends TrustOptions, Omit<HttpOptions, 'maxDownload'> {

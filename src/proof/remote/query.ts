@@ -70,5 +70,3 @@ export async function sendQuery(location: string, query: RemoteQuery): Promise<A
     signal?.removeEventListener('abort', abort)
   }
 }
-
-export { readRemoteQuery } from './query-arguments.js'

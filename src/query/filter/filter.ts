@@ -13,7 +13,7 @@ import { ListPath, parseListPath } from '../../codec/path/list-path.js'
 import { isMap, mapLeaves } from '../../codec/value.js'
 import { allOf, anyOf, type Condition, not, type Within } from './condition.js'
 import { above, below, compareCuts, complement, type Interval, ofKind, point, points } from './interval.js'
-import { anchoredPrefix, isRegExp } from './regexp.js'
+import { anchoredPrefix, isRegExp } from './pattern.js'
 
 const LOGICAL = ['$and', '$or', '$nor', '$not']
 const ON_FIELDS =

@@ -1,21 +1,13 @@
-/** What a filter may need beyond comparisons: regular expressions, `$text` and folding. Each is loaded on first use. */
-import { andThen, type Awaitable } from '../../base/awaitable.js'
-import { OnDemand } from '../../base/on-demand.js'
-import type { Index } from '../../index/index.js'
-import type { CollectionView } from '../../index/view.js'
-import { holdDuring } from '../../store/store.js'
-import { finishFolding } from './awaiting-fold.js'
+/** Regular expressions and `$text` searches: what can be told of one at once, and compiling them after parsing. */
+import type { Awaitable } from '../../base/awaitable.js'
+import { onFirstUse } from '../../base/on-demand.js'
 import { type Condition, partsOf, type Pattern } from './condition.js'
+import { compileSearches } from './search.js'
 
-const REGEX = new OnDemand('regular expressions', () => import('./regex-engine.js'))
-/** Must be loaded before a text index is planned over. */
-// eslint-disable-next-line layout/imports-point-down -- A feature that loads on first use is reached from below.
-export const TEXT = new OnDemand('text search', () => import('../text/plan.js'))
+const loadEngine = onFirstUse('regular expressions', () => import('./regex-engine.js'))
 
 /** Compiles the condition's patterns, which must be done before it is evaluated. Fails if one is malformed. */
 export function loadPatterns(condition: Condition): Awaitable<void> {
-  const folding = finishFolding(condition)
-  if (folding) return folding.then(() => loadPatterns(condition))
   const patterns: Pattern[] = []
   const searches: Pattern[] = []
   const visit = (part: Condition): void => {
@@ -23,19 +15,21 @@ export function loadPatterns(condition: Condition): Awaitable<void> {
     else if (!part.pattern.test) (part.pattern.flags === undefined ? searches : patterns).push(part.pattern)
   }
   visit(condition)
-  if (searches.length > 0) {
-    if (!TEXT.loaded) return TEXT.use(() => loadPatterns(condition))
-    TEXT.loaded.compileSearches(searches)
-  }
-  if (patterns.length > 0) return REGEX.use(({ compileAll }) => compileAll(patterns))
+  if (searches.length > 0) compileSearches(searches)
+  if (patterns.length > 0) return Promise.resolve(loadEngine()).then(({ compileAll }) => compileAll(patterns))
 }
 
-/** The collection's indexes, once each can be planned over. */
-export function plannableIndexes({ contents, spec, tree }: CollectionView): Awaitable<Index[]> {
-  if (TEXT.loaded) return contents.indexes(spec)
-  return andThen(contents.indexes(spec), (indexes) => {
-    if (!indexes.some(({ fields }) => fields[0].words)) return indexes
-    const loading = TEXT.use(() => indexes)
-    return holdDuring(tree.nodes.source, loading)
-  })
+/** Text that every match starts with; often none. */
+export function anchoredPrefix({ source, flags = '' }: Pattern): string {
+  if (/[im]/.test(flags) || source.includes('|')) return ''
+  const [, literal = '', rest = ''] = /^\^((?:[^\\^$.*+?()[\]{}]|\\[ -/:-@[-`{-~])*)(.*)/su.exec(source) ?? []
+  const characters = [...literal.replace(/\\(.)/g, '$1')]
+  // A repeat may take the last character away, even from behind something empty such as (?i).
+  if (/^([*?{]|\(\?|\\Q)/.test(rest)) characters.pop()
+  return characters.join('')
+}
+
+/** From any realm. */
+export function isRegExp(value: unknown): value is RegExp {
+  return Object.prototype.toString.call(value) === '[object RegExp]'
 }

@@ -2,7 +2,7 @@
 import { invalidArgument } from '../../base/errors.js'
 import { dateText, isDate } from '../../codec/date.js'
 import { mapLeaves, type Value } from '../../codec/value.js'
-import { isRegExp } from './regexp.js'
+import { isRegExp } from './pattern.js'
 
 export interface PortableFilter {
   /** With null in the place of each `RegExp`. */

@@ -4,18 +4,17 @@
  * not read before, or change its order; an improvement that does needs a new proof version.
  */
 import { ByteWriter } from '../../base/bytes.js'
-import type { Task } from '../../base/task.js'
 import { LIST, writeHead } from '../../codec/cbor/item.js'
 import { compareItems, FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import { FieldPath } from '../../codec/path/field-path.js'
 import type { Field } from '../../index/fields.js'
 import { type Ordering, PrimaryKey } from '../../index/index.js'
 import { compareKeyIn } from '../../index/key-order.js'
-import type { CollectionView, LeafScan } from '../../index/view.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { allOf, type Condition, conjunctsOf } from '../filter/condition.js'
 import { type Cut, isPoint } from '../filter/interval.js'
 import type { ParsedQuery, SortField } from '../query.js'
+import { type Leap, planSearch } from '../text/plan.js'
 import { type Box, coverOf } from './boxes.js'
 
 export interface IndexPlan {
@@ -36,30 +35,6 @@ export interface IndexPlan {
   onDocument: Condition | undefined
   /** Set where only the entries of documents that have other entries too are wanted. */
   leap?: Leap
-}
-
-/** How the entries of a search's first word are thinned by its other words. */
-interface Leap {
-  /** A match has an entry in each. */
-  ranges: KeyRange[]
-  /** What the entries vouch for. */
-  implies: Condition
-  scan(context: QueryContext, range: KeyRange): LeafScan
-}
-
-/** What a plan runs on. */
-export interface QueryContext {
-  view: CollectionView
-  task?: Task
-}
-
-type TextPlanner = (index: Ordering, query: ParsedQuery) => IndexPlan
-
-let planSearch: TextPlanner
-
-/** Importing `../text/plan.js` does this. */
-export function installTextPlanner(planner: TextPlanner): void {
-  planSearch = planner
 }
 
 /** Reads each of several indexes for some of the alternatives of an `$or`. It has no order of its own. */
@@ -84,7 +59,7 @@ export function branchesOf(plan: Plan): IndexPlan[] {
 
 /** `fields` may say that the index is better than its version promises. */
 export function planOver(ordering: Ordering, query: ParsedQuery, fields = ordering.fields): IndexPlan {
-  if (fields[0]?.words) return planSearch(ordering, query)
+  if (fields[0]?.words) return planOverWords(ordering, query)
   const { boxes, exact } = coverOf(query.condition, fields)
   let equalities = ordering.fields.length
   let narrowed = true
@@ -109,6 +84,22 @@ export function planOver(ordering: Ordering, query: ParsedQuery, fields = orderi
   }
   if (!decided) divideChecks(plan, query.condition)
   return plan
+}
+
+function planOverWords(ordering: Ordering, query: ParsedQuery): IndexPlan {
+  const { ranges, isWholeWord, onDocument, leap } = planSearch(ordering, query.condition)
+  return {
+    ordering,
+    ranges: ranges ? mergeRanges(ranges) : [ordering.range],
+    narrowed: ranges !== undefined,
+    equalities: Number(isWholeWord),
+    ordered: query.sort.length === 0 && query.after?.order !== null,
+    reverse: false,
+    repeats: !isWholeWord,
+    onTuple: undefined,
+    onDocument,
+    leap,
+  }
 }
 
 /** Whether the entries in the ranges alone tell which documents match. */
@@ -162,7 +153,7 @@ export function compareBounds(a: Uint8Array, b: Uint8Array): number {
   return compareKeyIn(a, 0, a.length, b)
 }
 
-export function mergeRanges(ranges: KeyRange[]): KeyRange[] {
+function mergeRanges(ranges: KeyRange[]): KeyRange[] {
   if (ranges.length < 2) return ranges
   const merged: KeyRange[] = []
   for (const range of ranges.sort((a, b) => compareBounds(a.start, b.start))) {

@@ -7,7 +7,7 @@ import { holdDuring, isFar } from '../../store/store.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { badBookmark } from '../bookmark.js'
 import { type Condition, conjunctsOf, partsOf } from '../filter/condition.js'
-import { loadPatterns, plannableIndexes } from '../filter/pattern.js'
+import { loadPatterns } from '../filter/pattern.js'
 import type { ParsedQuery } from '../query.js'
 import { branchesOf, type IndexPlan, isCovered, isExact, needsNoDocument, type Plan, planOver } from './plan.js'
 import { alternativesOf, planUnion, withConjunct } from './union.js'
@@ -38,7 +38,7 @@ export function choosePlan(view: CollectionView, query: ParsedQuery, purpose: Pu
     (fields.length > 0 && mayTest(query.condition, fields[0].path.names[0]))
   const plans = mayHelp(spec.primaryKey) ? [primary()] : []
   if (!pinned && plans.some(isLookup)) return plans[0]
-  return andThen(plannableIndexes(view), (indexes) => {
+  return andThen(view.contents.indexes(spec), (indexes) => {
     if (pinned) return planOver(pinnedIndex(indexes, pinned), query)
     const helpful = indexes.filter(mayHelp)
     if (!helpful.some((index) => readsNulls(index, query.condition)))

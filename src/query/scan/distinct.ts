@@ -11,9 +11,7 @@ import type { Value } from '../../codec/value.js'
 import { parseField } from '../../index/fields.js'
 import type { Ordering } from '../../index/index.js'
 import { type CollectionView, firstKeys } from '../../index/view.js'
-import { finishFolding } from '../filter/awaiting-fold.js'
 import { conjunctsOf } from '../filter/condition.js'
-import { plannableIndexes } from '../filter/pattern.js'
 import { keyAt, type Plan, planOver } from '../plan/plan.js'
 import { choosePlan } from '../plan/planner.js'
 import type { ParsedQuery } from '../query.js'
@@ -24,8 +22,7 @@ const BUDGET = 32 * 2 ** 20
 
 /** The plan for {@link readDistinct}. A verifier is told the choice, so it may change freely. */
 export async function chooseDistinctPlan(view: CollectionView, field: string, query: ParsedQuery): Promise<Plan> {
-  await finishFolding(query.condition)
-  const orderings = [view.spec.primaryKey, ...(await plannableIndexes(view))]
+  const orderings = [view.spec.primaryKey, ...(await view.contents.indexes(view.spec))]
   const leading = orderings.find((ordering) => leadsWith(ordering, field, query))
   return leading ? planOver(leading, query) : choosePlan(view, query, 'find')
 }

@@ -2,7 +2,6 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
 import { ProllyError } from '../../base/errors.js'
-import { OnDemand } from '../../base/on-demand.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { headLength, LIST, readArgument, writeHead } from '../../codec/cbor/item.js'
 import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
@@ -18,30 +17,13 @@ import { present } from '../projection.js'
 import { describeSort, type ParsedQuery, parseQuery } from '../query.js'
 import type { Page } from '../types/types.js'
 import { forEachRow, IndexScan, type QueryContext, type Row, type Rows } from './scan.js'
+import { SortedRows } from './sort.js'
 
 export function execute(context: QueryContext, plan: Plan, query: ParsedQuery): Rows {
   const { after, skip, limit } = query
   if (after) checkPosition(plan, query, after.position, after.order === null)
-  if (!plan.ordered) return sortedRows(context, plan, query)
+  if (!plan.ordered) return new SortedRows(context, (visit) => forEachMatch(context, plan, visit), query)
   return new IndexScan(context, plan, { ranges: after ? rangesAfter(plan, after.position) : plan.ranges, skip, limit })
-}
-
-const SORTING = new OnDemand('sorting', () => import('./sort.js'))
-
-/** The sorter is loaded on first use, as most proofs need none. */
-function sortedRows(context: QueryContext, plan: Plan, query: ParsedQuery): Rows {
-  const release = hold(context.view.tree.nodes.source)
-  let rows: Rows | undefined
-  return {
-    async next() {
-      const { SortedRows } = await SORTING.get()
-      return (rows ??= new SortedRows(context, (visit) => forEachMatch(context, plan, visit), query)).next()
-    },
-    close() {
-      rows?.close()
-      release()
-    },
-  }
 }
 
 /** Visits every match, in no particular order. */

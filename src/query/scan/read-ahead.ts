@@ -1,7 +1,8 @@
 /** What scans know of read-ahead. The verifier shares their code, so they import no more of it than these types. */
 import type { LeafScan } from '../../index/view.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
-import type { IndexPlan, QueryContext } from '../plan/plan.js'
+import type { IndexPlan } from '../plan/plan.js'
+import type { QueryContext } from '../query.js'
 
 declare module '../../index/view.js' {
   interface CollectionView {

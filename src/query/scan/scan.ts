@@ -6,6 +6,7 @@ import { toBinaryString } from '../../base/text.js'
 import { payloadOf } from '../../codec/cbor/item.js'
 import { DIGEST_BYTES, LINK_BYTES, readOwnLink } from '../../codec/digest.js'
 import { loadDocument } from '../../index/documents.js'
+import { elementsOf, writeTuple } from '../../index/entries.js'
 import { describeFields } from '../../index/fields.js'
 import { Index } from '../../index/index.js'
 import { join } from '../../index/keyspace.js'
@@ -13,7 +14,8 @@ import type { LeafScan } from '../../index/view.js'
 import { hold, type Span } from '../../store/store.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { matches } from '../filter/condition.js'
-import { compareBounds, type IndexPlan, isExact, needsNoDocument, type QueryContext } from '../plan/plan.js'
+import { compareBounds, type IndexPlan, isExact, needsNoDocument } from '../plan/plan.js'
+import type { QueryContext } from '../query.js'
 import type { Scout, Window } from './read-ahead.js'
 
 export interface Row {
@@ -189,13 +191,13 @@ export class IndexScan implements Rows {
   #isFirstEntry(index: Index, document: Uint8Array, id: Uint8Array, key: Uint8Array): boolean {
     const { ranges, reverse, repeats } = this.#plan
     let yielded = false
-    const elements = index.elementsOf(document)
+    const elements = elementsOf(index, document)
     if (repeats && elements.length > MANY_ENTRIES && (this.#met ??= new Set()).size < MAX_MET)
       this.#met.add(toBinaryString(id))
     for (const element of elements) {
       scratch.length = 0
       scratch.append(index.range.start)
-      index.writeTuple(scratch, document, id, element)
+      writeTuple(index, scratch, document, id, element)
       const other = scratch.view()
       const order = compareBounds(other, key)
       if (order === 0) yielded = true

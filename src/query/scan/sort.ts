@@ -8,6 +8,7 @@ import { invertSortKey, writeSortKey } from '../../codec/cbor/sort-key.js'
 import { writeFolded } from '../../codec/fold/item.js'
 import { MISSING } from '../../codec/path/field-path.js'
 import { describeFields } from '../../index/fields.js'
+import { hold } from '../../store/store.js'
 import type { ParsedQuery, SortField } from '../query.js'
 import { BATCH_BYTES, type QueryContext, type Row, type Rows } from './scan.js'
 
@@ -29,6 +30,7 @@ export class SortedRows implements Rows {
   readonly #forEachMatch: ForEachMatch
   readonly #query: ParsedQuery
   readonly #sorter = new Sorter(SORT_BUDGET)
+  readonly #release: () => void
   #sorted: SortedRecords | undefined
   #limit: number
 
@@ -37,6 +39,7 @@ export class SortedRows implements Rows {
     this.#forEachMatch = forEachMatch
     this.#query = query
     this.#limit = query.limit
+    this.#release = hold(context.view.tree.nodes.source)
   }
 
   async next(): Promise<Row[] | undefined> {
@@ -61,6 +64,7 @@ export class SortedRows implements Rows {
 
   close(): void {
     this.#sorter.close()
+    this.#release()
   }
 
   async #sort(): Promise<SortedRecords> {

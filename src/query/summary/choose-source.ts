@@ -1,8 +1,6 @@
 /** Chooses what to read for a question about groups. A verifier is told the choice, so it may change freely. */
 import type { CollectionView } from '../../index/view.js'
-import { finishFolding } from '../filter/awaiting-fold.js'
 import { conjunctsOf } from '../filter/condition.js'
-import { plannableIndexes } from '../filter/pattern.js'
 import type { ParsedGroupQuery } from '../group/query.js'
 import { fieldsOf, readingOf } from '../group/read-plan.js'
 import { branchesOf, type IndexPlan, type Plan, planOver } from '../plan/plan.js'
@@ -16,7 +14,6 @@ const FETCH_COST = 10
 const COUNT_COST = 0.5
 
 export async function chooseSource(view: CollectionView, query: ParsedGroupQuery): Promise<Plan | SummarySource> {
-  await finishFolding(query.query.condition)
   // The tree counts a whole collection without reading it.
   const isPlainCount = fieldsOf(query).length === 0 && conjunctsOf(query.query.condition).length === 0
   return (isPlainCount ? undefined : await chooseSummary(view, query)) ?? chooseGroupPlan(view, query)
@@ -25,7 +22,7 @@ export async function chooseSource(view: CollectionView, query: ParsedGroupQuery
 async function chooseGroupPlan(view: CollectionView, query: ParsedGroupQuery): Promise<Plan> {
   if (fieldsOf(query).length === 0) return choosePlan(view, query.query, 'count')
   let best = await choosePlan(view, query.query, 'find')
-  const covering = [view.spec.primaryKey, ...(await plannableIndexes(view))]
+  const covering = [view.spec.primaryKey, ...(await view.contents.indexes(view.spec))]
     .map((ordering) => planOver(ordering, query.query))
     .filter((plan) => readingOf(plan, query) !== 'documents')
     .sort(

@@ -1,15 +1,28 @@
 /** Brings changes to documents into the entries of summaries, as part of a pass over the tree. */
-import type { Awaitable } from '../../base/awaitable.js'
+import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { compareBytes } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import { awaited, type Steps } from '../../base/steps.js'
+import type { CollectionSpec, Contents } from '../../index/contents.js'
 import type { TreeEditor } from '../../tree/editor.js'
 import { entriesIn } from '../../tree/scan.js'
 import type { Tree } from '../../tree/tree.js'
 import type { Tally } from '../group/tally.js'
 import { isNothing, SummaryChanges } from './changes.js'
 import { addTally } from './source.js'
-import type { Summary } from './summary.js'
+import { summariesOf, type Summary } from './summary.js'
+
+/** Undefined if the collection has no summary. `base` has the summaries' entries before the changes. */
+export function summaryEdits(
+  contents: Contents,
+  spec: CollectionSpec,
+  base: Tree,
+  countStep: () => Awaitable<void>,
+): Awaitable<SummaryEdits | undefined> {
+  return andThen(summariesOf(contents, spec), (summaries) =>
+    summaries.length === 0 ? undefined : new SummaryEdits(summaries, base, countStep),
+  )
+}
 
 export class SummaryEdits {
   /** Those not written yet, in key order. */

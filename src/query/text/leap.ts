@@ -7,7 +7,7 @@ import type { CollectionView, LeafScan } from '../../index/view.js'
 import type { Node } from '../../tree/node.js'
 import type { KeyRange } from '../../tree/tree.js'
 import type { Term } from '../filter/condition.js'
-import type { QueryContext } from '../plan/plan.js'
+import type { QueryContext } from '../query.js'
 import { compareIds, type Id, type IdCursor, rangeOfTerm, rangeOfWord, wordIn } from './entries.js'
 import { openWord, type WordCursor } from './word-cursor.js'
 

@@ -1,50 +1,56 @@
 /**
- * How a text index answers a query. Importing this file installs all that text needs.
- * Proofs rely on this folder as they do on ../plan.ts: what is read, and in which order, is fixed.
+ * How a text index answers a query.
+ * Proofs rely on this folder as they do on ../plan/plan.ts: what is read, and in which order, is fixed.
  */
 import type { Ordering } from '../../index/index.js'
-import '../../index/words.js'
+import type { LeafScan } from '../../index/view.js'
+import type { KeyRange } from '../../tree/tree.js'
 import { allOf, type Condition, type Term } from '../filter/condition.js'
-import { type IndexPlan, installTextPlanner, mergeRanges } from '../plan/plan.js'
-import type { ParsedQuery } from '../query.js'
+import type { QueryContext } from '../query.js'
 import { rangeOfTerm } from './entries.js'
 import { LeapingScan } from './leap.js'
 
-export { compileSearches } from './search.js'
+/** How the entries of a search's first word are thinned by its other words. */
+export interface Leap {
+  /** A match has an entry in each. */
+  ranges: KeyRange[]
+  /** What the entries vouch for. */
+  implies: Condition
+  scan(context: QueryContext, range: KeyRange): LeafScan
+}
+
+/** What to read of a text index, and what is then left to check. */
+interface SearchPlan {
+  /** Every match has an entry in one of them. Undefined if the whole index must be read. */
+  ranges: KeyRange[] | undefined
+  /** Whether they are those of one whole word, which has one entry for each document, in the order of ids. */
+  isWholeWord: boolean
+  onDocument: Condition | undefined
+  leap: Leap | undefined
+}
 
 /** Further terms are left to the check of each document. */
 const MAX_TERMS = 16
 
-installTextPlanner(planSearch)
-
-function planSearch(index: Ordering, query: ParsedQuery): IndexPlan {
-  const required = requiredParts(query.condition)
+export function planSearch(index: Ordering, condition: Condition): SearchPlan {
+  const required = requiredParts(condition)
   const terms = bestTerms(required.flatMap((part) => termsOf(part, index)))
-  const leads = leadingTerms(query.condition, index)
-  // A whole word has one entry for each document, in the order of ids, which is what leaping needs.
-  const canLeap = terms.length > 0 && !terms[0].isPrefix
-  const used = terms.slice(0, canLeap ? MAX_TERMS : 0)
+  const isWholeWord = terms.length > 0 && !terms[0].isPrefix
+  // Leaping needs entries in the order of ids.
+  const used = terms.slice(0, isWholeWord ? MAX_TERMS : 0)
   const decided = new Set(required.filter((part) => isDecidedBy(used, part, index)))
   const left = required.filter((part) => !decided.has(part))
-  const plan: IndexPlan = {
-    ordering: index,
-    ranges: leads ? mergeRanges(leads.map((term) => rangeOfTerm(index, term))) : [index.range],
-    narrowed: leads !== undefined,
-    equalities: Number(canLeap),
-    ordered: query.sort.length === 0 && query.after?.order !== null,
-    reverse: false,
-    repeats: !canLeap,
-    onTuple: undefined,
+  const leap = (): Leap => ({
+    ranges: used.map((term) => rangeOfTerm(index, term)),
+    implies: allOf([...decided]),
+    scan: (context, range) => new LeapingScan(context, index, used, range),
+  })
+  return {
+    ranges: leadingTerms(condition, index)?.map((term) => rangeOfTerm(index, term)),
+    isWholeWord,
     onDocument: left.length > 0 ? allOf(left) : undefined,
+    leap: used.length > 1 ? leap() : undefined,
   }
-  if (used.length > 1) {
-    plan.leap = {
-      ranges: used.map((term) => rangeOfTerm(index, term)),
-      implies: allOf([...decided]),
-      scan: (context, range) => new LeapingScan(context, index, used, range),
-    }
-  }
-  return plan
 }
 
 /** The conditions that must all hold, also from inside an `$or` of one. */

@@ -5,7 +5,6 @@
 import { DataError } from '../../base/errors.js'
 import type { CollectionView } from '../../index/view.js'
 import { holdDuring } from '../../store/store.js'
-import { finishFolding } from '../filter/awaiting-fold.js'
 import type { ParsedGroupQuery } from '../group/query.js'
 import type { ParsedQuery } from '../query.js'
 import { judgeBucket, judgeComparison, typeOfElements } from './comparisons.js'
@@ -22,7 +21,7 @@ const MAX_DOUBTS = 32
 
 /** The warnings for a query, each of which says how to write it instead where that is known. */
 export function reviewQuery(view: CollectionView, query: ParsedQuery, distinctField?: string): Promise<string[]> {
-  return reviewUses(view, query, () => usesOf(query, distinctField))
+  return reviewUses(view, query, usesOf(query, distinctField))
 }
 
 /** The warnings for a question about groups: of its filter, and of the fields that it names. */
@@ -31,14 +30,10 @@ export function reviewGroups(
   { query, by, summed, min, max }: ParsedGroupQuery,
 ): Promise<string[]> {
   const fieldNames = [...by, ...summed, ...min, ...max].map(({ path }) => path)
-  return reviewUses(view, query, () => [...usesOf({ ...query, fieldNames }, undefined), ...bucketUsesOf(by)])
+  return reviewUses(view, query, [...usesOf({ ...query, fieldNames }, undefined), ...bucketUsesOf(by)])
 }
 
-/** The uses can be listed only once the query's values are folded. */
-async function reviewUses(view: CollectionView, query: ParsedQuery, listUses: () => Use[]): Promise<string[]> {
-  const folding = finishFolding(query.condition)
-  if (folding) await folding
-  const uses = listUses()
+async function reviewUses(view: CollectionView, query: ParsedQuery, uses: Use[]): Promise<string[]> {
   if (uses.length === 0) return []
   try {
     return [...searchWarnings(query.condition), ...(await review(view, uses, query.fold, await surveyOf(view)))]

@@ -9,6 +9,7 @@ import { TAG8 } from '../../codec/cbor/item.js'
 import { asLink, isMap, type Value } from '../../codec/value.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import { describeId } from '../../index/documents.js'
+import { writeTuple } from '../../index/entries.js'
 import { describeFields } from '../../index/fields.js'
 import type { Ordering } from '../../index/index.js'
 import { HEADER_KEY } from '../../index/keyspace.js'
@@ -93,7 +94,7 @@ async function addCollection(job: Export, spec: CollectionSpec): Promise<Pair> {
     for (const { index, label, prefix } of indexes) {
       const key = new ByteWriter()
       key.append(prefix)
-      index.writeTuple(key, document, id)
+      writeTuple(index, key, document, id)
       add({ key: key.view(), value: encode(id) }, () => `the entry in ${label} for ${described()}`)
     }
     if (document.includes(TAG8) && holdsLink(decode(document))) linking++

@@ -7,11 +7,9 @@ import { toCid } from '../../codec/digest.js'
 import { onChange } from '../../engine/state/changes.js'
 import { rooted, type RootedState, sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
-import type { Contents } from '../../index/contents.js'
 import { isLogging } from '../../store/logging.js'
 import { hold } from '../../store/store.js'
-import type { Change } from './diff.js'
-import { HISTORY } from './on-demand.js'
+import { type Change, changesBetween } from './diff.js'
 
 /** Options of `watch`. */
 export interface WatchOptions {
@@ -104,7 +102,7 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
         const state = backlog.shift() ?? held(await states.shown())
         if (state.head.root !== seen.head.root && state.snapshot.version >= seen.snapshot.version) {
           const [from, to] = [seen.contents, state.contents]
-          const changes = { [Symbol.asyncIterator]: () => changesOf(from, to) }
+          const changes = { [Symbol.asyncIterator]: () => changesBetween(from, to, new Task()) }
           movedAt = performance.now()
           yield { root: toCid(state.head.root), previous: toCid(seen.head.root), changes }
           letGo(seen)
@@ -123,9 +121,4 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
   moves.return = (value) => (stop(), end(value))
   moves.throw = (error) => (stop(), fail(error))
   return moves
-}
-
-async function* changesOf(from: Contents, to: Contents): AsyncGenerator<Change, void, undefined> {
-  const { changesBetween } = HISTORY.loaded ?? (await HISTORY.get())
-  yield* changesBetween(from, to, new Task())
 }

@@ -3,6 +3,7 @@ import { ByteWriter } from '../../base/bytes.js'
 import { Meter, UNLIMITED } from '../../base/limits.js'
 import { importing } from '../../base/on-demand.js'
 import type { Task } from '../../base/task.js'
+import { indexedCar } from '../../codec/car/indexed.js'
 import { writeCarBlock, writeCarHeader } from '../../codec/car/write.js'
 import { type Digest, toCid } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
@@ -36,14 +37,9 @@ export async function* writeExport(
   }
   const release = hold(outgoing.source)
   try {
-    if (format === 'indexed')
-      yield* (await importing('this export format', import('../../codec/car/indexed.js'))).indexedCar(car, task)
+    if (format === 'indexed') yield* indexedCar(car, task)
     else if (format === 'go')
-      yield* (await importing('this export format', import('../go/export.js'))).goCar(
-        outgoing.contents,
-        task,
-        onWarning,
-      )
+      yield* (await importing('the Go format', import('../go/export.js'))).goCar(outgoing.contents, task, onWarning)
     else yield* car()
   } finally {
     release()

@@ -7,6 +7,7 @@ import { decodeCid, decodeLenient } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import * as cbor from '../../codec/cbor/item.js'
 import { DAG_CBOR, DAG_PB, digestIn } from '../../codec/digest.js'
+import { encodeJson, parseJson } from '../../codec/json/parse.js'
 import type { Value } from '../../codec/value.js'
 
 export const DAG_JSON = 0x0129
@@ -36,8 +37,7 @@ export async function decodeBlock(codec: number, bytes: Uint8Array): Promise<Val
     }
   }
   try {
-    if (codec === DAG_JSON)
-      return (await importing('links', import('../../codec/json/parse.js'))).parseJson(fromUtf8(bytes) ?? '')
+    if (codec === DAG_JSON) return parseJson(fromUtf8(bytes) ?? '')
     return codec === DAG_CBOR ? decodeLenient(bytes) : undefined
   } catch (error) {
     if (error instanceof ProllyError) return undefined
@@ -51,8 +51,7 @@ export async function linksIn(codec: number, bytes: Uint8Array): Promise<CID[]> 
 }
 
 /** A block with too many parts to decode still keeps what it links to. */
-async function linksInJson(bytes: Uint8Array): Promise<CID[]> {
-  const { encodeJson } = await importing('links', import('../../codec/json/parse.js'))
+function linksInJson(bytes: Uint8Array): CID[] {
   try {
     return linksInCbor(encodeJson(fromUtf8(bytes) ?? ''))
   } catch (error) {

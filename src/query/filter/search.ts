@@ -2,7 +2,7 @@
 import { LimitError, UsageError } from '../../base/errors.js'
 import { fromUtf8 } from '../../base/text.js'
 import { isKeptApart, pairsOf, type Run, runsOf, shortened } from '../../codec/words/words.js'
-import type { Pattern, Term } from '../filter/condition.js'
+import type { Pattern, Term } from './condition.js'
 
 /** For all the searches of one filter, since each word is looked for in each value. */
 const MAX_CHARACTERS = 4096

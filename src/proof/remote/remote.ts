@@ -1,15 +1,12 @@
 /** The portable calls of the remote layer, whose code loads when one is first made. */
-import { importing, OnDemand } from '../../base/on-demand.js'
-import { copyArgument } from '../../codec/copy-argument.js'
+import { importing } from '../../base/on-demand.js'
 import type { Doc, Value } from '../../codec/value.js'
 import type { Group } from '../../query/group/types.js'
 import type { Page, Query } from '../../query/types/types.js'
 import type { KeyPair } from '../../store/hosted/keys.js'
 import type { Answer, CountQuestion, DistinctQuestion, GetQuestion, GroupQuestion } from '../question.js'
 import type { Proved } from './query.js'
-import type { RemoteQueryOptions } from './query-arguments.js'
-
-const REMOTE_QUERY = new OnDemand('queries to a server', () => import('./query.js'))
+import { readRemoteQuery, type RemoteQueryOptions } from './query-arguments.js'
 
 /**
  * Makes a new Ed25519 key pair for `publish`. Use one pair for each database.
@@ -55,6 +52,6 @@ export function queryRemote<T = Doc>(
 ): Promise<Page<T> & Proved>
 export async function queryRemote(url: string | URL, options: RemoteQueryOptions): Promise<Answer & Proved> {
   const location = String(url)
-  const given = REMOTE_QUERY.loaded ? options : copyArgument(options)
-  return REMOTE_QUERY.use(({ readRemoteQuery, sendQuery }) => sendQuery(location, readRemoteQuery(given)))
+  const query = readRemoteQuery(options)
+  return (await importing('queries to a server', import('./query.js'))).sendQuery(location, query)
 }

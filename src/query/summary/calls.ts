@@ -1,4 +1,0 @@
-/** What ./on-demand.ts loads. */
-export { summariesOf } from './summary.js'
-export { SummaryChanges } from './changes.js'
-export { SummaryEdits } from './edits.js'

@@ -1,3 +1,0 @@
-import { OnDemand } from '../../base/on-demand.js'
-
-export const HISTORY = new OnDemand('history', () => import('./calls.js'))
