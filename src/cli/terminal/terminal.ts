@@ -62,7 +62,7 @@ function write(text: string): void {
 const BAR_WIDTH = 12
 
 /** Describes a phase that is going at `rate` units a second. */
-function progressLine({ phase, unit, done, total }: Progress, rate: number): string {
+export function progressLine({ phase, unit, done, total }: Progress, rate: number): string {
   const amount = unit === 'bytes' ? formatBytes : formatNumber
   const parts = [phase]
   if (total) {
