@@ -199,3 +199,9 @@ export function startsWith(bytes: Uint8Array, at: number, prefix: Uint8Array): b
 export function startsAsNode(bytes: Uint8Array): boolean {
   return startsWith(bytes, 0, LEAF_OPENING) || startsWith(bytes, 0, BRANCH_OPENING)
 }
+
+/** The documents of a leaf, or the children of a branch, in a run of its entries. */
+export function linkedFrom(node: Node, from = 0, to = node.size): Digest[] {
+  const starts = Array.from({ length: to - from }, (_, i) => node.keyEnd(from + i))
+  return starts.filter((at) => isOwnLink(node.bytes, at)).map((at) => readOwnLink(node.bytes, at))
+}

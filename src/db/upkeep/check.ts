@@ -20,8 +20,6 @@ import { compareBounds } from '../../query/plan/plan.js'
 import { auditSummary } from '../../query/summary/audit.js'
 import { SummaryChanges } from '../../query/summary/changes.js'
 import { summariesOf } from '../../query/summary/summary.js'
-import { CommitGraph } from '../../replica/history/graph.js'
-import { heldRoots } from '../../replica/history/held-roots.js'
 import { readPins } from '../../replica/history/pins.js'
 import type { LoggingSnapshot } from '../../store/logging.js'
 import { type BlockSource, getIfHeld, hold, layered } from '../../store/store.js'
@@ -30,8 +28,10 @@ import { NodeReader } from '../../tree/node-reader.js'
 import { RangeScan } from '../../tree/scan.js'
 import { type KeyRange, Tree } from '../../tree/tree.js'
 import { linksInCbor } from '../../tree/walk/links.js'
+import { NewParts } from '../../tree/walk/new-parts.js'
 import { type Block, Walk } from '../../tree/walk/walk.js'
 import { auditDocumentTable } from './check-table.js'
+import { keptBy } from './kept.js'
 
 /** Options of `check`. */
 export interface CheckOptions extends TaskOptions {
@@ -136,13 +136,12 @@ class Audit {
   async #checkNodes(tree: Tree): Promise<void> {
     this.#task.begin('checking nodes', 'entries', tree.root.count)
     this.#report.nodes++
-    for (const cursor = tree.cursor(); !cursor.done;) {
-      const { node, index } = cursor
-      if (node.level === 0) {
-        cursor.forwardTo(node.size)
-        if (this.#task.step(node.size)) await this.#task.pause()
-      } else if (await this.#guard('tree', async () => (await cursor.descend(), true))) this.#report.nodes++
-      else cursor.forwardTo(index + 1)
+    for (const parts = new NewParts(tree, { task: this.#task, upTo: 'node' }); ;) {
+      const part = await this.#guard('tree', async () => parts.next())
+      if (part === 'done') return
+      const { after } = parts.diff
+      if (part) this.#report.nodes++
+      else after.forwardTo(after.index + 1)
     }
   }
 
@@ -231,12 +230,12 @@ class Audit {
 
   async #checkHistory(current: Tree): Promise<void> {
     const { source } = this.#nodes
-    const { commit, pins } = this.#state.head
-    const commits = await new CommitGraph(source).log(commit)
+    const { head } = this.#state
+    const { commits, roots } = await keptBy(source, head)
     this.#report.commits = commits.length
     this.#task.begin('checking history', 'entries')
     let previous = current
-    for (const root of await heldRoots(source, commits)) {
+    for (const root of roots) {
       const walkTree = async (): Promise<void> => {
         const tree = await Tree.load(this.#nodes, root)
         await exhaust(this.#walk.tree(tree, previous))
@@ -244,7 +243,7 @@ class Audit {
       }
       await this.#guard('history', walkTree, `under the earlier root ${cidText(root)}: `)
     }
-    await exhaust(this.#walk.links((await readPins(source, pins)).map(({ link }) => link)))
+    await exhaust(this.#walk.links((await readPins(source, head.pins)).map(({ link }) => link)))
   }
 
   async #scan(

@@ -2,11 +2,9 @@
 import { invalidArgument } from '../../base/errors.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { Draft } from '../../engine/draft/draft.js'
-import { CommitGraph } from '../../replica/history/graph.js'
-import { heldRoots } from '../../replica/history/held-roots.js'
-import { addPin, readPins } from '../../replica/history/pins.js'
+import { addPin } from '../../replica/history/pins.js'
+import { keptBy } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
-import { commitsToKeep } from './pruning.js'
 
 /** Options of `gc`. By default it keeps every commit. */
 export interface GcOptions extends TaskOptions {
@@ -41,25 +39,19 @@ export function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions
 }
 
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */
-export async function sweep(draft: Draft, { keepCommits, attachmentGrace }: GcLimits): Promise<number> {
-  const { source } = draft.nodes
-  const commits = await new CommitGraph(source).log(draft.commit)
-  const roots = await heldRoots(source, await commitsToKeep(source, commits, keepCommits))
-  const pins = (await readPins(source, draft.pins)).filter(({ time }) => Date.now() - time < attachmentGrace)
-
-  const live = new LiveBlocks(draft.blocks, draft.task)
-  draft.task.begin(
+export async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
+  const { contents, task } = draft
+  const kept = await keptBy(draft.nodes.source, draft, limits)
+  const live = new LiveBlocks(draft.blocks, task)
+  task.begin(
     'copying',
     'entries',
-    roots.every((root) => root === draft.root) ? draft.contents.tree.root.count : undefined,
+    kept.roots.every((root) => root === draft.root) ? contents.tree.root.count : undefined,
   )
-  await live.copyCurrent(draft.contents)
-  await live.copyTrees(roots)
-  await live.copyCommits(commits)
-  await live.copyLinked(pins.map(({ link }) => link))
+  await live.copy(contents, kept)
 
   draft.pins = undefined
-  for (const pin of pins) addPin(draft, pin)
+  for (const pin of kept.pins) addPin(draft, pin)
   draft.saveOptions = { sweep: true }
-  return live.meter.blocks + pins.length
+  return live.meter.blocks + kept.pins.length
 }

@@ -4,16 +4,15 @@
  * and holds up writes only for the last of those changes and the switch.
  */
 import { Task } from '../../base/task.js'
-import { type Digest, toCid } from '../../codec/digest.js'
+import type { Digest } from '../../codec/digest.js'
 import type { State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
-import { CommitGraph } from '../../replica/history/graph.js'
-import { heldRoots } from '../../replica/history/held-roots.js'
 import { sameHead } from '../../store/head.js'
 import type { LoggingBatch, LoggingSnapshot, LoggingStore } from '../../store/logging.js'
 import { addShownRoot, type ShownRoot, shownRoots } from '../../store/shown-roots.js'
 import { hold } from '../../store/store.js'
 import { linksInCbor } from '../../tree/walk/links.js'
+import { keptBy } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
 import type { Retention } from './retention.js'
 
@@ -49,6 +48,7 @@ class Rounds {
   /** At most this much of what the early rounds copied has been replaced since. */
   garbage = 0
   readonly #retain: Retention
+  readonly #task = Task.inBackground()
   readonly #live: LiveBlocks
   readonly #releases: (() => void)[] = []
   #last: LoggingSnapshot | undefined
@@ -56,7 +56,7 @@ class Rounds {
   constructor(batch: LoggingBatch, retain: Retention) {
     this.batch = batch
     this.#retain = retain
-    this.#live = new LiveBlocks(batch, Task.inBackground())
+    this.#live = new LiveBlocks(batch, this.#task)
   }
 
   /** Copies what `state` needs and earlier rounds have not. Returns false if blocks were dropped since those. */
@@ -68,14 +68,13 @@ class Rounds {
     this.#last = snapshot
     if (last) this.garbage += snapshot.usage.garbage - last.usage.garbage
     if (!last || last.shown !== snapshot.shown || !sameHead(last.head, head)) {
-      await live.copyCurrent(overlay.contents)
-      await this.#copyShown(snapshot, last)
-      const [tips, known] = [head, last?.head].map((one) => (one?.commit ? [one.commit] : []))
-      const { commits } = await new CommitGraph(snapshot).since(tips, known)
-      await live.copyTrees(await heldRoots(snapshot, commits))
-      await live.copyCommits(commits)
-      // Each pin links to its attachment and to the pin before.
-      if (head.pins) await live.copyLinked([toCid(head.pins)])
+      const kept = await keptBy(snapshot, head, { since: last?.head })
+      const shown = await this.#shownToKeep(snapshot, last)
+      await live.copy(overlay.contents, { ...kept, roots: [...shown.map(({ root }) => root), ...kept.roots] })
+      for (const link of shown.reverse()) {
+        this.shown = addShownRoot(this.batch, link, this.shown)
+        if (this.#task.step()) await this.#task.pause()
+      }
     }
     const unseen = snapshot.log.writes.slice(last?.log === snapshot.log ? last.logLength : 0, snapshot.logLength)
     await live.copyLinked(unseen.flatMap(({ document }) => (document ? linksInCbor(document) : [])))
@@ -87,21 +86,18 @@ class Rounds {
     for (const release of this.#releases) release()
   }
 
-  async #copyShown(snapshot: LoggingSnapshot, last: LoggingSnapshot | undefined): Promise<void> {
+  /** Newest first. */
+  async #shownToKeep(snapshot: LoggingSnapshot, last: LoggingSnapshot | undefined): Promise<ShownRoot[]> {
     const { count = Infinity, age = Infinity } = this.#retain
-    // After two roots in a row are asked for, the next joins the chain unasked. So one in three may never have been seen.
+    // Once a caller has read the root after two writes in a row, the next write adds its root to the chain in advance,
+    // and the caller may never read that one. So three links are kept for every two roots that `count` promises.
     const links = Math.ceil(1.5 * count)
-    const task = Task.inBackground()
     const kept: ShownRoot[] = []
     for (const shown of shownRoots(snapshot, snapshot.shown, last?.shown)) {
       if (kept.length >= links || (kept.length > 0 && Date.now() - kept.at(-1)!.time > age)) break
       kept.push(shown)
-      if (task.step()) await task.pause()
+      if (this.#task.step()) await this.#task.pause()
     }
-    await this.#live.copyTrees(kept.map(({ root }) => root))
-    for (const shown of kept.reverse()) {
-      this.shown = addShownRoot(this.batch, shown, this.shown)
-      if (task.step()) await task.pause()
-    }
+    return kept
   }
 }

@@ -1,17 +1,19 @@
-/** Tells whether every block under a root is there and sound. Roots share most nodes, so it remembers each verdict. */
+/**
+ * Tells whether every block under a root is there and sound. Salvage asks this of a great many roots that share their
+ * damage, so it remembers a verdict on each node. `NewParts` cannot, since it skips only what one whole tree has.
+ */
 import type { CID } from 'multiformats/cid'
 import { andThen } from '../../base/awaitable.js'
 import { DataError } from '../../base/errors.js'
 import { Meter, UNLIMITED } from '../../base/limits.js'
 import type { Task } from '../../base/task.js'
 import { type Digest, verified } from '../../codec/digest.js'
-import { CommitGraph } from '../../replica/history/graph.js'
-import { heldRoots } from '../../replica/history/held-roots.js'
 import { readPins } from '../../replica/history/pins.js'
 import { type BlockSource, mustGet } from '../../store/store.js'
-import { Node } from '../../tree/node.js'
+import { linkedFrom, Node } from '../../tree/node.js'
 import { linksInCbor } from '../../tree/walk/links.js'
-import { copyBlocks, linkedFrom, Walk } from '../../tree/walk/walk.js'
+import { copyBlocks, Walk } from '../../tree/walk/walk.js'
+import { keptBy } from './kept.js'
 
 export class Wholeness {
   readonly #source: BlockSource
@@ -34,8 +36,8 @@ export class Wholeness {
   /** The contents of a commit may have been pruned, but not in part. */
   ofHistory(tip: Digest): Promise<boolean> {
     return unlessDamaged(async () => {
-      const commits = await new CommitGraph(this.#source).log(tip)
-      for (const root of await heldRoots(this.#source, commits)) if (!(await this.ofTree(root))) return false
+      for (const root of (await keptBy(this.#source, { commit: tip })).roots)
+        if (!(await this.ofTree(root))) return false
       return true
     })
   }

@@ -1,6 +1,6 @@
 import type { KeyComparator, Node } from '../../tree/node.js'
+import type { Fetcher } from '../../tree/read-ahead.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
-import type { Fetcher } from './fetcher.js'
 
 /** Entries `from` up to `to` of a node, which are in `range` or lead to keys that may be. */
 export interface Run {

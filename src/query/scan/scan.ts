@@ -12,6 +12,7 @@ import { Index } from '../../index/index.js'
 import { join } from '../../index/keyspace.js'
 import type { LeafScan } from '../../index/view.js'
 import { hold, type Span } from '../../store/store.js'
+import { fetchLinks } from '../../tree/read-ahead.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { matches } from '../filter/condition.js'
 import { compareBounds, type IndexPlan, isExact, needsNoDocument } from '../plan/plan.js'
@@ -79,9 +80,13 @@ export class IndexScan implements Rows {
     const { view, task } = this.#context
     this.#batchBytes = 0
     let waiting = task?.step(scan.to - scan.from) ? task.pause() : undefined
-    const isUnaided = view.tree.nodes.source.roundTrips && !this.#scout
-    if (isUnaided && !this.#index && !scan.document && !this.#plan.onTuple && this.skip === 0) {
-      waiting = Promise.resolve(waiting).then(() => this.#prefetch(scan))
+    // A proof has no scout, whose reads of nodes it would record. The leaf at hand still names the documents to come.
+    const { source } = view.tree.nodes
+    const { onTuple, onDocument, reverse } = this.#plan
+    if (source.roundTrips && !this.#scout && !this.#index && !scan.document && !onTuple && this.skip === 0) {
+      const count = Math.min(scan.to - scan.from, onDocument ? Infinity : this.#limit)
+      const from = reverse ? scan.to - count : scan.from
+      if (count > 1) waiting = Promise.resolve(waiting).then(() => fetchLinks(source, scan.leaf, from, from + count))
     }
     return waiting ? waiting.then(() => this.#readEntries(scan, [])) : this.#readEntries(scan, [])
   }
@@ -175,13 +180,6 @@ export class IndexScan implements Rows {
     const count = await view.count(ordering, range)
     if (this.skip < count) this.#scan = await view.scanSkipping(ordering, range, reverse, this.skip)
     this.skip -= Math.min(count, this.skip)
-  }
-
-  async #prefetch({ leaf, from, to }: LeafScan): Promise<void> {
-    const count = this.#plan.onDocument ? to - from : Math.min(to - from, this.#limit)
-    const first = this.#plan.reverse ? to - count : from
-    const digests = Array.from({ length: count }, (_, i) => readOwnLink(leaf.bytes, leaf.keyEnd(first + i)))
-    if (count > 1) await this.#context.view.tree.nodes.source.roundTrips?.prefetch(digests)
   }
 
   /**

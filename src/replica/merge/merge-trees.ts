@@ -17,8 +17,8 @@ import { sameFields } from '../../index/fields.js'
 import { summariesOf } from '../../query/summary/summary.js'
 import { mustGet } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
+import { fetchLinks } from '../../tree/read-ahead.js'
 import type { KeyRange } from '../../tree/tree.js'
-import { linkedFrom } from '../../tree/walk/walk.js'
 import { type Decisions, fingerprintOf, MAX_DECISIONS } from '../history/decisions.js'
 import { collectionsIn } from '../history/diff.js'
 import type { Ancestry, Comparison } from './causal/ancestry.js'
@@ -140,7 +140,7 @@ export class TreeMerge {
       const { id, theirs, verdict } = comparison
       if (verdict === 'ours') continue
       if (source.roundTrips && theirs && comparison.leaf !== prefetched)
-        await source.roundTrips.prefetch(linkedFrom((prefetched = comparison.leaf)))
+        await fetchLinks(source, (prefetched = comparison.leaf))
       let document: Uint8Array | undefined
       if (verdict === 'both') document = await this.#combine(spec, comparison)
       else if (theirs) {

@@ -3,7 +3,7 @@ import type { Digest } from '../../codec/digest.js'
 import { DOCUMENTS } from '../../index/keyspace.js'
 import type { Node } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
-import { linkedFrom } from '../../tree/walk/walk.js'
+import { fetchLeaves } from '../../tree/read-ahead.js'
 
 /** With their documents, these make about a thousand blocks. */
 const LEAVES_AT_ONCE = 24
@@ -11,7 +11,7 @@ const LEAVES_AT_ONCE = 24
 /**
  * Reads the other side of a merge from a source where each read is a round trip. A merge reads every leaf of documents
  * that we lack, in order, so the leaves after the one that it asks for are fetched with it, and then their documents.
- * The source passes over the blocks that we hold.
+ * The source passes over the blocks that we hold. A scout cannot do this, since a merge follows a diff and not a range.
  */
 export class MergeNodeReader extends NodeReader {
   readonly #fetched = new Set<Digest>()
@@ -33,9 +33,7 @@ export class MergeNodeReader extends NodeReader {
     }
     this.#fetched.clear()
     for (const digest of leaves) this.#fetched.add(digest)
-    await this.source.roundTrips!.prefetch(leaves)
-    const nodes = await Promise.all(leaves.map(async (digest) => this.load(digest)))
-    await this.source.roundTrips!.prefetch(nodes.flatMap(linkedFrom))
+    await fetchLeaves(this, leaves)
   }
 }
 

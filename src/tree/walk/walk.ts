@@ -1,14 +1,13 @@
-/** Enumerates blocks, for export, merge, gc and check alike. */
+/** Enumerates blocks, for export, merge, gc and check alike: the parts of trees, and all that their documents link to. */
 import type { CID } from 'multiformats/cid'
 import type { Meter } from '../../base/limits.js'
 import type { Task } from '../../base/task.js'
-import { DAG_CBOR, DAG_PB, type Digest, digestIn, isOwnLink, readOwnLink } from '../../codec/digest.js'
+import { DAG_CBOR, DAG_PB, type Digest, digestIn } from '../../codec/digest.js'
 import { type Batch, type BlockSink, type BlockSource, getIfHeld, missingBlock, mustGet } from '../../store/store.js'
-import { TreeDiff } from '../diff.js'
-import type { Node } from '../node.js'
 import type { Tree } from '../tree.js'
 import { BlockSet } from './block-set.js'
 import { linksIn, linksInCbor } from './links.js'
+import { NewParts } from './new-parts.js'
 
 export interface Block {
   digest: Digest
@@ -66,24 +65,14 @@ export class Walk {
    */
   async *tree(tree: Tree, base?: Tree): AsyncGenerator<Block[]> {
     if (tree.root.digest === base?.root.digest) return
-    const { task } = this.#options
-    const diff = new TreeDiff(base, tree)
     this.#add(tree.root.digest, DAG_CBOR, tree.root.bytes)
-    for (;;) {
-      const next = diff.next()
-      const step = next instanceof Promise ? await next : next
-      if (step === 'done') break
-      const { node, index } = diff.after
-      let entries = step === 'added' || step === 'changed' ? 1 : 0
-      if (step === 'node') {
-        this.#addFromTree(node.digest, node.bytes)
-        if (node.level === 0 && !hasLinks(node)) {
-          entries = node.size
-          skipLeaf(diff)
-        }
-        if (this.#source.roundTrips) await this.#source.roundTrips.prefetch(await newLinksOf(node, base))
-      } else if (step !== 'removed' && isOwnLink(node.bytes, node.keyEnd(index))) {
-        const digest = readOwnLink(node.bytes, node.keyEnd(index))
+    for (const parts = new NewParts(tree, { task: this.#options.task, base, upTo: 'document' }); ;) {
+      const next = parts.next()
+      const part = next instanceof Promise ? await next : next
+      if (part === 'done') break
+      if (part === 'node') this.#addFromTree(parts.node.digest, parts.node.bytes)
+      else {
+        const digest = parts.document
         const found = mustGet(this.#source, digest)
         const bytes = found instanceof Promise ? await found : found
         this.#options.onContent?.(bytes)
@@ -92,7 +81,6 @@ export class Walk {
         this.#addFromTree(digest, bytes)
       }
       if (this.#batchBytes >= BATCH_BYTES) yield this.#take()
-      if (step === 'node' && entries === 0 ? task.tick() : task.step(entries)) await task.pause()
     }
     yield this.#take()
   }
@@ -142,40 +130,6 @@ export class Walk {
     this.#batchBytes = 0
     return batch
   }
-}
-
-function hasLinks(node: Node): boolean {
-  for (let i = 0; i < node.size; i++) if (isOwnLink(node.bytes, node.keyEnd(i))) return true
-  return false
-}
-
-/** Leaves the new leaf that a diff has just entered. The old leaves that it replaces then need not be read. */
-function skipLeaf({ before, after }: TreeDiff): void {
-  after.forwardTo(after.node.size)
-  if (!before || after.done) return
-  for (let key = before.followingKey(); key && after.compare(key) >= 0; key = before.followingKey())
-    before.forwardTo(before.index + 1)
-}
-
-/** What a node links to, apart from what the nodes of `base` at its first and last keys do. */
-async function newLinksOf(node: Node, base: Tree | undefined): Promise<Digest[]> {
-  const links = new Set(linkedFrom(node))
-  if (!base || links.size === 0) return [...links]
-  for (const key of [node.key(0), node.key(node.size - 1)]) {
-    let old = base.root
-    while (old.level > node.level) {
-      const found = old.search(key, base.nodes.format.compare)
-      old = await base.nodes.child(old, found < 0 ? Math.max(0, ~found - 1) : found)
-    }
-    for (const digest of linkedFrom(old)) links.delete(digest)
-  }
-  return [...links]
-}
-
-/** The documents of a leaf, or the children of a branch. */
-export function linkedFrom(node: Node): Digest[] {
-  const starts = Array.from({ length: node.size }, (_, i) => node.keyEnd(i))
-  return starts.filter((at) => isOwnLink(node.bytes, at)).map((at) => readOwnLink(node.bytes, at))
 }
 
 export async function copyBlocks(

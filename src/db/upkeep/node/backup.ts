@@ -3,8 +3,6 @@ import { invalidArgument, NotFoundError, UsageError } from '../../../base/errors
 import type { Task } from '../../../base/task.js'
 import { toCid } from '../../../codec/digest.js'
 import type { Contents } from '../../../index/contents.js'
-import { CommitGraph } from '../../../replica/history/graph.js'
-import { heldRoots } from '../../../replica/history/held-roots.js'
 import { collectionWithCounters, warnOfUncommittedCounters } from '../../../replica/merge/uncommitted.js'
 import type { ExportSummary } from '../../../replica/transfer/export.js'
 import { prepareOutgoing } from '../../../replica/transfer/outgoing.js'
@@ -12,6 +10,7 @@ import { isWithin, makeWholeFolder } from '../../../store/folder/files/new-folde
 import { DiskStore } from '../../../store/folder/store.js'
 import { type Head, hold } from '../../../store/store.js'
 import type { BackupSource } from '../backup.js'
+import { keptBy } from '../kept.js'
 import { LiveBlocks } from '../live-blocks.js'
 import { settleFolder } from './settle.js'
 
@@ -69,12 +68,7 @@ async function copyLive(contents: Contents, head: Head, path: string, task: Task
   const target = await DiskStore.open(path)
   const batch = target.begin()
   try {
-    const commits = await new CommitGraph(source).log(head.commit)
-    const live = new LiveBlocks(batch, task)
-    await live.copyCurrent(contents)
-    await live.copyTrees(await heldRoots(source, commits))
-    await live.copyCommits(commits)
-    if (head.pins) await live.copyLinked([toCid(head.pins)])
+    await new LiveBlocks(batch, task).copy(contents, await keptBy(source, head))
     await batch.save(target.snapshot(), head, { isShown: true })
   } finally {
     release()

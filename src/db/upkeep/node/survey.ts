@@ -8,8 +8,7 @@ import { readCommit, type StoredCommit } from '../../../replica/history/history.
 import type { FoundBlock } from '../../../store/folder/files/pack-scan.js'
 import { type HeadNote, readHeadNote } from '../../../store/folder/journal/head-note.js'
 import { oneBlock } from '../../../store/store.js'
-import { BRANCH_OPENING, LEAF_OPENING, Node, startsWith } from '../../../tree/node.js'
-import { linkedFrom } from '../../../tree/walk/walk.js'
+import { BRANCH_OPENING, LEAF_OPENING, linkedFrom, Node, startsWith } from '../../../tree/node.js'
 
 /** A commit is a map whose keys start with "root" and whose "type" is this. */
 const ROOT_KEY = toUtf8('\x64root')

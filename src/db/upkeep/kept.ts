@@ -1,0 +1,71 @@
+/**
+ * The one list of what a head keeps alive besides its own tree. `gc`, reclaiming and `backup` copy what is listed here,
+ * and `check` audits it, so whatever else a head comes to name is added here alone.
+ */
+import type { CID } from 'multiformats/cid'
+import { type Digest, toCid } from '../../codec/digest.js'
+import { CommitGraph } from '../../replica/history/graph.js'
+import { heldRoots } from '../../replica/history/held-roots.js'
+import type { StoredCommit } from '../../replica/history/history.js'
+import { type Pin, readPins } from '../../replica/history/pins.js'
+import { hasOneBase } from '../../replica/merge/causal/traced.js'
+import type { BlockSource, Head } from '../../store/store.js'
+
+export interface Kept {
+  /** Newest first. */
+  commits: StoredCommit[]
+  /** The earlier trees, newest first. */
+  roots: Digest[]
+  /** Blocks that are kept with all that they link to. */
+  links: CID[]
+  /** Given `attachmentGrace`, the pins that are within it. `links` then leaves out the chain, which must be made anew. */
+  pins: Pin[]
+}
+
+/** By default everything is kept. */
+export interface KeptOptions {
+  keepCommits?: number
+  attachmentGrace?: number
+  /** An earlier head, whose commits and their trees are left out. */
+  since?: Head
+}
+
+export async function keptBy(source: BlockSource, head: Omit<Head, 'root'>, options: KeptOptions = {}): Promise<Kept> {
+  const { keepCommits = Infinity, attachmentGrace, since } = options
+  const graph = new CommitGraph(source)
+  const commits =
+    head.commit && since?.commit
+      ? (await graph.since([head.commit], [since.commit])).commits
+      : await graph.log(head.commit)
+  const roots = await heldRoots(source, await unpruned(graph, commits, keepCommits))
+  // Each pin links to its attachment and to the pin before.
+  if (attachmentGrace === undefined) return { commits, roots, links: head.pins ? [toCid(head.pins)] : [], pins: [] }
+  const pins = (await readPins(source, head.pins)).filter(({ time }) => Date.now() - time < attachmentGrace)
+  return { commits, roots, links: pins.map(({ link }) => link), pins }
+}
+
+/** A copy whose last merge is this many commits before those that are kept has stopped exchanging. */
+const LONGEST_PAUSE = 256
+const MAX_EXTRA_COMMITS = 2048
+
+/**
+ * The latest `count` of the log, and those that the next merge will need if copies merge in a ring or criss-cross.
+ * A change takes several rounds to get around a ring, so its merges reach back further than the last exchange. The
+ * latest merge shows how far, and twice that is kept.
+ */
+async function unpruned(graph: CommitGraph, log: StoredCommit[], count: number): Promise<StoredCommit[]> {
+  const merge = count < log.length && log.slice(0, count + LONGEST_PAUSE).find(({ parents }) => parents.length > 1)
+  if (!merge) return log.slice(0, count)
+  const split = await graph.split(merge.parents.slice(0, 1), merge.parents.slice(1))
+  if (split.bases.length === 0 || hasOneBase(split)) return log.slice(0, count)
+  const reached = [...split.ours, ...split.theirs, ...split.bases].reduce(
+    (least, { depth }) => Math.min(least, depth - 1),
+    Infinity,
+  )
+  const floor = 2 * reached - (await graph.get(merge.digest)).depth
+  const kept = log.slice(0, count)
+  for (const commit of log.slice(count, count + MAX_EXTRA_COMMITS)) {
+    if ((await graph.get(commit.digest)).depth >= floor) kept.push(commit)
+  }
+  return kept
+}
