@@ -1,8 +1,7 @@
 /** Seeded damage to bytes, to CBOR items, and to blocks inside a CAR. */
 import { createHash } from 'node:crypto'
 import { ByteWriter } from '../../src/base/bytes.js'
-import { parseCar } from '../../src/codec/car/parse.js'
-import { writeCarHeader, writeVarint } from '../../src/codec/car/write.js'
+import { parseCar, writeCarHeader, writeVarint } from '../../src/codec/car/frame.js'
 import { BYTES, headLength, readArgument, skipItem, STRING } from '../../src/codec/cbor/item.js'
 import { CID } from '../../src/node.js'
 import type { Random } from '../power-cuts/random.js'

@@ -1,3 +1,9 @@
+/**
+ * The values that documents hold: IPLD's data model. Each has one encoding, canonical dag-cbor, so equal values have
+ * equal bytes and one hash. All values have one order (`cbor/order.ts`), which filters, sorts and indexes share.
+ *
+ * Most of the database works on the encoded bytes, and decodes only what a caller is given.
+ */
 import { CID } from 'multiformats/cid'
 import { isBytes } from '../base/bytes.js'
 import { MAX_DEPTH, nestedTooDeeply } from '../base/limits.js'
@@ -62,4 +68,18 @@ export function formatPath(names: readonly string[]): string {
     .map((name) => name.replace(/[.\\]/g, '\\$&'))
     .join('.')
     .replace(/\[\]$/, '\\[]')
+}
+
+/** From any realm. */
+export function isDate(value: unknown): value is Date {
+  return Object.prototype.toString.call(value) === '[object Date]'
+}
+
+/**
+ * Dates are stored as ISO 8601 UTC text with milliseconds, which sorts by time. Undefined for an invalid date, and for
+ * a year outside 0000 to 9999, whose text would not sort.
+ */
+export function dateText(date: Date): string | undefined {
+  const year = date.getUTCFullYear()
+  return year >= 0 && year <= 9999 ? date.toISOString() : undefined
 }

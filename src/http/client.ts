@@ -1,4 +1,9 @@
-/** Requests with a time-out, retries and a bound on what is read. Every failure is one of our errors. */
+/**
+ * Requests to one server, with a bound on what is read. The time-out measures silence, not the whole transfer. A
+ * failure that may pass is tried again after a growing wait, and every failure ends as one of our errors.
+ *
+ * Credentials, and the caller's `fetch`, which may add some, serve the home origin only, wherever redirects lead.
+ */
 import { concatBytes } from '../base/bytes.js'
 import {
   AbortError,
@@ -12,13 +17,10 @@ import {
 } from '../base/errors.js'
 import { Task } from '../base/task.js'
 import { fromUtf8 } from '../base/text.js'
-import type { HttpOptions } from './options.js'
+import { checkMilliseconds, checkToken, checkWholeNumber, type HttpOptions } from './options.js'
 import { type Arrival, followRedirects, type Sendable } from './redirect.js'
-import { retryAfterMs } from './retry-after.js'
-import { checkMilliseconds, checkWholeNumber } from './settings.js'
-import { SilenceTimer } from './silence.js'
-import { checkToken, ERROR_HEADER } from './token.js'
 import { basicAuthorization, nameOf, withoutCredentials } from './url.js'
+import { retryAfterMs, SilenceTimer } from './waits.js'
 
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504]
 const FIRST_BACKOFF_MS = 100
@@ -236,3 +238,6 @@ export class Reply {
     return true
   }
 }
+
+/** On a prollydb server's refusal: the `ErrorCode` that the client should throw. */
+export const ERROR_HEADER = 'prollydb-error'

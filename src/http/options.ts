@@ -1,3 +1,6 @@
+/** The options of requests, and their checks. */
+import { invalidArgument } from '../base/errors.js'
+
 /** How requests are made. */
 export interface HttpOptions {
   /** The server's token. It is sent as `Authorization: Bearer …`, and to no other origin. */
@@ -13,4 +16,29 @@ export interface HttpOptions {
    * that a redirect has led to.
    */
   fetch?: (url: string, init: RequestInit) => Promise<Response>
+}
+
+/** The longest delay that `setTimeout` takes. With a longer one it fires at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1
+
+/** Infinity passes, for a limit that is switched off. */
+export function checkWholeNumber(name: string, value: unknown): number {
+  if (typeof value === 'number' && value >= 0 && Math.floor(value) === value) return value
+  throw invalidArgument(`${name} must be a whole number, zero or more`)
+}
+
+export function checkMilliseconds(name: string, value: unknown): number {
+  if (typeof value === 'number' && value > 0) return Math.min(value, LONGEST_TIMER_MS)
+  throw invalidArgument(`${name} must be a number of milliseconds, more than zero`)
+}
+
+/** A token is the secret that a prollydb server may ask of its clients. */
+export function checkToken(token: unknown, url: URL): string | undefined {
+  if (token === undefined) return undefined
+  // The error that `fetch` has for a bad header would quote the token.
+  if (typeof token !== 'string' || !/^[!-~]+$/.test(token))
+    throw invalidArgument('token must be printable ASCII text, with no space or line end')
+  if (url.username || url.password)
+    throw invalidArgument('give a token, or a user name and password in the URL, but not both')
+  return token
 }

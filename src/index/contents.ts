@@ -1,4 +1,10 @@
-/** The metadata in the tree: the header, the collections, and their indexes. */
+/**
+ * A database is one tree, which holds its header, the definitions of its collections, a link to each document, and the
+ * entries of indexes and summaries. `keyspace.ts` lays out the keys.
+ *
+ * Entries are derived: they are exactly what the documents yield under the definitions, so equal documents and
+ * definitions give an equal root. Each definition has a version, and one that we cannot keep up to date is refused.
+ */
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { equalBytes } from '../base/bytes.js'
 import { corrupt, DataError, NotFoundError, ProllyError } from '../base/errors.js'

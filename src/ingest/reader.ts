@@ -1,6 +1,9 @@
 /**
- * Byte streams to encoded documents. The stream is decompressed and decoded to UTF-8 asynchronously;
- * a synchronous coroutine then frames and transcodes the records, and asks for more text when it runs out.
+ * Byte streams to encoded documents, in input order and in flat memory. Nothing here knows of collections.
+ *
+ * A stream is decompressed and decoded to UTF-8 asynchronously. JSON is then framed and transcoded by a synchronous
+ * coroutine, which asks for more text when it runs out. Delimited text is read twice, since a column's kind depends on
+ * all its cells. A bad record is thrown or reported with its place, and never dropped in silence.
  */
 import { DocumentError, invalidArgument, LimitError, placed } from '../base/errors.js'
 import type { ByteSource } from '../base/files.js'

@@ -1,8 +1,15 @@
+/**
+ * A proof is a CAR of the blocks that one read touches, with a note of the index that it used. Proving runs the
+ * ordinary read over a source that records, and verifying runs it again over those blocks alone, from a trusted root.
+ *
+ * So a proof holds no answer that could be false: a wrong block fails its hash, a missing one fails the read, and any
+ * index that can be used gives a true answer.
+ */
 import type { CID } from 'multiformats/cid'
 import { ByteWriter } from '../base/bytes.js'
 import { NotFoundError } from '../base/errors.js'
 import type { Task } from '../base/task.js'
-import { writeCarBlock, writeCarHeader } from '../codec/car/write.js'
+import { writeCarBlock, writeCarHeader } from '../codec/car/frame.js'
 import { encode } from '../codec/cbor/encode.js'
 import { DAG_CBOR, digestOf, toCid } from '../codec/digest.js'
 import { parseListPath } from '../codec/path/list-path.js'
@@ -18,8 +25,7 @@ import { choosePlan } from '../query/plan/planner.js'
 import { chooseDistinctPlan } from '../query/scan/distinct.js'
 import { chooseSource } from '../query/summary/choose-source.js'
 import { recording } from '../store/store.js'
-import type { Choice } from './choice.js'
-import type { ParsedQuestion } from './question.js'
+import type { Choice, ParsedQuestion } from './question.js'
 import { replay } from './replay.js'
 
 /** A CAR of the plan and of every block that the read touches. What the planner read to choose is left out. */

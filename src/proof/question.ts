@@ -1,11 +1,12 @@
 /** The things that can be proved. */
-import { invalidArgument } from '../base/errors.js'
+import { invalidArgument, ProofError } from '../base/errors.js'
 import { checkOptions } from '../base/options.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
 import { copyKey, type Key } from '../index/documents.js'
 import { parseField } from '../index/fields.js'
 import { GROUP_OPTIONS, type ParsedGroupQuery, parseGroupQuery } from '../query/group/query.js'
 import type { Group, GroupQuery } from '../query/group/types.js'
+import type { UnionChoice } from '../query/plan/plan.js'
 import { FIND_OPTIONS, type ParsedQuery, parseQuery } from '../query/query.js'
 import type { Filter, Page, Query, QueryPath } from '../query/types/types.js'
 
@@ -84,4 +85,16 @@ function parseGroups(question: object): ParsedQuestion {
   if ((question as { group: unknown }).group !== true) throw invalidArgument('ask for groups with { group: true, by }')
   const groups = parseGroupQuery(question)
   return { kind: 'group', query: groups.query, groups }
+}
+
+/** What a proof says of how its answer was read. Any choice that can be used gives a true answer. */
+export interface Choice {
+  /** The stored names of the index to read, or none for the primary key. */
+  index: string[]
+  /** Several indexes, in place of that one. */
+  union?: UnionChoice<string[]>
+}
+
+export function badPlan(problem: string): ProofError {
+  return new ProofError('PROOF_BAD_PLAN', `the proof's plan cannot be used: ${problem}`)
 }

@@ -10,8 +10,7 @@ import { DATABASE_FORMAT } from '../index/key-order.js'
 import { CollectionView } from '../index/view.js'
 import type { BlockSource } from '../store/store.js'
 import { NodeReader } from '../tree/node-reader.js'
-import type { Choice } from './choice.js'
-import type { Answer, ParsedQuestion } from './question.js'
+import type { Answer, Choice, ParsedQuestion } from './question.js'
 
 /**
  * The verifier's one seam. The filter, with its Unicode tables, the planner and the scans would more than double the

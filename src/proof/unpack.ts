@@ -1,7 +1,7 @@
 /** From the bytes of a proof, in either encoding, to its blocks. */
 import { corrupt, DataError, ProofError } from '../base/errors.js'
 import type { Meter } from '../base/limits.js'
-import { parseCar } from '../codec/car/parse.js'
+import { parseCar } from '../codec/car/frame.js'
 import { DAG_CBOR, type Digest, digestIn, verified } from '../codec/digest.js'
 import type { ProofBlocks } from './compact/format.js'
 import { readCompact } from './compact/read.js'

@@ -4,16 +4,23 @@ import { DataError, invalidArgument, ProofError } from '../base/errors.js'
 import { type Budget, MAX_DEPTH, Meter } from '../base/limits.js'
 import { decode } from '../codec/cbor/decode.js'
 import { encode } from '../codec/cbor/encode.js'
-import { isDate } from '../codec/date.js'
 import { cidText, type Digest, parseRoot } from '../codec/digest.js'
-import { type Doc, isMap, type Value } from '../codec/value.js'
+import { type Doc, isDate, isMap, type Value } from '../codec/value.js'
 import { copyKey } from '../index/documents.js'
 import { checkCollectionName } from '../index/keyspace.js'
 import type { Group } from '../query/group/types.js'
 import type { Page, Query } from '../query/types/types.js'
-import { badPlan, type Choice } from './choice.js'
 import { ProofCache } from './compact/cache.js'
-import type { Answer, CountQuestion, DistinctQuestion, GetQuestion, GroupQuestion, ParsedQuestion } from './question.js'
+import {
+  type Answer,
+  badPlan,
+  type Choice,
+  type CountQuestion,
+  type DistinctQuestion,
+  type GetQuestion,
+  type GroupQuestion,
+  type ParsedQuestion,
+} from './question.js'
 import { loadQueries, replay } from './replay.js'
 import { asProofError, malformed, PROOF_BUDGET, unpack } from './unpack.js'
 

@@ -1,3 +1,10 @@
+/**
+ * A query is parsed once, into a condition and a window, and then no longer depends on the caller's objects. `plan/`
+ * turns the condition into ranges of an index, and `scan/` reads them and judges what is left on encoded bytes.
+ *
+ * The plan decides the cost, never which documents match. One executor serves plain reads, proofs and verification, so
+ * the blocks that it reads for a given plan are part of the proof format.
+ */
 import { UsageError } from '../base/errors.js'
 import type { Task } from '../base/task.js'
 import { FieldPath, parsePath } from '../codec/path/field-path.js'

@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net'
 import { invalidArgument, ioError } from '../base/errors.js'
 import type { Database } from '../db/database.js'
-import { checkMilliseconds, checkWholeNumber } from '../http/settings.js'
+import { checkMilliseconds, checkWholeNumber } from '../http/options.js'
 import { isLoopback } from './request/access.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './request/options.js'
 import { STALL_MS } from './request/send.js'

@@ -1,3 +1,11 @@
+/**
+ * A prolly tree. Leaves hold the entries in key order. Each entry of a branch has a child's first key, its digest and
+ * the number of entries under it, so ranks and counts cost one descent.
+ *
+ * Where a node ends depends only on its own entries (`splitter.ts`), so equal contents give an equal root however they
+ * were written, and a subtree that two trees share is skipped by its digest. Nodes never change: an edit makes a new
+ * path to a new root. One `Cursor` serves reads, edits and diffs. Nothing here knows of collections or indexes.
+ */
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import type { Digest } from '../codec/digest.js'
 import { Cursor } from './cursor.js'
@@ -11,7 +19,7 @@ export interface KeyRange {
   end: Uint8Array
 }
 
-/** An immutable ordered map from byte keys to dag-cbor values. Equal contents give an equal root. */
+/** An immutable ordered map from byte keys to dag-cbor values. */
 export class Tree {
   readonly nodes: NodeReader
   readonly root: Node

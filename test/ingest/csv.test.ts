@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
-import type { DetectedTable } from '../../src/ingest/input/csv-options.js'
+import type { DetectedTable } from '../../src/ingest/input/options.js'
 import { cut, endless, type Options, read } from './support.js'
 
 const CLEAN = [

@@ -3,10 +3,12 @@
  * Functions take the file's `name` and the `offset` of the frame in it only to name them in errors.
  */
 import type { CID } from 'multiformats/cid'
+import { type ByteWriter, plainBytes } from '../../base/bytes.js'
 import { corrupt, DataError, LimitError } from '../../base/errors.js'
 import { MAX_BLOCK_BYTES } from '../../base/limits.js'
-import { toBinaryString } from '../../base/text.js'
+import { toBinaryString, writeBinaryString } from '../../base/text.js'
 import { decodeHeader } from '../cbor/decode.js'
+import { encode } from '../cbor/encode.js'
 import { DAG_PB, type Digest, DIGEST_BYTES, SHA_256 } from '../digest.js'
 import { asLink, isMap, type Value } from '../value.js'
 
@@ -120,4 +122,49 @@ export function notCar(name: string, offset: number): DataError {
 
 function tooLarge(name: string, what: string, mebibytes: number): LimitError {
   return new LimitError(`in ${name}, ${what} is larger than the limit of ${mebibytes} MiB`)
+}
+
+const NAME = 'the CAR'
+
+/** Reads a CARv1 in memory. Blocks are views of `bytes`, framed as they are iterated; hashes are not checked. */
+export function parseCar(bytes: Uint8Array): { roots: CID[]; blocks: Iterable<CarBlock> } {
+  const car = plainBytes(bytes)
+  const start = headerLength(car, NAME, 0)
+  if (start === 0 || start > car.length) throw cutShort(NAME, car.length)
+  return {
+    roots: rootsIn(car.subarray(0, start), NAME, 0),
+    blocks: { [Symbol.iterator]: () => blocksFrom(car, start) },
+  }
+}
+
+function* blocksFrom(car: Uint8Array, at: number): Generator<CarBlock> {
+  while (at < car.length) {
+    const length = sectionLength(car, at, NAME, at)
+    if (length === 0 || at + length > car.length) throw cutShort(NAME, car.length)
+    yield blockAt(car, at, NAME, at)
+    at += length
+  }
+}
+
+/** Starts a CARv1. */
+export function writeCarHeader(out: ByteWriter, roots: CID[]): void {
+  const header = encode({ roots, version: 1 })
+  writeVarint(out, header.length)
+  out.append(header)
+}
+
+/** Appends a block under its CIDv1. */
+export function writeCarBlock(out: ByteWriter, digest: Digest, codec: number, bytes: Uint8Array): void {
+  writeVarint(out, 3 + varintLength(codec) + DIGEST_BYTES + bytes.length)
+  out.byte(1)
+  writeVarint(out, codec)
+  out.byte(SHA_256)
+  out.byte(DIGEST_BYTES)
+  writeBinaryString(out, digest)
+  out.append(bytes)
+}
+
+export function writeVarint(out: ByteWriter, value: number): void {
+  for (; value >= 128; value = Math.floor(value / 128)) out.byte(value | 128)
+  out.byte(value)
 }

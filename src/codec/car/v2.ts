@@ -12,8 +12,7 @@ import { ByteWriter, equalBytes, readUint32LE } from '../../base/bytes.js'
 import { corrupt, type DataError } from '../../base/errors.js'
 import { toUtf8 } from '../../base/text.js'
 import { DIGEST_BYTES, SHA_256 } from '../digest.js'
-import { readVarint } from './frame.js'
-import { writeVarint } from './write.js'
+import { readVarint, writeVarint } from './frame.js'
 
 /** A CARv1 header frame that holds `{version: 2}`. */
 const PRAGMA = Uint8Array.of(10, 0xa1, 0x67, ...toUtf8('version'), 2)

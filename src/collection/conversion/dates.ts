@@ -1,8 +1,7 @@
 /** The paths at which a handle takes and gives Dates. What is stored is their text. */
 import { DocumentError, invalidArgument } from '../../base/errors.js'
-import { dateText, isDate } from '../../codec/date.js'
 import { splitPath } from '../../codec/path/field-path.js'
-import { getField, isMap } from '../../codec/value.js'
+import { dateText, getField, isDate, isMap } from '../../codec/value.js'
 
 /** `[]` in a path. */
 const EACH = Symbol('each element')

@@ -1,5 +1,5 @@
 /** Notices a column whose kind or letter case is not the one that the collection, or an earlier file of the load, gave its field. */
-import type { DetectedTable } from '../../ingest/input/csv-options.js'
+import type { DetectedTable } from '../../ingest/input/options.js'
 import type { Outline } from '../../query/warnings/outline.js'
 
 type Column = DetectedTable['columns'][number]

@@ -10,7 +10,7 @@ import { Task } from '../../base/task.js'
 import { parsePath } from '../../codec/path/field-path.js'
 import { isMap } from '../../codec/value.js'
 import { normalizeFields } from '../../index/fields.js'
-import { CSV_OPTIONS } from '../../ingest/input/csv-options.js'
+import { CSV_OPTIONS } from '../../ingest/input/options.js'
 import { type Destination, FORMATS, type IngestOptions, type IngestSummary, type Settings } from './options.js'
 
 /** Text to load: a stream or bytes, a file's path (in Node), or a list of these, read in order as one load. */

@@ -2,7 +2,7 @@
 import type { ProllyError } from '../../base/errors.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { LoadSummary } from '../../engine/write/load.js'
-import type { CsvOptions, DetectedTable } from '../../ingest/input/csv-options.js'
+import type { CsvOptions, DetectedTable } from '../../ingest/input/options.js'
 import type { Access } from '../access/access.js'
 import type { KeyGenerator } from '../conversion/generated-key.js'
 

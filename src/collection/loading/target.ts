@@ -6,15 +6,15 @@ import { DocumentError, placed } from '../../base/errors.js'
 import { formatPath } from '../../codec/value.js'
 import { checkPrimaryKey } from '../../engine/define/define.js'
 import { Admission, validatorFor } from '../../engine/draft/admission.js'
-import { lastRowNumber } from '../../engine/draft/row-numbers.js'
+import { lastRowNumber } from '../../engine/write/load.js'
 import { CollectionSpec } from '../../index/contents.js'
 import { indexNames, markOf, normalizeFields, unmarked } from '../../index/fields.js'
 import type { Index } from '../../index/index.js'
 import type { Validator } from '../../index/schema/compile.js'
-import type { DetectedTable } from '../../ingest/input/csv-options.js'
+import type { DetectedTable } from '../../ingest/input/options.js'
 import { summariesOf, type Summary } from '../../query/summary/summary.js'
 import type { Outline } from '../../query/warnings/outline.js'
-import { surveyOf } from '../../query/warnings/survey.js'
+import { sampleOf } from '../../query/warnings/sample.js'
 import { mustExist } from '../access/warnings.js'
 import { ColumnKinds } from './column-kinds.js'
 import { findName, renaming, topLevelName } from './columns.js'
@@ -72,7 +72,7 @@ export class Target {
       indexes: await contents.indexes(spec),
       summaries: await summariesOf(contents, spec),
       validate: spec.schema && (await validatorFor(spec.schema)),
-      outline: mayBeTable && onWarning ? (await surveyOf(view)).outline : undefined,
+      outline: mayBeTable && onWarning ? (await sampleOf(view)).outline : undefined,
     })
     // A key that no header could reconcile is refused before any input is read.
     const keyNames = topLevelNames(spec.primaryKey.names)

@@ -13,9 +13,8 @@ import type { TreeEditor } from '../../tree/editor.js'
 import { checkSchema } from '../draft/admission.js'
 import { estimateDocumentBytes } from '../draft/document-sizes.js'
 import type { Draft } from '../draft/draft.js'
-import { applyPending, editEntries } from '../draft/edit-documents.js'
+import { applyPending, collectEntries, editEntries } from '../draft/edit-documents.js'
 import { checkUnique } from '../draft/unique.js'
-import { collectEntries } from '../entries/collect.js'
 
 const MAX_INDEXES = 256
 /** What an entry is taken to weigh in a leaf that is dropped unread. */

@@ -1,10 +1,12 @@
 /** How documents reach a draft's tree: its pending writes, and the sorted sets of a bulk load or a merge. */
+import { platform } from '../../base/platform.js'
 import { finishSteps } from '../../base/steps.js'
 import type { Task } from '../../base/task.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
+import type { Index } from '../../index/index.js'
 import type { TreeEditor } from '../../tree/editor.js'
-import { collectEntries } from '../entries/collect.js'
-import type { Entries } from '../entries/entry-set.js'
+import { type Entries, EntrySet } from '../entries/entry-set.js'
+import { EntryThread } from '../entries/thread.js'
 import { applyOverlay } from '../overlay/apply-overlay.js'
 import {
   type EditReader,
@@ -88,4 +90,14 @@ function partsOf(entries: Entries, task: Task): NextEntries {
   }
   const parts = read()
   return async () => (await parts.next()).value
+}
+
+/** Below this many documents, starting a thread costs more than it saves. */
+const WORTH_A_THREAD = 50_000
+
+/** For changes to about this many documents. `indexes` must be in key order. */
+export async function collectEntries(indexes: readonly Index[], documents: number): Promise<Entries> {
+  if (!platform.startEntryThread || documents < WORTH_A_THREAD || indexes.length === 0) return new EntrySet(indexes)
+  const worker = await platform.startEntryThread(indexes.map(({ names, range }) => ({ names, range })))
+  return worker ? new EntryThread(worker, indexes) : new EntrySet(indexes)
 }

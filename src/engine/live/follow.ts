@@ -2,12 +2,12 @@
 import { closedError } from '../../base/errors.js'
 import { CollectionSpec, Contents } from '../../index/contents.js'
 import { CollectionView } from '../../index/view.js'
+import type { Condition } from '../../query/filter/condition.js'
 import { loadPatterns } from '../../query/filter/pattern.js'
 import { hold } from '../../store/store.js'
 import type { State } from '../state/state.js'
 import type { StateReader } from '../state/state-reader.js'
 import { Dispatcher, type Follower } from './dispatcher.js'
-import type { LiveAnswer, LiveQuestion } from './question.js'
 
 /** Ends quietly when one of the signals fires or the database closes. */
 export async function* follow<Value>(
@@ -65,4 +65,20 @@ async function answerIn<Value>(
   } finally {
     release()
   }
+}
+
+/** What a live query asks. Its answer depends only on the collection's definition and the documents that meet `condition`. */
+export interface LiveQuestion<Value> {
+  collection: string
+  condition: Condition
+  /** Ends every watch and subscription of the query. */
+  signal: AbortSignal | undefined
+  /** `isFirst` is true once for each watch, so that warnings are not repeated. */
+  answer(view: CollectionView, isFirst: boolean): Promise<LiveAnswer<Value>>
+}
+
+export interface LiveAnswer<Value> {
+  value: Value
+  /** Equal for equal answers. The value itself cannot be compared later, since its consumer may change it. */
+  fingerprint: string[]
 }

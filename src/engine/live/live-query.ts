@@ -3,7 +3,7 @@ import { invalidArgument, UsageError } from '../../base/errors.js'
 import { importing } from '../../base/on-demand.js'
 import { checkOptions } from '../../base/options.js'
 import type { StateReader } from '../state/state-reader.js'
-import type { LiveQuestion } from './question.js'
+import type { LiveQuestion } from './follow.js'
 
 /** Options of a live query's `watch`. */
 export interface LiveOptions {

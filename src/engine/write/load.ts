@@ -1,13 +1,14 @@
 /** Writes many documents to one collection. */
 import { equalBytes } from '../../base/bytes.js'
-import { DocumentError, LimitError, StoreError } from '../../base/errors.js'
+import { DocumentError, invalidArgument, LimitError, StoreError } from '../../base/errors.js'
 import type { CollectionSpec } from '../../index/contents.js'
+import { decodeId, describeId } from '../../index/documents.js'
+import type { CollectionView } from '../../index/view.js'
 import { ensureCollection, ensureIndex, warnOfUnusedFields } from '../define/define.js'
 import { Admission } from '../draft/admission.js'
 import { type DocumentSet, withDocumentSet } from '../draft/document-set.js'
 import type { Draft } from '../draft/draft.js'
 import { putDocuments } from '../draft/put-documents.js'
-import { lastRowNumber } from '../draft/row-numbers.js'
 
 /** What `ingest` or `putMany` did. */
 export interface LoadSummary {
@@ -74,4 +75,16 @@ export function numberingRefusal<T>(position: number, work: () => T): T {
     if (isRefusal(error)) error.message = `document ${position + 1}: ${error.message}`
     throw error
   }
+}
+
+/** The highest key of a collection that is keyed by row number, or 0 if it is empty. */
+export async function lastRowNumber(view: CollectionView): Promise<number> {
+  const { spec } = view
+  const { range } = spec.primaryKey
+  const scan = view.scan(spec.primaryKey, range, true)
+  if (!(await scan.next())) return 0
+  const id = scan.leaf.key(scan.to - 1).subarray(range.start.length)
+  const key = decodeId(spec, id)
+  if (typeof key === 'number' && Number.isInteger(key) && key >= 0 && key < 2 ** 52) return key
+  throw invalidArgument(`the keys of "${spec.name}" are not row numbers: the last is ${describeId(spec, id)}`)
 }

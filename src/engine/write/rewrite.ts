@@ -14,8 +14,7 @@ import { Admission, namingDocument } from '../draft/admission.js'
 import { withDocumentSet } from '../draft/document-set.js'
 import type { Draft } from '../draft/draft.js'
 import { addPending, putDocuments } from '../draft/put-documents.js'
-import { seedOfCondition, seedOfId } from '../update/seed.js'
-import type { Rewrite } from '../update/update.js'
+import { type Rewrite, seedOfCondition, seedOfId } from '../update/update.js'
 import { insertSeeded, keyChanged, type Upsert } from './upsert.js'
 
 export interface RewriteOne extends Upsert {

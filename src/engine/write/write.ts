@@ -1,4 +1,10 @@
-/** A write as a value. The call that makes one has read and encoded its arguments, so the caller may reuse them. */
+/**
+ * A write is a value. The call that makes one has read and encoded its arguments, so the caller may reuse them.
+ *
+ * `queue.ts` takes writes in turn, `apply.ts` admits each to a draft of the latest state, and `save.ts` hands the draft
+ * to the store, which takes all of it or none. If another process has saved first, the write is applied again to the
+ * newer state. It resolves only once it is saved.
+ */
 import type { Task } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
 import type { CollectionSpec, Schema } from '../../index/contents.js'

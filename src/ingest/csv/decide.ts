@@ -1,11 +1,11 @@
 /** Gives each column one reading, once all of its cells are seen. */
 import { placed } from '../../base/errors.js'
 import { excerpt, invalidInput } from '../../codec/json/explain.js'
-import type { DetectedTable } from '../input/csv-options.js'
+import type { DetectedTable } from '../input/options.js'
 import type { Column, Witness } from './column.js'
 import { doubtsOf, flag, holds } from './doubts.js'
+import type { TableProfile } from './profile.js'
 import { COMMA, DATE, DMY, firstOf, kindOf, MDY, NUMBER, POINT } from './readings.js'
-import type { Survey } from './survey.js'
 
 /** How the cells of a column become values. */
 export interface Field {
@@ -33,38 +33,38 @@ const SPELLINGS: Record<number, [kind: string, words: string]> = {
 }
 
 /** Throws if a column can be read in two ways and nothing in the file says which. */
-export function decide(survey: Survey, file: string | undefined): Decision {
+export function decide(profile: TableProfile, file: string | undefined): Decision {
   const decision: Decision = { fields: [], columns: [], warnings: [] }
   const { warnings } = decision
-  const typed = new Set(survey.columns.filter((column) => !isText(column, survey)))
+  const typed = new Set(profile.columns.filter((column) => !isText(column, profile)))
   let shown = 0
   for (const { readings } of typed) if (readings === firstOf(readings)) shown |= readings
 
-  for (const column of survey.columns) {
+  for (const column of profile.columns) {
     const { name } = column
     const declared = column.declared !== undefined
     let reading = typed.has(column) ? column.readings : 0
     if (reading !== firstOf(reading) && column.ambiguous) {
-      reading = settle(column, column.ambiguous, { shown, delimiter: survey.delimiter, file, warnings })
+      reading = settle(column, column.ambiguous, { shown, delimiter: profile.delimiter, file, warnings })
     }
     reading = firstOf(reading)
     // `1.234` is spelled as in JSON, but with a decimal comma it means another number.
     const isPlain = column.isPlain && !(reading === COMMA && column.ambiguous)
-    const keepsEmpty = reading === 0 && column.hasEmptyQuotes && survey.quotesMarkText
+    const keepsEmpty = reading === 0 && column.hasEmptyQuotes && profile.quotesMarkText
     decision.fields.push({ name, reading, declared, isPlain, keepsEmpty })
 
     const isEmpty = !column.hasText && !keepsEmpty
-    const renamed = survey.renamed.get(column)
+    const renamed = profile.renamed.get(column)
     if (renamed && isEmpty) continue
     const spelling = isPlain ? undefined : SPELLINGS[reading]?.[1]
     decision.columns.push({ name, kind: isEmpty ? 'empty' : kindOf(reading), ...(spelling && { spelling }) })
     if (renamed) warnings.push(renamed)
-    if (!declared) warnings.push(...doubtsOf(column, reading, survey))
+    if (!declared) warnings.push(...doubtsOf(column, reading, profile))
   }
   return decision
 }
 
-function isText(column: Column, { quotesMarkText }: Survey): boolean {
+function isText(column: Column, { quotesMarkText }: TableProfile): boolean {
   if (column.declared !== undefined) return column.declared === 0
   if (column.readings === 0 || column.values === 0 || column.placeholder || column.isLookAlike) return true
   // A date in ISO 8601 is stored as the same text either way.

@@ -1,14 +1,14 @@
 /** Warnings for a column that may not have been read as its author meant. */
 import { excerpt } from '../../codec/json/explain.js'
 import type { Column, Witness } from './column.js'
+import type { TableProfile } from './profile.js'
 import { DATE, kindOf, NUMBER, readingsOf } from './readings.js'
-import type { Survey } from './survey.js'
 
 /** For a column whose kind was not declared, and that is read under `reading`. */
-export function doubtsOf(column: Column, reading: number, survey: Survey): string[] {
+export function doubtsOf(column: Column, reading: number, profile: TableProfile): string[] {
   const { doubtful, shortYear, unsortedTime } = column
   const doubts = [
-    reading === 0 && whyText(column, survey),
+    reading === 0 && whyText(column, profile),
     reading & NUMBER &&
       doubtful &&
       `${holds(column, doubtful)}, which is read as a number but may be a code, or one that a spreadsheet has ` +
@@ -26,7 +26,7 @@ export function doubtsOf(column: Column, reading: number, survey: Survey): strin
 }
 
 /** A warning for a column of text that was probably meant to hold values. */
-function whyText(column: Column, { hasBareCell }: Survey): string | undefined {
+function whyText(column: Column, { hasBareCell }: TableProfile): string | undefined {
   const { odd, placeholder, quotedValue, values, valuesBelowOdd, readings } = column
   if (!odd) {
     if (values === 0) return undefined

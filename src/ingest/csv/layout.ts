@@ -1,7 +1,7 @@
 /** Finds the delimiter and the header from the start of the text. */
 import { placed } from '../../base/errors.js'
 import { invalidInput } from '../../codec/json/explain.js'
-import type { CsvOptions } from '../input/csv-options.js'
+import type { CsvOptions } from '../input/options.js'
 import { kindOf, PLACEHOLDER, readingsOf } from './readings.js'
 import { isBlank, type Row, RowSplitter, textOf } from './rows.js'
 

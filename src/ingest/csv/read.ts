@@ -6,15 +6,14 @@ import { isMap } from '../../codec/value.js'
 import { BatchBuilder, type DocumentBatch } from '../input/batch.js'
 import { notTextIn } from '../input/charset.js'
 import { type Chunks, peekChunks } from '../input/chunks.js'
-import type { CsvOptions } from '../input/csv-options.js'
-import type { ReadOptions } from '../input/options.js'
+import type { CsvOptions, ReadOptions } from '../input/options.js'
 import { decide, type Field } from './decide.js'
 import { RowEncoder } from './encode.js'
 import { findLayout, type Layout } from './layout.js'
+import { TableProfile } from './profile.js'
 import { KINDS } from './readings.js'
 import { binaryOf, isBlank, type Row, RowSplitter } from './rows.js'
 import { Spool } from './spool.js'
-import { Survey } from './survey.js'
 
 const SAMPLE_BYTES = 128 * 1024
 const BYTE_ORDER_MARKS = /^(\xef\xbb\xbf)+/
@@ -37,11 +36,11 @@ export async function* readDelimited(
   try {
     const splitter = new RowSplitter(layout.delimiter, notTextIn(encoding))
     const rows = rowsOf(chunks, start.length - sample.length, splitter, options)
-    const [survey, firstLine] = await surveyRows(rows, layout, spool, options, task)
-    if (!survey) return
-    const { fields, columns, warnings } = decide(survey, file)
+    const [profile, firstLine] = await profileRows(rows, layout, spool, options, task)
+    if (!profile) return
+    const { fields, columns, warnings } = decide(profile, file)
     const headerRow = csv.header === false ? undefined : firstLine
-    onTable?.({ file, delimiter: survey.delimiter, encoding, headerRow, columns })
+    onTable?.({ file, delimiter: profile.delimiter, encoding, headerRow, columns })
     for (const message of [...layout.doubts, ...warnings]) warn(message)
     yield* encodeRows(spool, fields, options, task)
   } finally {
@@ -86,40 +85,40 @@ async function* rowsOf(
 }
 
 /** Fills the spool. Returns what the rows showed and the line of the first, unless there is none. */
-async function surveyRows(
+async function profileRows(
   pieces: AsyncIterable<Row[]>,
   layout: Layout,
   spool: Spool,
   options: ReadOptions,
   task: Task,
-): Promise<[survey: Survey | undefined, firstLine: number]> {
+): Promise<[profile: TableProfile | undefined, firstLine: number]> {
   const { file, csv = {} } = options
-  let survey: Survey | undefined
+  let profile: TableProfile | undefined
   let firstLine = 0
   for await (const rows of pieces) {
     for (const row of rows) {
       const { line } = row
       if (line < layout.firstLine || (!row.fault && isEmpty(row))) continue
       if (layout.isPadded) unpad(row)
-      if (!survey) {
+      if (!profile) {
         if (row.fault) throw placed(row.fault, { file, line })
-        survey = new Survey(row, layout.delimiter.replace(/(?<=.) $/, ''), csv)
+        profile = new TableProfile(row, layout.delimiter.replace(/(?<=.) $/, ''), csv)
         firstLine = line
         if (csv.header !== false) continue
       }
-      const fault = row.fault ?? survey.misfit(row)
+      const fault = row.fault ?? profile.misfit(row)
       if (fault) reject(fault, line, options)
       else {
-        survey.see(row)
-        spool.add(row, survey.columns.length)
+        profile.see(row)
+        spool.add(row, profile.columns.length)
       }
     }
     if (task.tick()) await task.pause()
   }
-  if (!survey && csv.headerRow !== undefined) {
+  if (!profile && csv.headerRow !== undefined) {
     throw invalidArgument(`the headerRow option (--header-row) is ${csv.headerRow}, but the text ends before that line`)
   }
-  return [survey, firstLine]
+  return [profile, firstLine]
 }
 
 function unpad({ cells, quoted }: Row): void {

@@ -5,8 +5,8 @@
 import { ByteWriter } from '../../base/bytes.js'
 import { type AppendableFile, platform } from '../../base/platform.js'
 import { writeBinaryString } from '../../base/text.js'
+import { unmarked } from './profile.js'
 import type { Row } from './rows.js'
-import { unmarked } from './survey.js'
 
 const PAGE_BYTES = 1024 * 1024
 

@@ -2,8 +2,7 @@
 import { DocumentError } from '../../base/errors.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { encodeDocument } from '../../codec/cbor/encode.js'
-import { dateText } from '../../codec/date.js'
-import { type Doc, formatPath, isMap, setField, type Value } from '../../codec/value.js'
+import { dateText, type Doc, formatPath, isMap, setField, type Value } from '../../codec/value.js'
 
 /** The plain value of a wrapper, or undefined for a map that is none. */
 export type Unwrap = (map: Doc, at: Unwrapper) => Value | undefined

@@ -1,6 +1,5 @@
 import { type DocumentError, LimitError, messageOf } from '../../base/errors.js'
-import { webGunzip } from '../../base/gunzip.js'
-import { platform } from '../../base/platform.js'
+import { platform, webGunzip } from '../../base/platform.js'
 import { invalidInput } from '../../codec/json/explain.js'
 import { type Chunks, peekChunks, startsWith } from './chunks.js'
 

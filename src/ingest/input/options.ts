@@ -1,6 +1,5 @@
 /** What the readers of JSON and of delimited text are told. */
 import type { ProllyError } from '../../base/errors.js'
-import type { CsvOptions, DetectedTable } from './csv-options.js'
 
 export interface ReadOptions {
   /** The name of the input in errors. */
@@ -20,4 +19,35 @@ export interface ReadOptions {
   onWarning?: (message: string) => void
   /** Called once for delimited text, before its first batch. */
   onTable?: (table: DetectedTable) => void
+}
+
+/** Settles what a CSV or TSV file leaves open. */
+export interface CsvOptions {
+  /** The character between cells. It is detected if it is a comma, a semicolon, a tab or a bar. */
+  delimiter?: string
+  /** The line that holds the columns' names, counted from 1. What is above it is passed over. */
+  headerRow?: number
+  /** With `false`, every row is data, and the columns are named `column1`, `column2` and so on. */
+  header?: boolean
+  /**
+   * The kinds of columns, by name: `string`, `number`, `decimal-point`, `decimal-comma`, `boolean`, `date`, `dmy`,
+   * `mdy` or `ymd`.
+   */
+  types?: Record<string, string>
+}
+
+export const CSV_OPTIONS = ['delimiter', 'headerRow', 'header', 'types']
+
+/** How a file of delimited text was read. */
+export interface DetectedTable {
+  /** The file's name, if it has one. */
+  file?: string
+  /** The character between its cells. */
+  delimiter: string
+  /** Its text encoding. */
+  encoding: string
+  /** The line of the header, if there is one. */
+  headerRow: number | undefined
+  /** `spelling` says how the file writes the values, where JSON or ISO 8601 would write them otherwise. */
+  columns: { name: string; kind: 'string' | 'number' | 'boolean' | 'date' | 'empty'; spelling?: string }[]
 }

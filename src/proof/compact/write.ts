@@ -1,6 +1,6 @@
 import { ByteWriter } from '../../base/bytes.js'
 import { writeBinaryString } from '../../base/text.js'
-import { writeVarint } from '../../codec/car/write.js'
+import { writeVarint } from '../../codec/car/frame.js'
 import { type Digest, DIGEST_BYTES, isOwnLink, LINK_BYTES, readOwnLink } from '../../codec/digest.js'
 import { BACK_LINK, END_OF_BLOCK, ESCAPE, LISTED_LINK, LITERAL, MAGIC, type ProofBlocks, VERSION } from './format.js'
 

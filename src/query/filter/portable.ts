@@ -1,7 +1,6 @@
 /** Filters without the objects that JSON lacks: a `Date` becomes its text, and each `RegExp` is listed apart. */
 import { invalidArgument } from '../../base/errors.js'
-import { dateText, isDate } from '../../codec/date.js'
-import { mapLeaves, type Value } from '../../codec/value.js'
+import { dateText, isDate, mapLeaves, type Value } from '../../codec/value.js'
 import { isRegExp } from './pattern.js'
 
 export interface PortableFilter {

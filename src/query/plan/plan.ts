@@ -11,7 +11,7 @@ import type { Field } from '../../index/fields.js'
 import { type Ordering, PrimaryKey } from '../../index/index.js'
 import { compareKeyIn } from '../../index/key-order.js'
 import type { KeyRange } from '../../tree/tree.js'
-import { allOf, type Condition, conjunctsOf } from '../filter/condition.js'
+import { allOf, type Condition, conjunctsOf, not } from '../filter/condition.js'
 import { type Cut, isPoint } from '../filter/interval.js'
 import type { ParsedQuery, SortField } from '../query.js'
 import { type Leap, planSearch } from '../text/plan.js'
@@ -216,4 +216,28 @@ function movedToTuple(condition: Condition, fields: readonly Field[]): Condition
   if ((condition.kind === 'exists' || condition.kind === 'type') && inner.length === 0) return undefined
   if (fields[position].fold && (condition.kind !== 'within' || condition.fold === false)) return undefined
   return { ...condition, path: new FieldPath([String(position), ...inner]) }
+}
+
+/** The conditions of which one must hold. */
+export function alternativesOf(condition: Condition): Condition[] {
+  return condition.kind === 'or' ? condition.parts.flatMap(alternativesOf) : [condition]
+}
+
+/** The query with one of its conditions replaced, and without its order. */
+export function withConjunct(query: ParsedQuery, conjunct: number, replacement: Condition): ParsedQuery {
+  const condition = allOf(conjunctsOf(query.condition).with(conjunct, replacement))
+  return { ...query, condition, sort: [], after: undefined }
+}
+
+/** Each index is read once, for the documents that meet one of its alternatives and none of an earlier index's. */
+export function planUnion(query: ParsedQuery, choice: UnionChoice<Ordering>): UnionPlan {
+  const alternatives = alternativesOf(conjunctsOf(query.condition)[choice.conjunct])
+  const earlier: Condition[] = []
+  const branches = [...new Set(choice.indexes)].map((ordering) => {
+    const own: Condition = { kind: 'or', parts: alternatives.filter((_, i) => choice.indexes[i] === ordering) }
+    const plan = planOver(ordering, withConjunct(query, choice.conjunct, allOf([own, ...earlier])))
+    earlier.push(not(own))
+    return plan
+  })
+  return { ...choice, branches, ordered: false }
 }

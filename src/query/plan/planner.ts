@@ -9,8 +9,18 @@ import { badBookmark } from '../bookmark.js'
 import { type Condition, conjunctsOf, partsOf } from '../filter/condition.js'
 import { loadPatterns } from '../filter/pattern.js'
 import type { ParsedQuery } from '../query.js'
-import { branchesOf, type IndexPlan, isCovered, isExact, needsNoDocument, type Plan, planOver } from './plan.js'
-import { alternativesOf, planUnion, withConjunct } from './union.js'
+import {
+  alternativesOf,
+  branchesOf,
+  type IndexPlan,
+  isCovered,
+  isExact,
+  needsNoDocument,
+  type Plan,
+  planOver,
+  planUnion,
+  withConjunct,
+} from './plan.js'
 
 export type Purpose = 'find' | 'count'
 

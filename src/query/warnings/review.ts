@@ -5,6 +5,7 @@
 import { DataError } from '../../base/errors.js'
 import type { CollectionView } from '../../index/view.js'
 import { holdDuring } from '../../store/store.js'
+import { type Condition, partsOf } from '../filter/condition.js'
 import type { ParsedGroupQuery } from '../group/query.js'
 import type { ParsedQuery } from '../query.js'
 import { judgeBucket, judgeComparison, typeOfElements } from './comparisons.js'
@@ -12,8 +13,7 @@ import { checkDefinition } from './definition.js'
 import { type Doubt, quote } from './doubt.js'
 import type { Outline } from './outline.js'
 import { follow, neverList } from './paths.js'
-import { searchWarnings } from './searches.js'
-import { type Survey, surveyOf } from './survey.js'
+import { type Sample, sampleOf } from './sample.js'
 import { bucketUsesOf, haveSameNames, type Use, usesOf } from './uses.js'
 
 /** A generated filter may name a great many fields. This many doubts are looked into. */
@@ -36,7 +36,7 @@ export function reviewGroups(
 async function reviewUses(view: CollectionView, query: ParsedQuery, uses: Use[]): Promise<string[]> {
   if (uses.length === 0) return []
   try {
-    return [...searchWarnings(query.condition), ...(await review(view, uses, query.fold, await surveyOf(view)))]
+    return [...searchWarnings(query.condition), ...(await review(view, uses, query.fold, await sampleOf(view)))]
   } catch (error) {
     // A block that is damaged or absent must fail only the queries that need it.
     if (error instanceof DataError) return []
@@ -44,30 +44,30 @@ async function reviewUses(view: CollectionView, query: ParsedQuery, uses: Use[])
   }
 }
 
-async function review(view: CollectionView, uses: Use[], fold: boolean, survey: Survey): Promise<string[]> {
-  const judge = (use: Use): Doubt | undefined => doubtOf(survey.outline, use, fold)
+async function review(view: CollectionView, uses: Use[], fold: boolean, sample: Sample): Promise<string[]> {
+  const judge = (use: Use): Doubt | undefined => doubtOf(sample.outline, use, fold)
   const warnings = new Set<string>()
   let doubts = 0
-  for (const use of survey.documents > 0 ? uses : []) {
+  for (const use of sample.documents > 0 ? uses : []) {
     let doubt = judge(use)
     if (!doubt) continue
     if (++doubts > MAX_DOUBTS) break
     if (isHedged(use, uses, judge)) continue
     const isConfirmed = await checkDefinition(view, use, doubt)
     if (isConfirmed === false) continue
-    if (!isConfirmed && restsOnAbsence(doubt) && survey.canReadOn(view)) {
+    if (!isConfirmed && restsOnAbsence(doubt) && sample.canReadOn(view)) {
       await holdDuring(
         view.tree.nodes.source,
-        survey.readOn(view, () => !restsOnAbsence(judge(use))),
+        sample.readOn(view, () => !restsOnAbsence(judge(use))),
       )
       doubt = judge(use)
     }
     if (!doubt) continue
     // A query that tests a field's type knows that it is mixed.
     if (doubt.isWitnessed && uses.some(({ role, steps }) => role === 'type' && isAbove(steps, use.steps))) continue
-    if (doubt.isWitnessed && !survey.isMadeOf(view)) return review(view, uses, fold, await surveyOf(view, true))
-    if (isConfirmed || survey.covers(view)) warnings.add(doubt.word('no document'))
-    else if (doubt.isLikely) warnings.add(doubt.word(`none of the ${survey.documents} documents sampled`))
+    if (doubt.isWitnessed && !sample.isMadeOf(view)) return review(view, uses, fold, await sampleOf(view, true))
+    if (isConfirmed || sample.covers(view)) warnings.add(doubt.word('no document'))
+    else if (doubt.isLikely) warnings.add(doubt.word(`none of the ${sample.documents} documents sampled`))
   }
   return [...warnings]
 }
@@ -106,4 +106,20 @@ function gist({ operands }: Use): string {
 
 function isAbove(outer: Use['steps'], steps: Use['steps']): boolean {
   return haveSameNames(outer, steps.slice(0, outer.length))
+}
+
+const HABITS: [RegExp, string][] = [
+  [/(^|\s)-\S/, 'a minus excludes no word; use $not for that'],
+  [/\sOR\s/, 'OR is a word like any other; use $or for alternatives'],
+  [/(^|\s)\*\S/, 'a star matches only the end of a word, as in lam*'],
+  [/"[^"]+\s[^"]+"/, 'quotes make no phrase, so the words match in any order'],
+]
+
+/** Notices a `$text` search that is written as for a search engine. */
+function searchWarnings(condition: Condition): string[] {
+  if (condition.kind !== 'pattern') return partsOf(condition).flatMap(searchWarnings)
+  const { source, flags, place } = condition.pattern
+  return flags === undefined
+    ? HABITS.flatMap(([habit, advice]) => (habit.test(source) ? `${place}: ${advice}` : []))
+    : []
 }

@@ -18,9 +18,9 @@ import { CollectionSpec } from '../../index/contents.js'
 import { describeFields, normalizeFields } from '../../index/fields.js'
 import { GoBlocks, goCidText } from './blocks.js'
 import { stageCar } from './car.js'
+import { type Filed, type GoCollection, Inventory } from './inventory.js'
 import { asKey, KeyGuess } from './key-guess.js'
 import { LeftOutBlocks } from './left-out.js'
-import { type Filed, type GoCollection, Survey } from './survey.js'
 
 type PrimaryKeys = Record<string, readonly string[]> | readonly string[]
 
@@ -36,12 +36,12 @@ export async function readGoCar(
   if (!isMap(primaryKeys) && !Array.isArray(primaryKeys))
     throw invalidArgument("primaryKeys must map collections to fields, such as { users: ['id'] }")
   const blocks = new GoBlocks()
-  const survey = new Survey()
+  const inventory = new Inventory()
   try {
-    await survey.read(blocks, await stageCar(car, blocks, draft.blocks, meter), draft.task)
+    await inventory.read(blocks, await stageCar(car, blocks, draft.blocks, meter), draft.task)
     const conversion = new Conversion(draft, blocks, meter)
-    const keys = await conversion.chooseKeys(survey, primaryKeys)
-    for (const [collection, documents] of survey.collections()) {
+    const keys = await conversion.chooseKeys(inventory, primaryKeys)
+    for (const [collection, documents] of inventory.collections()) {
       const spec = new CollectionSpec(collection.name, keys.get(collection.name)!)
       await conversion.addCollection(spec, collection, documents)
     }
@@ -49,7 +49,7 @@ export async function readGoCar(
     if (warning) onWarning?.(warning)
     return draft.root
   } finally {
-    survey.close()
+    inventory.close()
     blocks.close()
   }
 }
@@ -70,18 +70,18 @@ class Conversion {
     this.#prepaid = 2 * meter.bytes
   }
 
-  async chooseKeys(survey: Survey, given: PrimaryKeys): Promise<Map<string, string[]>> {
+  async chooseKeys(inventory: Inventory, given: PrimaryKeys): Promise<Map<string, string[]>> {
     const { task } = this.#draft
     const keys = new Map<string, string[]>()
     const fallback = Array.isArray(given) ? normalizeFields(given, 'a primary key') : undefined
     for (const [name, fields] of fallback ? [] : Object.entries(given)) {
-      if (!survey.names.includes(name)) {
-        throw invalidArgument(`the Go file has no collection "${name}"${didYouMean(name, survey.names)}`)
+      if (!inventory.names.includes(name)) {
+        throw invalidArgument(`the Go file has no collection "${name}"${didYouMean(name, inventory.names)}`)
       }
       keys.set(name, normalizeFields(fields, 'a primary key'))
     }
     task.begin('finding keys', 'documents')
-    for (const [{ name, primaryKey: recorded }, documents] of survey.collections()) {
+    for (const [{ name, primaryKey: recorded }, documents] of inventory.collections()) {
       const named = keys.get(name)
       if (recorded && named?.length) checkPrimaryKey(new CollectionSpec(name, recorded), named)
       const known = named ?? recorded ?? fallback

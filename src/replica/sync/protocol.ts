@@ -44,7 +44,7 @@ export const CAN_PUSH_HEADER = 'prollydb-can-push'
  */
 export const TICKET_HEADER = 'prollydb-ticket'
 
-export { ERROR_HEADER } from '../../http/token.js'
+export { ERROR_HEADER } from '../../http/client.js'
 
 /** The status of a push that does not follow the server's commit. */
 export const STALE = 409

@@ -1,6 +1,6 @@
 /** The server's limits, and what enforces those of time and concurrency. */
 import { AbortError } from '../../base/errors.js'
-import { checkMilliseconds, checkWholeNumber } from '../../http/settings.js'
+import { checkMilliseconds, checkWholeNumber } from '../../http/options.js'
 import { busy } from './answer.js'
 
 const AMOUNTS = {

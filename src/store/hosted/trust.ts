@@ -1,6 +1,6 @@
 import { invalidArgument, ProofError } from '../../base/errors.js'
 import { type Digest, parseRoot } from '../../codec/digest.js'
-import { checkWholeNumber } from '../../http/settings.js'
+import { checkWholeNumber } from '../../http/options.js'
 import { describeHead, printHead, type RemoteHead, signedBy, type SignedHead } from './head.js'
 import { checkPublicKey } from './keys.js'
 import type { TrustOptions } from './options.js'

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
 import type { CID } from 'multiformats/cid'
 import { ByteWriter, concatBytes } from '../../../src/base/bytes.js'
+import { writeCarBlock, writeCarHeader } from '../../../src/codec/car/frame.js'
 import { indexedCar } from '../../../src/codec/car/indexed.js'
 import type { RangeReader } from '../../../src/codec/car/range.js'
-import { writeCarBlock, writeCarHeader } from '../../../src/codec/car/write.js'
 import { DAG_CBOR, type Digest, toCid } from '../../../src/codec/digest.js'
 
 export interface TestBlock {

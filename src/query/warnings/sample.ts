@@ -40,24 +40,24 @@ const SPOT_CHECKS = 8
 /** Reading on asks this often whether the doubt is settled. */
 const DOCUMENTS_PER_CHECK = 256
 
-const byView = new WeakMap<CollectionView, Promise<Survey>>()
+const byView = new WeakMap<CollectionView, Promise<Sample>>()
 /** A spec lasts for as long as only documents change. */
-const latest = new WeakMap<CollectionSpec, Survey>()
+const latest = new WeakMap<CollectionSpec, Sample>()
 
-/** A survey that stands for this view. It may have been made of an earlier one, unless `fresh` is set. */
-export function surveyOf(view: CollectionView, fresh = false): Promise<Survey> {
-  let survey = fresh ? undefined : byView.get(view)
-  if (!survey) {
-    byView.set(view, (survey = Survey.of(view, fresh ? undefined : latest.get(view.spec))))
-    survey.then(
+/** A sample that stands for this view. It may have been made of an earlier one, unless `fresh` is set. */
+export function sampleOf(view: CollectionView, fresh = false): Promise<Sample> {
+  let sample = fresh ? undefined : byView.get(view)
+  if (!sample) {
+    byView.set(view, (sample = Sample.of(view, fresh ? undefined : latest.get(view.spec))))
+    sample.then(
       (made) => latest.set(view.spec, made),
       () => byView.delete(view),
     )
   }
-  return survey
+  return sample
 }
 
-export class Survey {
+export class Sample {
   readonly #census = new Census(() => new Outline())
   /** It only gains, so it may show documents that have since been changed or deleted. */
   readonly outline = this.#census.top
@@ -82,14 +82,14 @@ export class Survey {
     this.#origin = new WeakRef(view)
   }
 
-  static async of(view: CollectionView, earlier: Survey | undefined): Promise<Survey> {
+  static async of(view: CollectionView, earlier: Sample | undefined): Promise<Sample> {
     const release = hold(view.tree.nodes.source)
     try {
       const size = await sizeOf(view)
       if (earlier && (await earlier.#standsFor(view, size))) return earlier
-      const survey = new Survey(view, size)
-      await survey.#sample(view, size, survey.#effort.sample)
-      return survey
+      const sample = new Sample(view, size)
+      await sample.#readSpread(view, size, sample.#effort.sample)
+      return sample
     } finally {
       release()
     }
@@ -122,7 +122,7 @@ export class Survey {
     const { whole, wider } = this.#effort
     const size = await sizeOf(view)
     if (size > whole || (size * this.#bytes) / this.documents > wider.bytes) {
-      await this.#sample(view, size, wider)
+      await this.#readSpread(view, size, wider)
       this.#isExhausted = true
       return
     }
@@ -139,7 +139,7 @@ export class Survey {
     this.#covered.add(view)
   }
 
-  async #sample(view: CollectionView, size: number, { runs, length, bytes }: Spread): Promise<void> {
+  async #readSpread(view: CollectionView, size: number, { runs, length, bytes }: Spread): Promise<void> {
     const { primaryKey } = view.spec
     const isWhole = size <= runs * length
     const byteLimit = this.#bytes + bytes

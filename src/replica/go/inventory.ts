@@ -29,7 +29,7 @@ export interface Filed {
   cid: Uint8Array
 }
 
-export class Survey {
+export class Inventory {
   readonly #collections = new Map<string, GoCollection & { ordinal: number }>()
   readonly #documents = new Sorter(SORT_BYTES)
 

@@ -2,7 +2,7 @@
 import { invalidArgument, type ProllyError } from '../../base/errors.js'
 import { didYouMean } from '../../base/suggest.js'
 import { invalidInput } from '../../codec/json/explain.js'
-import type { CsvOptions } from '../input/csv-options.js'
+import type { CsvOptions } from '../input/options.js'
 import { Column } from './column.js'
 import { KINDS, PLACEHOLDER, readingsOf } from './readings.js'
 import { isBlank, type Row, textOf } from './rows.js'
@@ -14,7 +14,7 @@ export function unmarked(cell: string): string {
   return cell.charCodeAt(0) === 0x27 && MARKED.test(cell) ? cell.slice(1) : cell
 }
 
-export class Survey {
+export class TableProfile {
   readonly columns: Column[]
   readonly delimiter: string
   /** For each column that could not keep the name in the header, a warning. */

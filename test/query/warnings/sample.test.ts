@@ -6,8 +6,8 @@ import { DATABASE_FORMAT } from '../../../src/index/key-order.js'
 import { CollectionView } from '../../../src/index/view.js'
 import { open } from '../../../src/node.js'
 import { parseQuery } from '../../../src/query/query.js'
-import { NodeReader } from '../../../src/tree/node-reader.js'
 import { reviewQuery } from '../../../src/query/warnings/review.js'
+import { NodeReader } from '../../../src/tree/node-reader.js'
 import { carOf, collect } from '../../helpers/databases.js'
 
 const db = await open()
