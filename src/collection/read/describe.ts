@@ -5,7 +5,7 @@ import { decode } from '../../codec/cbor/decode.js'
 import { headLength, LIST, MAP, NULL, payloadOf, STRING } from '../../codec/cbor/item.js'
 import type { Value } from '../../codec/value.js'
 import type { CollectionView } from '../../index/view.js'
-import { Census, KIND_NAMES, type KindName, Place } from '../../query/census.js'
+import { Census, KIND_NAMES, Place } from '../../query/census.js'
 import { planOver } from '../../query/plan/plan.js'
 import { parseQuery } from '../../query/query.js'
 import { execute } from '../../query/scan/execute.js'
@@ -37,7 +37,7 @@ export interface FieldDescription {
   /** How many of the documents that were read have it. */
   count: number
   /** How many values it has of each kind, commonest first, by the names of `$type`. Each element of a list counts. */
-  kinds: Partial<Record<KindName, number>>
+  kinds: Partial<Record<(typeof KIND_NAMES)[number], number>>
   /** One of its values. If all are long, it is the start of a text, or absent. */
   example?: Value
 }
