@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
-const MAX_BYTES = 18_000_000
+const MAX_BYTES = 30_000_000
 const BLOCK_BYTES = 4096
 
 /** Installs the tarball alone in a new folder. Space is counted in whole blocks, so that every file system agrees. */

@@ -14,18 +14,12 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
-import { INSTALLED, licencesIn, PROJECT } from './packages.js'
-
-export { PROJECT }
-
-/** The installed packages that the source imports statically. Those behind an `import()` stay in node_modules. */
-const BUNDLED = ['multiformats', 'blockstore-core', '@ipld/dag-pb']
-const COMMON = { absWorkingDir: PROJECT, bundle: true, platform: 'node', target: 'node20', write: false }
+import { AS_SCRIPT, bundleWorker, licencesIn, PROJECT } from './bundles.js'
 
 /** `folder` must be two levels below the package's root, as dist/cli is. */
 export async function buildCli(folder) {
   mkdirSync(folder, { recursive: true })
-  replace(join(folder, 'entry-worker.js'), await bundleModule('src/engine/entries/node/entry-worker.ts'))
+  replace(join(folder, 'entry-worker.js'), await bundleWorker())
   const { program, licences } = await bundleProgram()
   replace(join(folder, 'program.js'), program)
   replace(join(folder, 'LICENSES.txt'), licences)
@@ -33,22 +27,15 @@ export async function buildCli(folder) {
   saveBytecode(folder)
 }
 
-/** One ES module that imports packages only. */
-export async function bundleModule(entry) {
-  return (await build({ ...COMMON, entryPoints: [entry], format: 'esm', packages: 'external' })).outputFiles[0].text
-}
-
 async function bundleProgram() {
   const { outputFiles, metafile } = await build({
-    ...COMMON,
+    ...AS_SCRIPT,
     entryPoints: ['src/cli/main.ts'],
-    format: 'cjs',
-    external: INSTALLED.filter((name) => !BUNDLED.includes(name)),
+    write: false,
     define: { 'import.meta.url': 'launcherUrl' },
     minifyWhitespace: true,
     lineLimit: 200,
     legalComments: 'none',
-    metafile: true,
   })
   // A script cannot import, so the launcher does it.
   const code = outputFiles[0].text.replace(/^#!.*/, '').replace(/(?<![.\w$])import\((?=\s*")/g, 'importModule(')

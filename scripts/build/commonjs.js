@@ -5,28 +5,20 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
-import { licencesIn, PROJECT } from './packages.js'
+import { AS_SCRIPT, licencesIn, PROJECT } from './bundles.js'
 
-/** The dependencies that have a CommonJS form. The others are copied in. */
-const REQUIRED = ['papaparse', 'pg', 're2js']
 const ENTRIES = ['node', 'verify']
 
 /** `folder` must be just below the entry points' declarations. */
 export async function buildCommonJs(folder) {
   const contents = ENTRIES.map((name) => `export * as ${name} from './src/${name}.ts'`).join('\n')
   const { metafile } = await build({
-    absWorkingDir: PROJECT,
+    ...AS_SCRIPT,
     stdin: { contents, resolveDir: PROJECT },
     outfile: join(folder, 'library.cjs'),
-    bundle: true,
-    format: 'cjs',
-    platform: 'node',
-    target: 'node20',
-    external: REQUIRED,
     supported: { 'dynamic-import': false },
     // With no URL to find the worker's file by, a large write stays on the calling thread.
     define: { 'import.meta.url': 'undefined' },
-    metafile: true,
   })
   for (const name of ENTRIES) {
     const exported = `{ __esModule: true, ...require('./library.cjs').${name} }`

@@ -2,10 +2,10 @@
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
-import { licencesIn, PROJECT } from './packages.js'
+import { licencesIn, PROJECT } from './bundles.js'
 
 /** What the library loads on first use for calls that the explorer never makes. */
-const UNUSED = /unixfs|papaparse|dag-pb|\/(schema|loading|go|sync|browser)\/|\/(follow|live|indexed|all-features)\.js$/
+const UNUSED = /dag-pb|\/(schema|loading|go|sync|browser)\/|\/(follow|attachments|all-features)\.js$/
 
 const leaveOutUnused = {
   name: 'leave-out-unused',
@@ -28,7 +28,6 @@ export async function buildExplorer(folder) {
     format: 'esm',
     target: 'es2022',
     bundle: true,
-
     minify: true,
     plugins: [leaveOutUnused],
     legalComments: 'none',

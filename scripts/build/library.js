@@ -1,25 +1,18 @@
 /**
- * Builds the three entry points as a few large modules that they share. Given hundreds of small ones, a bundler such
- * as esbuild makes a chunk for each set of features that share a file, and a page starts by fetching about eighty.
- *
- *     node.js, main.js, verify.js   the entry points
- *     chunks/                       their code, and the worker thread, which the library looks for beside itself
- *     LICENSES.txt                  of the packages that are copied in
+ * Builds the three entry points, with their code in `chunks/` and every package left as an import. This takes rolldown,
+ * which lets us choose the chunks. esbuild makes one for each set of features that share a file, and a page would
+ * start by fetching dozens.
  */
 import { rmSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { isAbsolute, join } from 'node:path'
 import { rolldown } from 'rolldown'
-import { bundleModule } from './cli.js'
-import { INSTALLED, licencesOf, PROJECT } from './packages.js'
+import { bundleWorker, PROJECT } from './bundles.js'
 
-const SOURCE = join(PROJECT, 'src')
-const MAIN = join(SOURCE, 'main.ts')
-const NODE = join(SOURCE, 'node.ts')
-const VERIFY = join(SOURCE, 'verify.ts')
+const [NODE, MAIN, VERIFY] = ['node', 'main', 'verify'].map((name) => join(PROJECT, 'src', `${name}.ts`))
 
 /**
- * What a page loads at once goes in three chunks: what the verifier starts with, what it may load later, and
- * the rest. The bundler divides what is left as it sees fit.
+ * What a page loads at once goes in three chunks: what the verifier starts with, what it may load later, and the
+ * rest. The bundler divides what is left as it sees fit.
  */
 function chunkNamer() {
   let chunks
@@ -47,14 +40,14 @@ export async function buildLibrary(folder) {
   const bundle = await rolldown({
     cwd: PROJECT,
     input: { node: NODE, main: MAIN, verify: VERIFY },
-    external: (id) => id.startsWith('node:') || INSTALLED.some((name) => id === name || id.startsWith(`${name}/`)),
+    external: (id) => !id.startsWith('.') && !isAbsolute(id),
     platform: 'browser',
     transform: { target: 'es2022' },
     preserveEntrySignatures: 'allow-extension',
-    resolve: { extensionAlias: { '.js': ['.ts', '.js'] } },
+    resolve: { extensionAlias: { '.js': ['.ts'] } },
   })
   rmSync(join(folder, 'chunks'), { recursive: true, force: true })
-  const { output } = await bundle.write({
+  await bundle.write({
     dir: folder,
     format: 'esm',
     chunkFileNames: 'chunks/[name].js',
@@ -62,6 +55,5 @@ export async function buildLibrary(folder) {
     codeSplitting: { includeDependenciesRecursively: false, groups: [{ debugName: 'start', name: chunkNamer() }] },
   })
   await bundle.close()
-  writeFileSync(join(folder, 'chunks/entry-worker.js'), await bundleModule('src/engine/entries/node/entry-worker.ts'))
-  writeFileSync(join(folder, 'LICENSES.txt'), licencesOf(output.flatMap(({ moduleIds = [] }) => moduleIds)))
+  writeFileSync(join(folder, 'chunks/entry-worker.js'), await bundleWorker())
 }

@@ -1,7 +1,8 @@
 /** Builds the CLI, and the library for child processes, into a package of the run's own that no other build disturbs. */
 import { chmodSync, copyFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { buildCli, PROJECT } from '../../scripts/build/cli.js'
+import { PROJECT } from '../../scripts/build/bundles.js'
+import { buildCli } from '../../scripts/build/cli.js'
 import { buildLibrary } from '../../scripts/build/library.js'
 
 export default async function setUp(project) {

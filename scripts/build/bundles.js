@@ -1,22 +1,35 @@
-/** Which packages users install, and the licences of those that the build copies into the library instead. */
+/** What the builds share. */
 import { readdirSync, readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { build } from 'esbuild'
 
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url))
 
-const { dependencies, peerDependencies } = JSON.parse(readFileSync(join(PROJECT, 'package.json'), 'utf8'))
-/** The packages that users install. The library must import these, so that it shares their `CID` class. */
-export const INSTALLED = Object.keys({ ...dependencies, ...peerDependencies })
+const FOR_NODE = { absWorkingDir: PROJECT, bundle: true, platform: 'node', target: 'node20' }
+
+/**
+ * The options of a bundle that cannot import ES modules. It requires the dependencies that have a CommonJS form, and
+ * has to hold the others.
+ */
+export const AS_SCRIPT = {
+  ...FOR_NODE,
+  format: 'cjs',
+  external: ['commander', 'papaparse', 'pg', 're2js'],
+  metafile: true,
+}
+
+/** The library's worker thread as one module, which the library looks for beside itself. */
+export async function bundleWorker() {
+  const entryPoints = ['src/engine/entries/node/entry-worker.ts']
+  const { outputFiles } = await build({ ...FOR_NODE, entryPoints, format: 'esm', packages: 'external', write: false })
+  return outputFiles[0].text
+}
 
 /** The licences and notices of the packages that have code in an esbuild bundle. */
 export function licencesIn({ outputs }) {
   const kept = ({ inputs }) => Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0)
-  return licencesOf(Object.values(outputs).flatMap(kept))
-}
-
-/** The licences and notices of the packages that these files belong to. */
-export function licencesOf(files) {
+  const files = Object.values(outputs).flatMap(kept)
   const folders = files.flatMap((path) => /^.*node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/.exec(path)?.[0] ?? [])
   // Several name the Apache licence and leave out its text, which TypeScript's package has.
   const apache = readFileSync(join(PROJECT, 'node_modules/typescript/LICENSE.txt'), 'utf8')
