@@ -8,16 +8,14 @@ import { isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { parseRoot, toCid } from '../codec/digest.js'
 import { asLink, type Doc, type Value } from '../codec/value.js'
-import { accessThrough } from '../collection/access/access.js'
+import { accessThrough, loadFor } from '../collection/access/access.js'
 import type { Warnings } from '../collection/access/warnings.js'
 import { sourceOf } from '../engine/state/state.js'
 import type { StateReader } from '../engine/state/state-reader.js'
 import { WriteQueue } from '../engine/write/queue.js'
 import { Contents } from '../index/contents.js'
-import { commitRoot, restore } from '../replica/history/commit.js'
-import { type Change, changesBetween } from '../replica/history/diff.js'
-import { CommitGraph } from '../replica/history/graph.js'
-import { type Commit, describeCommit, resolveRevision } from '../replica/history/history.js'
+import type { Change } from '../replica/history/diff.js'
+import type { Commit } from '../replica/history/history.js'
 import { type RootChange, watch, type WatchOptions } from '../replica/history/watch.js'
 import type { MergeSummary } from '../replica/merge/merge.js'
 import {
@@ -50,6 +48,7 @@ export type Revision = CID | OtherDatabase
 
 const loadAttachments = onFirstUse('attachments', () => import('./files/attachments.js'))
 const loadExchange = onFirstUse('exporting and merging', () => import('./exchange.js'))
+const loadHistory = onFirstUse('history', () => import('./history.js'))
 
 const RECEIVE_OPTIONS = ['budget', 'primaryKeys', 'onWarning', ...TASK_OPTIONS]
 
@@ -128,7 +127,7 @@ export class Database extends Scope {
   async commit(message?: string): Promise<Commit> {
     this.#warnings.noteUnknownOptions('commit', arguments[1])
     if (message !== undefined && typeof message !== 'string') throw invalidArgument('a commit message must be text')
-    return describeCommit(await this.#queue.run((draft) => commitRoot(draft, message)))
+    return this.#queue.run(async (draft) => (await loadHistory()).commit(draft, message))
   }
 
   /**
@@ -138,8 +137,7 @@ export class Database extends Scope {
    */
   async log(): Promise<Commit[]> {
     this.#warnings.noteUnknownOptions('log', arguments[0])
-    const { snapshot, head } = await this.#states.latest()
-    return (await new CommitGraph(snapshot).log(head.commit)).map(describeCommit)
+    return (await loadHistory()).log(this.#states)
   }
 
   /**
@@ -155,7 +153,8 @@ export class Database extends Scope {
     const digest = parseRoot(revision)
     const { contents, head } = this.#states.justShown(digest) ?? (await this.#states.rooted())
     const { source } = contents.tree.nodes
-    const fixed = digest === head.root ? head : await resolveRevision(source, digest)
+    const fixed =
+      digest === head.root ? head : await (await loadFor(contents, loadHistory)).resolveRevision(source, digest)
     return new Database(
       new WriteQueue(await this.#states.fixedAt(source, fixed)),
       this.#warnings,
@@ -184,7 +183,7 @@ export class Database extends Scope {
     }
     this.#warnings.noteUnknownOptions('restore', options, RECEIVE_OPTIONS)
     const digest = parseRoot(revision)
-    await this.#queue.run((draft) => restore(draft, digest), new Task())
+    await this.#queue.run(async (draft) => (await loadHistory()).restore(draft, digest), new Task())
   }
 
   /**
@@ -439,6 +438,7 @@ export class Database extends Scope {
     options: ImportOptions,
     task: Task,
   ): AsyncGenerator<Change, void, undefined> {
+    const { changesBetween, resolveRevision } = await loadHistory()
     const { contents } = await this.#states.rooted()
     const { nodes } = contents.tree
     const received: Incoming[] = []

@@ -87,7 +87,6 @@ const AT_HAND: Calls = {
   'a new folded index': on('plain', (people) => people.createIndex(['name'], FOLD)),
   'a new text index': on('plain', (people) => people.createIndex(['name'], { text: true })),
   'a new summary': on('plain', (people) => people.createSummary({ by: ['age'] })),
-  commit: async (db) => String((await db.commit('first')).root),
 }
 
 const CALLS: Calls = {
@@ -98,6 +97,7 @@ const CALLS: Calls = {
   'a put under a schema': on('typed', (people) => people.put(ASA)),
   describe: on('plain', (people) => people.describe()),
   CSV: on('plain', (people) => people.ingest(Buffer.from('id,name\n7,Ann\n'), { format: 'csv' })),
+  commit: async (db) => String((await db.commit('first')).root),
   merge: async (db) => (await db.merge(car)).kind,
   check: async (db) => (await db.check()).ok,
   attach: async (db) => String(await db.attach(new Uint8Array(3))),

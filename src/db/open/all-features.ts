@@ -25,6 +25,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../exchange.js'),
     import('../files/attachments.js'),
     import('../files/resolve.js'),
+    import('../history.js'),
     import('../upkeep/background.js'),
     import('../upkeep/check.js'),
     import('../upkeep/gc.js'),

@@ -4,7 +4,6 @@ import { compareItems } from '../../codec/cbor/order.js'
 import { GroupTable } from '../group/table.js'
 import { Tallier } from '../group/tallier.js'
 import { Tally } from '../group/tally.js'
-import { addTally, type Gains } from './source.js'
 import type { Summary } from './summary.js'
 
 /** For each table of groups, shared by the summaries of a collection. */
@@ -63,3 +62,12 @@ export class SummaryChanges {
 export function isNothing({ count, sums }: Tally): boolean {
   return count === 0 && sums.every((sum) => sum.terms === 0 && sum.skipped === 0 && sum.total() === 0)
 }
+
+export function addTally(into: Tally, { count, sums }: Tally, sign: 1 | -1 = 1): Tally {
+  into.count += sign * count
+  into.sums.forEach((sum, i) => sum.merge(sums[i], sign))
+  return into
+}
+
+/** What some writes add to each group of a summary, by the group's key as a binary string. */
+export type Gains = ReadonlyMap<string, Tally>

@@ -8,8 +8,7 @@ import type { TreeEditor } from '../../tree/editor.js'
 import { entriesIn } from '../../tree/scan.js'
 import type { Tree } from '../../tree/tree.js'
 import type { Tally } from '../group/tally.js'
-import { isNothing, SummaryChanges } from './changes.js'
-import { addTally } from './source.js'
+import { addTally, isNothing, SummaryChanges } from './changes.js'
 import { summariesOf, type Summary } from './summary.js'
 
 /** Undefined if the collection has no summary. `base` has the summaries' entries before the changes. */

@@ -15,21 +15,13 @@ import type { GroupTable } from '../group/table.js'
 import type { Tally } from '../group/tally.js'
 import { compareBounds } from '../plan/plan.js'
 import type { QueryContext } from '../scan/scan.js'
+import { addTally, type Gains } from './changes.js'
 import { fitOf, type SummaryFit } from './fit.js'
 import { readSummary, summariesOf, type Summary } from './summary.js'
-
-/** What some writes add to each group of a summary, by the group's key as a binary string. */
-export type Gains = ReadonlyMap<string, Tally>
 
 /** A view with writes that its tree lacks. */
 export interface WithGains {
   gains(summary: Summary): Gains
-}
-
-export function addTally(into: Tally, { count, sums }: Tally, sign: 1 | -1 = 1): Tally {
-  into.count += sign * count
-  into.sums.forEach((sum, i) => sum.merge(sums[i], sign))
-  return into
 }
 
 export class SummarySource implements GroupFeed {
