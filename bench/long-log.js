@@ -1,7 +1,7 @@
 /** Puts students until one more would make a checkpoint due, then exits without closing. */
 import { encode } from '../dist/modules/codec/cbor/encode.js'
 import { open } from '../dist/modules/node.js'
-import { THRESHOLDS } from '../dist/modules/store/thresholds.js'
+import { THRESHOLDS } from '../dist/modules/store/log/thresholds.js'
 import { givenTask, report } from './measure.js'
 import { COLLECTION, student } from './workloads/students.js'
 

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import '../dist/modules/node.js' // installs the checksum that the store needs
-import { DiskStore } from '../dist/modules/store/folder/store.js'
+import { FolderStore } from '../dist/modules/store/folder/store.js'
 import { copyFolder } from './folders.js'
 import { duration, inProcess, median, printTable, thousands, timed, verdict } from './measure.js'
 import { loadedFolder } from './race.js'
@@ -14,8 +14,8 @@ const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
 const ROUNDS = 21
 
 async function logLength(path) {
-  const store = await DiskStore.open(path, { readOnly: true })
-  const { length } = store.snapshot().log.writes
+  const store = await FolderStore.open(path, { readOnly: true })
+  const { length } = store.snapshot().log
   await store.close()
   return length
 }

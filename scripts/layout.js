@@ -22,7 +22,7 @@ const ORDER = {
   query: 'warnings summary group ahead scan plan text . types filter',
   index: 'schema .',
   tree: 'walk .',
-  store: 'folder browser postgres hosted car pack .',
+  store: 'folder browser postgres hosted car log pack .',
   'store/folder': 'salvage . lock journal files',
   codec: 'car json words fold path cbor .',
 }

@@ -21,7 +21,7 @@ import type { BackUp } from './db/upkeep/backup.js'
 import type { SalvageSummary } from './db/upkeep/node/salvage.js'
 import type { PublishOptions } from './server/publish.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
-import { DiskStore } from './store/folder/store.js'
+import { FolderStore } from './store/folder/store.js'
 import type { PublishedHead } from './store/hosted/options.js'
 
 installNodePlatform()
@@ -45,7 +45,7 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) =>
     return { store: await CarStore.open(new FileRange(path), root), origin: path }
   }
   refuseRoot(root)
-  return { store: await DiskStore.open(path, { readOnly, cacheBytes }), origin: path }
+  return { store: await FolderStore.open(path, { readOnly, cacheBytes }), origin: path }
 }
 
 const backUp: BackUp = async (source, path, task) =>

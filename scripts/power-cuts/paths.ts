@@ -1,16 +1,16 @@
 /** Counts how often the store takes each of its paths, so that a simulation cannot pass by missing one. */
-import { DiskBatch } from '../../src/store/folder/batch.js'
+import { FolderBatch } from '../../src/store/folder/batch.js'
 import { Format1Handover } from '../../src/store/folder/format-1.js'
 import { JournalLock } from '../../src/store/folder/lock/lock.js'
-import { DiskStore } from '../../src/store/folder/store.js'
+import { FolderStore } from '../../src/store/folder/store.js'
 
 /** A path is taken when this method gives this result. */
 const PATHS: Record<string, [prototype: object, method: string, result: unknown]> = {
-  'logged writes': [DiskStore.prototype, 'append', true],
-  'saves of the tree': [DiskBatch.prototype, 'save', true],
-  checkpoints: [DiskBatch.prototype, 'saveCheckpoint', true],
-  'joins of packs': [DiskStore.prototype, 'joinPacks', true],
-  'reclaimings of space': [DiskBatch.prototype, 'replaceAll', true],
+  'logged writes': [FolderStore.prototype, 'append', true],
+  'saves of the tree': [FolderBatch.prototype, 'save', true],
+  checkpoints: [FolderBatch.prototype, 'saveCheckpoint', true],
+  'joins of packs': [FolderStore.prototype, 'joinPacks', true],
+  'reclaimings of space': [FolderBatch.prototype, 'replaceAll', true],
   migrations: [Format1Handover.prototype, 'advance', true],
   'oustings of a writer': [JournalLock.prototype, 'claim', 'ousted'],
 }

@@ -2,7 +2,7 @@
 import { simulate, Violation } from './simulate.js'
 
 /** These only pass a sync on, so the place that asked for it is further up the stack. */
-const WRAPPERS = /store[\\/]disk[\\/](file|system)\.ts/
+const WRAPPERS = /base[\\/]node[\\/](file|system)\.ts/
 
 /** Enough to get past the simulator's own frames and the wrappers. */
 const FRAMES = 16

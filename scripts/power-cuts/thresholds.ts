@@ -1,5 +1,5 @@
 /** Shrinks the store's thresholds, so that a few dozen small writes reach what otherwise takes megabytes. */
-import { THRESHOLDS } from '../../src/store/thresholds.js'
+import { THRESHOLDS } from '../../src/store/log/thresholds.js'
 import type { Random } from './random.js'
 
 /** Returns the function that puts them back. */

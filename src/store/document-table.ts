@@ -1,5 +1,5 @@
 /**
- * A folder's shortcut from a document's id to its bytes, which spares a read the way down the tree. It is local and
+ * A store's shortcut from a document's id to its bytes, which spares a read the way down the tree. It is local and
  * unhashed, and may be partial: where it does not know, the reader asks the tree.
  *
  * It holds no ids, only their hashes. For each hash it has the document last written, so the reader must check that

@@ -1,4 +1,4 @@
-import { corrupt } from '../base/errors.js'
+import { corrupt, DataError } from '../base/errors.js'
 import { decode } from '../codec/cbor/decode.js'
 import { encode } from '../codec/cbor/encode.js'
 import { type Digest, digestIn, toCid } from '../codec/digest.js'
@@ -13,9 +13,18 @@ export function encodeHead({ root, commit, pins }: Head): Uint8Array {
 export function decodeHead(bytes: Uint8Array): Head {
   const value = decode(bytes)
   const fields = isMap(value) ? value : {}
+  refuseUnknownFields('head', fields, ['root', 'commit', 'pins'])
   const root = linked(fields.root)
   if (!root) throw corrupt('the stored head names no root')
   return { root, commit: linked(fields.commit), pins: linked(fields.pins) }
+}
+
+/** The next save would drop a field that a later release has added, so a store that has one is not read at all. */
+export function refuseUnknownFields(what: string, stored: object, known: readonly string[]): void {
+  const unknown = Object.keys(stored).find((field) => !known.includes(field))
+  if (unknown === undefined) return
+  const message = `the stored ${what} has a field "${unknown}", which this release does not know; upgrade prollydb`
+  throw new DataError('UNKNOWN_VERSION', message)
 }
 
 export function sameHead(a: Head | undefined, b: Head | undefined): boolean {

@@ -1,13 +1,19 @@
 /**
- * What the database needs of storage: immutable blocks, and one head that moves by compare-and-swap.
- * A write stages blocks in a {@link Batch} and saves them with the new head, all or nothing.
+ * What the database needs of storage: immutable blocks, named by their hashes, and one head.
+ *
+ * - A write stages blocks in a {@link Batch} and saves them with the new head, durably and all or nothing.
+ * - A save names the {@link Snapshot} that it built on, and is refused if the store has moved past it. Nothing else
+ *   orders writers, whether in one process or many.
+ * - A snapshot never changes. Blocks go only in a sweep, and a snapshot that is held keeps its own.
+ * - What only some stores can do is an optional member: one capability, which a wrapper passes on whole or not at all.
  */
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { DataError, UsageError } from '../base/errors.js'
 import { platform } from '../base/platform.js'
 import { type Digest, toCid } from '../codec/digest.js'
+import type { DocumentTableSink } from './document-table.js'
+import type { LogState, StoreLog, TreeOptions } from './logging.js'
 
-/** Somewhere to read blocks. Each optional member is one capability, which a wrapper passes on whole or not at all. */
 export interface BlockSource {
   /**
    * The block's bytes, which the caller must not change, or undefined if it is not held. A source that is not ours
@@ -71,25 +77,23 @@ export interface Snapshot extends BlockSource {
   readonly head: Head | undefined
   /** Rises from one snapshot of a handle to the next. */
   readonly version: number
-  /** In a folder with writes after its last commit: a random number for the first, which a copy of the folder shares. */
-  readonly firstWrite?: number
+  /** Present where the store has a log. */
+  readonly log?: LogState
 }
 
-export interface SaveOptions {
+export interface SaveOptions extends TreeOptions {
   /** Drops every block of the store that was not put in this batch. Only where the store has `canSweep`. */
   sweep?: boolean
   /** The store may hold damaged copies of the batch's blocks, and must read these ones from now on. */
   overwrite?: boolean
-  /** Whether a caller is about to be shown the root. */
-  isShown?: boolean
-  /** About how many bytes of blocks the base has and the new head has not. */
-  replacedBytes?: number
   /** Ends any wait with an `AbortError`, for as long as it is certain that nothing has been saved. */
   signal?: AbortSignal
 }
 
 /** Blocks on their way into a store. `get` sees this batch's blocks only. */
 export interface Batch extends BlockSource, BlockSink {
+  /** Present where the store files documents by their ids. */
+  readonly table?: DocumentTableSink
   /** Writers await this every few hundred blocks, so that a batch bound for a slow store can empty its buffer. */
   drain(): Awaitable<void>
   /**
@@ -107,6 +111,8 @@ export interface Store {
   readonly readOnly: boolean
   /** False if the blocks are shared with others, so that none may be deleted. */
   readonly canSweep: boolean
+  /** Present where small writes need not be saved as trees. */
+  readonly log?: StoreLog
   /** The latest state, whoever wrote it. While nothing has changed it is the same object. */
   snapshot(): Awaitable<Snapshot>
   begin(): Batch

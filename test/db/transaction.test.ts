@@ -3,8 +3,8 @@ import { MemoryBlockstore } from 'blockstore-core'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Database } from '../../src/db/database.js'
 import { open } from '../../src/node.js'
-import { DiskBatch } from '../../src/store/folder/batch.js'
-import { DiskStore } from '../../src/store/folder/store.js'
+import { FolderBatch } from '../../src/store/folder/batch.js'
+import { FolderStore } from '../../src/store/folder/store.js'
 import { checkedDatabase, collect, failure, scratchFolder } from '../helpers/databases.js'
 
 const KEYED = { primaryKey: ['id'] }
@@ -59,7 +59,7 @@ test('writes that are not awaited all land, in one save, even if the database is
   const db = await open(path)
   const things = await db.collection('things', KEYED)
   await things.createIndex(['n'], { unique: true })
-  const saves = [vi.spyOn(DiskBatch.prototype, 'save'), vi.spyOn(DiskStore.prototype, 'append')]
+  const saves = [vi.spyOn(FolderBatch.prototype, 'save'), vi.spyOn(FolderStore.prototype, 'append')]
   onTestFinished(() => void vi.restoreAllMocks())
   const writes = Array.from({ length: 2000 }, (_, id) => things.put({ id, n: id }))
   await db.close()

@@ -2,6 +2,7 @@ import 'fake-indexeddb/auto'
 import { forceCloseDatabase } from 'fake-indexeddb'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { open } from '../../src/main.js'
+import { HEAD, resultOf } from '../../src/store/browser/connection.js'
 import { IndexedDbStore } from '../../src/store/browser/store.js'
 import { blocks } from '../codec/car/fixtures.js'
 import { held, write } from './suite.js'
@@ -32,6 +33,20 @@ test('makes way for an upgrade, and refuses the newer format', async () => {
   await upgrade('upgraded', 2)
   await expect(store.snapshot()).rejects.toMatchObject({ code: 'CLOSED' })
   await expect(IndexedDbStore.open('upgraded')).rejects.toMatchObject({ code: 'UNKNOWN_VERSION' })
+})
+
+test('refuses a head record with a field that it does not know, and leaves it there', async () => {
+  const store = await IndexedDbStore.open('later')
+  await write(store, [a])
+  const base = await store.snapshot()
+  const db = await resultOf<IDBDatabase>(indexedDB.open('later'))
+  const heads = () => db.transaction(HEAD, 'readwrite').objectStore(HEAD)
+  const record = { ...(await resultOf<object>(heads().get(HEAD))), local: 1 }
+  await resultOf(heads().put(record, HEAD))
+  await expect(store.snapshot()).rejects.toMatchObject({ code: 'UNKNOWN_VERSION' })
+  await expect(store.begin().save(base, { root: b.digest })).rejects.toMatchObject({ code: 'UNKNOWN_VERSION' })
+  expect(await resultOf(heads().get(HEAD))).toEqual(record)
+  db.close()
 })
 
 test('a commit that fails midway leaves nothing, and the store stays usable', async () => {

@@ -8,7 +8,7 @@ import { onTestFinished } from 'vitest'
 import { BlockstoreStore } from '../../src/store/blockstore.js'
 import { IndexedDbStore } from '../../src/store/browser/store.js'
 import { MemoryStore } from '../../src/store/memory.js'
-import { DiskStore } from '../../src/store/folder/store.js'
+import { FolderStore } from '../../src/store/folder/store.js'
 import { installNodePlatform } from '../../src/base/node/platform.js'
 import { storeSuite } from './suite.js'
 
@@ -35,7 +35,7 @@ storeSuite('disk', {
   create() {
     const folder = mkdtempSync(join(tmpdir(), 'prollydb-'))
     onTestFinished(() => rmSync(folder, { recursive: true }))
-    return (options) => DiskStore.open(join(folder, 'db'), options)
+    return (options) => FolderStore.open(join(folder, 'db'), options)
   },
   shared: true,
   sweeps: true,

@@ -3,8 +3,7 @@ import { dirname } from 'node:path'
 import { invalidArgument, ioError, NotFoundError } from '../errors.js'
 import type { Files } from '../files.js'
 import { errnoOf, syncFolder } from './file.js'
-import { isAbandoned, startHeartbeat } from './heartbeat.js'
-import { temporariesBeside, temporaryBeside } from './sibling.js'
+import { isAbandoned, startHeartbeat, temporariesBeside, temporaryBeside } from './heartbeat.js'
 import { system } from './system.js'
 
 const CHUNK_BYTES = 2 ** 20

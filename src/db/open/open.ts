@@ -9,7 +9,6 @@ import { WriteQueue } from '../../engine/write/queue.js'
 import type { HttpOptions } from '../../http/options.js'
 import type { BlockstoreLike } from '../../store/blockstore.js'
 import type { TrustOptions } from '../../store/hosted/options.js'
-import { isLogging } from '../../store/logging.js'
 import { MemoryStore } from '../../store/memory.js'
 import type { Store } from '../../store/store.js'
 import { Database } from '../database.js'
@@ -107,23 +106,21 @@ export async function openWith(
       'all features',
       import('./all-features.js').then((all) => all.loadAllFeatures()),
     )
-  const { store, origin } = url
+  const { store, origin }: { store: Store; origin?: string } = url
     ? await (await importing('URLs', import('../../store/hosted/store.js'))).openRemote(url, options)
     : isPlace
       ? await openStore(place, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE })
       : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), origin: undefined }
-  const states = await StateReader.open(store, isLogging(store) ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
+  const states = await StateReader.open(store, store.log ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
   if (!create && !states.last.snapshot.head) {
     await states.close()
     throw new NotFoundError('NOT_FOUND', `there is no database ${origin === undefined ? 'to open' : `at ${origin}`}`)
   }
   const queue = new WriteQueue(states, readOnly)
-  if (isLogging(store))
-    queue.upkeep = new (await importing('folders', import('../upkeep/background.js'))).BackgroundUpkeep(
-      queue,
-      store,
-      retain,
-    )
+  if (store.log) {
+    const { BackgroundUpkeep } = await importing('folders', import('../upkeep/background.js'))
+    queue.upkeep = new BackgroundUpkeep(queue, store.log, retain)
+  }
   return new Database(queue, warnings, origin, backUp)
 }
 

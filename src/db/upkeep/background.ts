@@ -7,8 +7,8 @@ import { platform } from '../../base/platform.js'
 import { Task } from '../../base/task.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
-import type { LoggingSnapshot, LoggingStore } from '../../store/logging.js'
-import { logFullness, THRESHOLDS } from '../../store/thresholds.js'
+import { isWasteful, logFullness, THRESHOLDS } from '../../store/log/thresholds.js'
+import type { StoreLog } from '../../store/logging.js'
 import { reclaim } from './reclaim.js'
 import type { Retention } from './retention.js'
 
@@ -48,7 +48,7 @@ export class BackgroundUpkeep {
   readonly #packs: Chore
   #hasWritten = false
 
-  constructor(queue: WriteQueue, store: LoggingStore, retain: Retention | undefined) {
+  constructor(queue: WriteQueue, log: StoreLog, retain: Retention | undefined) {
     const states = (this.#states = queue.states)
     this.#retain = retain
     this.#checkpoints = new Chore(async () => {
@@ -57,7 +57,7 @@ export class BackgroundUpkeep {
       return !this.#isLogLong
     })
     this.#packs = new Chore(async () => {
-      const isDone = await (this.#isWasteful ? reclaim(queue, store, retain) : store.joinPacks(Task.inBackground()))
+      const isDone = await (this.#isWasteful ? reclaim(queue, log, retain) : log.joinPacks(Task.inBackground()))
       await states.refresh()
       return isDone
     })
@@ -83,21 +83,17 @@ export class BackgroundUpkeep {
     await this.#packs.running
   }
 
-  get #snapshot(): LoggingSnapshot {
-    return this.#states.last.snapshot as LoggingSnapshot
-  }
-
   get #isLogLong(): boolean {
-    return logFullness(this.#snapshot.log) >= 1
+    return logFullness(this.#states.last.overlay.log) >= 1
   }
 
   get #isWasteful(): boolean {
-    const { total, garbage, shownGarbage } = this.#snapshot.usage
-    const waste = garbage + (this.#retain ? shownGarbage : 0)
-    return waste > Math.max(0, total - waste) / 2 + THRESHOLDS.garbageBytes
+    const { log } = this.#states.last.snapshot
+    return log !== undefined && isWasteful(log.usage, this.#retain !== undefined)
   }
 
   #tendPacksIfDue(): void {
-    if (this.#isWasteful || this.#snapshot.usage.packs > THRESHOLDS.packs) this.#packs.start()
+    const packs = this.#states.last.snapshot.log?.usage.packs ?? 0
+    if (this.#isWasteful || packs > THRESHOLDS.packs) this.#packs.start()
   }
 }

@@ -21,7 +21,6 @@ import { auditSummary } from '../../query/summary/audit.js'
 import { SummaryChanges } from '../../query/summary/changes.js'
 import { summariesOf } from '../../query/summary/summary.js'
 import { readPins } from '../../replica/history/pins.js'
-import type { LoggingSnapshot } from '../../store/logging.js'
 import { type BlockSource, getIfHeld, hold, layered } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
@@ -128,7 +127,7 @@ class Audit {
   }
 
   async #checkTable({ snapshot, overlay }: State): Promise<void> {
-    const { table } = snapshot as Partial<LoggingSnapshot>
+    const table = snapshot.log?.table
     for (const problem of table ? await auditDocumentTable(table, overlay.contents, this.#task) : [])
       this.#note('index', problem)
   }
@@ -287,6 +286,6 @@ async function exhaust(batches: AsyncIterator<Block[]>): Promise<void> {
 
 /** A folder keeps pages in memory, so it is read anew. Blocks that it lacks were made by applying its log in memory. */
 function uncachedSource(state: State): BlockSource {
-  const { snapshot } = state
-  return 'uncached' in snapshot ? layered((snapshot as LoggingSnapshot).uncached(), sourceOf(state)) : sourceOf(state)
+  const { log } = state.snapshot
+  return log ? layered(log.uncached(), sourceOf(state)) : sourceOf(state)
 }

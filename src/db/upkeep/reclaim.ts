@@ -8,8 +8,8 @@ import type { Digest } from '../../codec/digest.js'
 import type { State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { sameHead } from '../../store/head.js'
-import type { LoggingBatch, LoggingSnapshot, LoggingStore } from '../../store/logging.js'
-import { addShownRoot, type ShownRoot, shownRoots } from '../../store/shown-roots.js'
+import { addShownRoot, type ShownRoot, shownRoots } from '../../store/log/shown-roots.js'
+import type { LoggedSnapshot, StoreLog, UpkeepBatch } from '../../store/logging.js'
 import { hold } from '../../store/store.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { keptBy } from './kept.js'
@@ -20,19 +20,20 @@ import type { Retention } from './retention.js'
 const LAST_ROUNDS = 5
 
 /** Returns whether it succeeded. It does not if another writer sweeps first. */
-export async function reclaim(queue: WriteQueue, store: LoggingStore, retain: Retention = {}): Promise<boolean> {
-  const round = new Rounds(store.begin(), retain)
-  const latest = (): State => queue.states.refresh() as State
+export async function reclaim(queue: WriteQueue, log: StoreLog, retain: Retention = {}): Promise<boolean> {
+  const round = new Rounds(log.beginUpkeep(), retain)
+  const copy = async (snapshot: LoggedSnapshot): Promise<boolean> =>
+    round.copy(snapshot, await queue.states.moveTo(snapshot))
   try {
     for (let early = 0; early < 2; early++) {
-      if (!(await round.copy(latest()))) return false
+      if (!(await copy(log.snapshot()))) return false
       await round.batch.prepare()
     }
     return await queue.runUpkeep(async () => {
       for (let tries = 0; tries < LAST_ROUNDS; tries++) {
-        const state = latest()
-        if (!(await round.copy(state))) return false
-        if (await round.batch.replaceAll(state.snapshot as LoggingSnapshot, round.shown, round.garbage)) return true
+        const snapshot = log.snapshot()
+        if (!(await copy(snapshot))) return false
+        if (await round.batch.replaceAll(snapshot, round.shown, round.garbage)) return true
       }
       return false
     })
@@ -42,7 +43,7 @@ export async function reclaim(queue: WriteQueue, store: LoggingStore, retain: Re
 }
 
 class Rounds {
-  readonly batch: LoggingBatch
+  readonly batch: UpkeepBatch
   /** The end of the new chain of shown roots. */
   shown: Digest | undefined
   /** At most this much of what the early rounds copied has been replaced since. */
@@ -51,23 +52,23 @@ class Rounds {
   readonly #task = Task.inBackground()
   readonly #live: LiveBlocks
   readonly #releases: (() => void)[] = []
-  #last: LoggingSnapshot | undefined
+  #last: LoggedSnapshot | undefined
 
-  constructor(batch: LoggingBatch, retain: Retention) {
+  constructor(batch: UpkeepBatch, retain: Retention) {
     this.batch = batch
     this.#retain = retain
     this.#live = new LiveBlocks(batch, this.#task)
   }
 
   /** Copies what `state` needs and earlier rounds have not. Returns false if blocks were dropped since those. */
-  async copy({ snapshot: given, head, overlay }: State): Promise<boolean> {
-    const [snapshot, last, live] = [given as LoggingSnapshot, this.#last, this.#live]
-    if (last && last.sweepStamp !== snapshot.sweepStamp) return false
+  async copy(snapshot: LoggedSnapshot, { head, overlay }: State): Promise<boolean> {
+    const [last, live] = [this.#last, this.#live]
+    if (last && last.log.sweepStamp !== snapshot.log.sweepStamp) return false
     if (last === snapshot) return true
     this.#releases.push(hold(snapshot))
     this.#last = snapshot
-    if (last) this.garbage += snapshot.usage.garbage - last.usage.garbage
-    if (!last || last.shown !== snapshot.shown || !sameHead(last.head, head)) {
+    if (last) this.garbage += snapshot.log.usage.garbage - last.log.usage.garbage
+    if (!last || last.log.shown !== snapshot.log.shown || !sameHead(last.head, head)) {
       const kept = await keptBy(snapshot, head, { since: last?.head })
       const shown = await this.#shownToKeep(snapshot, last)
       await live.copy(overlay.contents, { ...kept, roots: [...shown.map(({ root }) => root), ...kept.roots] })
@@ -76,7 +77,8 @@ class Rounds {
         if (this.#task.step()) await this.#task.pause()
       }
     }
-    const unseen = snapshot.log.writes.slice(last?.log === snapshot.log ? last.logLength : 0, snapshot.logLength)
+    const { writes: logged, length } = snapshot.log
+    const unseen = logged.writes.slice(last?.log.writes === logged ? last.log.length : 0, length)
     await live.copyLinked(unseen.flatMap(({ document }) => (document ? linksInCbor(document) : [])))
     return true
   }
@@ -87,13 +89,13 @@ class Rounds {
   }
 
   /** Newest first. */
-  async #shownToKeep(snapshot: LoggingSnapshot, last: LoggingSnapshot | undefined): Promise<ShownRoot[]> {
+  async #shownToKeep(snapshot: LoggedSnapshot, last: LoggedSnapshot | undefined): Promise<ShownRoot[]> {
     const { count = Infinity, age = Infinity } = this.#retain
     // Once a caller has read the root after two writes in a row, the next write adds its root to the chain in advance,
     // and the caller may never read that one. So three links are kept for every two roots that `count` promises.
     const links = Math.ceil(1.5 * count)
     const kept: ShownRoot[] = []
-    for (const shown of shownRoots(snapshot, snapshot.shown, last?.shown)) {
+    for (const shown of shownRoots(snapshot, snapshot.log.shown, last?.log.shown)) {
       if (kept.length >= links || (kept.length > 0 && Date.now() - kept.at(-1)!.time > age)) break
       kept.push(shown)
       if (this.#task.step()) await this.#task.pause()

@@ -9,7 +9,7 @@ import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { Overlay } from '../overlay/overlay.js'
 import type { BlockOutput } from '../overlay/write-collection.js'
-import { emptyRoot } from '../state/empty.js'
+import { emptyRoot } from '../state/state.js'
 import { CallbackGuard } from './callback-guard.js'
 
 const STEPS_PER_DRAIN = 256

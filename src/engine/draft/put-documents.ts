@@ -2,7 +2,7 @@
 import { equalBytes } from '../../base/bytes.js'
 import type { CollectionSpec } from '../../index/contents.js'
 import { summariesOf } from '../../query/summary/summary.js'
-import { THRESHOLDS } from '../../store/thresholds.js'
+import { THRESHOLDS } from '../../store/log/thresholds.js'
 import type { DocumentWrite } from '../../store/write-log.js'
 import type { DocumentSet } from './document-set.js'
 import type { Draft } from './draft.js'

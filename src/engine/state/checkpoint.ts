@@ -2,13 +2,14 @@
  * Gives a folder's latest state a root, by applying its log to its tree. The result is saved as a checkpoint, so that
  * the work is done once and the root can be asked for again. Where the folder cannot be written, it stays in memory.
  */
+import type { Awaitable } from '../../base/awaitable.js'
 import { StoreError } from '../../base/errors.js'
 import { awaited, finishSteps, type Steps } from '../../base/steps.js'
 import { Task } from '../../base/task.js'
 import type { Contents } from '../../index/contents.js'
-import type { LoggingSnapshot, LoggingStore } from '../../store/logging.js'
+import type { StoreLog } from '../../store/logging.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import { type BlockSource, hold, layered } from '../../store/store.js'
+import { type BlockSource, hold, layered, type Snapshot, type Store } from '../../store/store.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { type Applied, applyOverlay } from '../overlay/apply-overlay.js'
@@ -17,8 +18,9 @@ import type { BlockOutput } from '../overlay/write-collection.js'
 import { rooted, type RootedState, type State } from './state.js'
 
 /** What checkpoints need of a {@link StateReader}. */
-export interface StateSource {
-  refresh(): State
+interface StateSource {
+  readonly store: Store
+  moveTo(snapshot: Snapshot): Awaitable<State>
   nodesOver(source: BlockSource): NodeReader
 }
 
@@ -30,14 +32,14 @@ interface Request {
 }
 
 export class Checkpoints {
-  readonly #store: LoggingStore
+  readonly #log: StoreLog
   readonly #states: StateSource
   /** The last result that was not saved, and whether a save of it has failed. */
   #inMemory: { of: State; state: RootedState; cannotSave: boolean } | undefined
   #underWay: Promise<unknown> | undefined
 
-  constructor(store: LoggingStore, states: StateSource) {
-    this.#store = store
+  constructor(log: StoreLog, states: StateSource) {
+    this.#log = log
     this.#states = states
   }
 
@@ -61,9 +63,9 @@ export class Checkpoints {
 
   *#steps(request: Request): Steps<RootedState> {
     for (;;) {
-      const state = this.#states.refresh()
-      const snapshot = state.snapshot as LoggingSnapshot
-      if (state.overlay.isEmpty && (!request.isShown || snapshot.isShown)) {
+      const snapshot = this.#log.snapshot()
+      const state = yield* awaited(this.#states.moveTo(snapshot))
+      if (state.overlay.isEmpty && (!request.isShown || snapshot.log.isShown)) {
         if (!request.isShown || (yield* this.#confirm(snapshot, request))) return rooted(state)
         continue
       }
@@ -72,7 +74,7 @@ export class Checkpoints {
       try {
         let cannotSave = known?.cannotSave ?? false
         // A read-only handle writes only to keep the promise that goes with a shown root.
-        if (!cannotSave && (request.isShown || !this.#store.readOnly)) {
+        if (!cannotSave && (request.isShown || !this.#states.store.readOnly)) {
           try {
             const saved = yield* this.#save(state, request)
             if (saved) return saved
@@ -91,9 +93,9 @@ export class Checkpoints {
   }
 
   /** The writer that marked a root as shown may have died before its sync. False if the contents have changed. */
-  *#confirm(snapshot: LoggingSnapshot, { task }: Request): Steps<boolean> {
+  *#confirm(snapshot: Snapshot, { task }: Request): Steps<boolean> {
     try {
-      return yield* awaited(this.#store.confirm(snapshot, !task))
+      return yield* awaited(this.#log.confirm(snapshot, !task))
     } catch (error) {
       // A folder that cannot be written still has a root to show.
       if (error instanceof StoreError) return true
@@ -103,16 +105,14 @@ export class Checkpoints {
 
   /** Undefined if another writer has moved the head meanwhile. */
   *#save(state: State, { isShown, task }: Request): Steps<RootedState | undefined> {
-    const batch = this.#store.beginCheckpoint(!task)
+    const batch = this.#log.beginUpkeep(!task)
     try {
       const { contents, replacedBytes } = yield* this.#apply(state, batch, task)
       const { digest } = contents.tree.root
-      const isSaved = yield* awaited(
-        batch.saveCheckpoint(state.snapshot as LoggingSnapshot, digest, { isShown, replacedBytes }),
-      )
+      const isSaved = yield* awaited(batch.saveCheckpoint(state.snapshot, digest, { isShown, replacedBytes }))
       if (!isSaved) return undefined
       this.#inMemory = undefined
-      const snapshot = this.#store.snapshot()
+      const snapshot = this.#log.snapshot()
       // Since the save, other processes may have written and then collected this very tree.
       if (snapshot.head?.root !== digest && !snapshot.get(digest)) return undefined
       return withContents(

@@ -1,10 +1,14 @@
-/** The reading side of an open database: it follows the store from one state to the next. */
+/**
+ * The reading side of an open database: it follows the store from one state to the next.
+ *
+ * - A state never changes, and the latest has every write acknowledged before it was asked for, in any process.
+ * - Where the store has a log, a state has no root until a checkpoint gives it one. Reads need none.
+ */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { closedError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
-import { isLogging, type LoggingSnapshot, type LoggingStore } from '../../store/logging.js'
 import {
   type BlockSource,
   type Head,
@@ -19,9 +23,8 @@ import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { Overlay } from '../overlay/overlay.js'
-import { Checkpoints, type StateSource } from './checkpoint.js'
-import { emptyRoot } from './empty.js'
-import { rooted, type RootedState, type State } from './state.js'
+import { Checkpoints } from './checkpoint.js'
+import { emptyRoot, rooted, type RootedState, type State } from './state.js'
 
 export class StateReader {
   readonly store: Store
@@ -44,7 +47,7 @@ export class StateReader {
     this.store = store
     this.#cache = cache
     this.#parent = parent
-    if (isLogging(store)) this.#checkpoints = new Checkpoints(store, this as StateSource)
+    if (store.log) this.#checkpoints = new Checkpoints(store.log, this)
   }
 
   /** Takes over the store, and closes it on failure. `cacheBytes` is for nodes. */
@@ -80,8 +83,11 @@ export class StateReader {
 
   /** The latest root where that can be had at once, and otherwise the last seen. It counts as shown. */
   get root(): Digest {
+    const { log } = this.store
     if (this.isClosed)
-      return this.last.overlay.isEmpty ? this.last.head.root : (this.#rootAfterClosing ??= this.#reopenForRoot())
+      return !log || this.last.overlay.isEmpty
+        ? this.last.head.root
+        : (this.#rootAfterClosing ??= this.#rootOf(log.reopen()))
     if (this.#checkpoints) return this.shownNow().head.root
     return ((this.isLocal ? (this.store.snapshot() as Snapshot).head : undefined) ?? this.last.head).root
   }
@@ -129,8 +135,12 @@ export class StateReader {
   }
 
   /** Like `latest`, but also for the work that a closing database still has to finish. */
-  refresh(known = this.last.overlay.contents): Awaitable<State> {
-    const snapshot = this.store.snapshot()
+  refresh(known?: Contents): Awaitable<State> {
+    return this.moveTo(this.store.snapshot(), known)
+  }
+
+  /** The state of a snapshot that the store has just given. */
+  moveTo(snapshot: Awaitable<Snapshot>, known = this.last.overlay.contents): Awaitable<State> {
     if (snapshot === this.last.snapshot) return this.last
     if (snapshot !== this.#justShown?.snapshot) this.#justShown = undefined
     return andThen(snapshot, (latest) =>
@@ -187,20 +197,23 @@ export class StateReader {
       known?.tree.root.digest === head.root
         ? known.withTree(new Tree(nodes, known.tree.root))
         : Contents.open(nodes, head.root)
-    const { log, logLength: length, table } = snapshot as Partial<LoggingSnapshot>
+    const { log } = snapshot
     return andThen(contents, (opened) => ({
       snapshot,
       head,
-      overlay: new Overlay(opened, { log, length, table }, this.last?.overlay),
+      overlay: new Overlay(
+        opened,
+        log && { log: log.writes, length: log.length, table: log.table },
+        this.last?.overlay,
+      ),
     }))
   }
 
   /** A handle that only read does not apply the log as it closes, since few ask for the root afterwards. */
-  #reopenForRoot(): Digest {
-    const store = (this.store as LoggingStore).reopen()
+  #rootOf(store: Store): Digest {
     try {
       // The folder has been removed, and would pass for an empty database.
-      if (!store.snapshot().head) throw closedError()
+      if (!store.log?.snapshot().head) throw closedError()
       return (new StateReader(store, this.#cache).#start() as StateReader).root
     } finally {
       void store.close()

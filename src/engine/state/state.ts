@@ -1,5 +1,10 @@
-import type { Contents } from '../../index/contents.js'
+import { encode } from '../../codec/cbor/encode.js'
+import { type Contents, HEADER } from '../../index/contents.js'
+import { HEADER_KEY } from '../../index/keyspace.js'
 import type { BlockSource, Head, Snapshot } from '../../store/store.js'
+import { Chunker } from '../../tree/chunker.js'
+import { Node } from '../../tree/node.js'
+import { splitter } from '../../tree/splitter.js'
 import type { Overlay } from '../overlay/overlay.js'
 
 /** The database at one moment. */
@@ -24,4 +29,14 @@ export function rooted(state: State): RootedState {
 /** The blocks under a state, which for an empty database or a log applied in memory are more than the snapshot's. */
 export function sourceOf({ overlay }: State): BlockSource {
   return overlay.contents.tree.nodes.source
+}
+
+/** The one node of a database that has no collections. */
+export function emptyRoot(): Node {
+  let root!: Node
+  const chunker = new Chunker(splitter, { put: (digest, bytes) => (root = new Node(digest, bytes.slice())) })
+  const header = encode(HEADER)
+  chunker.add(HEADER_KEY, header, 0, header.length)
+  chunker.finish()
+  return root
 }

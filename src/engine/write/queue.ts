@@ -1,4 +1,10 @@
-/** The one queue of a database's writes. It applies them to a draft of the latest state, and has the store save that. */
+/**
+ * The one queue of a database's writes. It applies them to a draft of the latest state, and has the store save that.
+ *
+ * - Writes take effect in the order asked for, and none is answered before it is durable.
+ * - Short writes that wait together are saved together, and each fails alone. A long one, which has a task, goes alone.
+ * - If another process saves first, the draft is thrown away and the writes are applied again.
+ */
 import type { Awaitable } from '../../base/awaitable.js'
 import { closedError, invalidArgument, StoreError } from '../../base/errors.js'
 import { platform } from '../../base/platform.js'
@@ -137,7 +143,7 @@ export class WriteQueue implements Writer {
         const batch = staged ?? store.begin()
         try {
           const draft = new Draft(base.overlay, batch, base.head, this.#guard)
-          draft.firstWrite = base.snapshot.firstWrite
+          draft.firstWrite = base.snapshot.log?.firstWrite
           const answers: (() => void)[] = []
           for (const queued of group) answers.push(await this.#apply(draft, queued, group.length === 1))
           const outcome = await this.#saver.save(draft, batch, base, task)

@@ -1,9 +1,8 @@
 /** Hands a finished draft to the store: as a record in its log where that will do, and otherwise as a new tree. */
 import type { Task } from '../../base/task.js'
 import { sameHead } from '../../store/head.js'
-import { isLogging } from '../../store/logging.js'
+import { logFullness } from '../../store/log/thresholds.js'
 import type { Batch, Head } from '../../store/store.js'
-import { logFullness } from '../../store/thresholds.js'
 import type { WriteLog } from '../../store/write-log.js'
 import type { Draft } from '../draft/draft.js'
 import { applyPending } from '../draft/edit-documents.js'
@@ -24,15 +23,15 @@ export class DraftSaver {
   /** `overtaken`: the store has moved on from `base`, and nothing was saved. */
   async save(draft: Draft, batch: Batch, base: State, task?: Task): Promise<'saved' | 'unchanged' | 'overtaken'> {
     const states = this.#states
-    const { store } = states
+    const { log } = states.store
     const { overlay, saveOptions } = draft
     const hasOnlyPending = overlay.below === base.overlay && !saveOptions && sameHead(headOf(draft), base.head)
     if (hasOnlyPending && overlay.length === 0) return this.#leaveUnchanged(base)
     // Logging the write and then saving its tree for the root would take two syncs.
     const isShown = states.hasShownRoot && this.#shownInARow + 1 >= SHOWN_IN_A_ROW
     task?.throwIfAborted()
-    if (hasOnlyPending && !isShown && isLogging(store) && hasRoom(base.overlay.log, overlay.log)) {
-      if (!(await store.append(base.snapshot, overlay.log.writes))) return 'overtaken'
+    if (hasOnlyPending && !isShown && log && hasRoom(base.overlay.log, overlay.log)) {
+      if (!(await log.append(base.snapshot, overlay.log.writes))) return 'overtaken'
     } else {
       await applyPending(draft)
       if (!saveOptions && base.overlay.isEmpty && sameHead(headOf(draft), base.head)) return this.#leaveUnchanged(base)
@@ -50,8 +49,8 @@ export class DraftSaver {
 
   /** A write may find its work done by one that was never acknowledged, such as its own first try before a crash. */
   async #leaveUnchanged(base: State): Promise<'unchanged' | 'overtaken'> {
-    const { store } = this.#states
-    return !isLogging(store) || (await store.confirm(base.snapshot)) ? 'unchanged' : 'overtaken'
+    const { log } = this.#states.store
+    return !log || (await log.confirm(base.snapshot)) ? 'unchanged' : 'overtaken'
   }
 }
 

@@ -7,7 +7,6 @@ import { toCid } from '../../codec/digest.js'
 import { onChange } from '../../engine/state/changes.js'
 import { rooted, type RootedState, sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
-import { isLogging } from '../../store/logging.js'
 import { hold } from '../../store/store.js'
 import { type Change, changesBetween } from './diff.js'
 
@@ -50,7 +49,7 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
     releases.delete(state!)
   }
   const start = Promise.resolve(
-    andThen(states.latest(), (state) => held(isLogging(states.store) ? states.shownNow() : rooted(state))),
+    andThen(states.latest(), (state) => held(states.store.log ? states.shownNow() : rooted(state))),
   )
   start.catch(() => {})
   const backlog: RootedState[] = []

@@ -1,8 +1,8 @@
 /** Finds the base of two folders that were copied with writes that no commit holds. Equal contents are never taken as evidence. */
 import type { Digest } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
-import { isLogging, type LoggingStore } from '../../store/logging.js'
-import { type ShownRoot, shownRoots } from '../../store/shown-roots.js'
+import { type ShownRoot, shownRoots } from '../../store/log/shown-roots.js'
+import type { StoreLog } from '../../store/logging.js'
 import type { Store } from '../../store/store.js'
 import { CommitGraph, Descent, type Ranked } from '../history/graph.js'
 import { type Incoming, originOf } from '../transfer/receive.js'
@@ -18,9 +18,9 @@ type Parting = Pick<Incoming, 'sharedRoot' | 'isPartingKnown'>
 
 /** Undefined if the two are no copies, or if their folders tell no more than their commits. */
 export async function findParting(draft: Draft, incoming: Incoming, folders: Folders): Promise<Parting | undefined> {
-  const { ours, theirs, location } = folders
-  const origin = originOf(location)
-  if (!isLogging(ours) || !isLogging(theirs) || !incoming.commit || incoming.origin === origin) return undefined
+  const [ours, theirs] = [folders.ours.log, folders.theirs.log]
+  const origin = originOf(folders.location)
+  if (!ours || !theirs || !incoming.commit || incoming.origin === origin) return undefined
   const graph = new CommitGraph(incoming.blocksWith(draft.nodes.source))
   const ourTips = draft.commit === undefined ? [] : [draft.commit]
   // The merge chains a stand-in to the one before, and finds its base there.
@@ -57,18 +57,18 @@ async function hasCommitFrom(graph: CommitGraph, tips: Digest[], origin: string 
 }
 
 /** The latest shown root that was copied from one to the other, and whether writes that followed it may have been too. */
-function whereCopied(ours: LoggingStore, theirs: LoggingStore): (ShownRoot & { mayShareMore: boolean }) | undefined {
+function whereCopied(ours: StoreLog, theirs: StoreLog): (ShownRoot & { mayShareMore: boolean }) | undefined {
   const [here, there] = [chainOf(ours), chainOf(theirs)]
   const theirPlaces = new Map(there.map(({ nonce }, place) => [nonce, place]))
   const place = here.findIndex(({ nonce, root }) => there[theirPlaces.get(nonce) ?? -1]?.root === root)
   if (place < 0) return undefined
-  const hasInherited = (store: LoggingStore, next: ShownRoot | undefined): boolean =>
-    next?.hasInheritedWrites ?? store.hasInheritedWrites
+  const hasInherited = (store: StoreLog, next: ShownRoot | undefined): boolean =>
+    next?.hasInheritedWrites ?? store.snapshot().log.hasInheritedWrites
   const theirNext = there[theirPlaces.get(here[place].nonce)! - 1]
   return { ...here[place], mayShareMore: hasInherited(ours, here[place - 1]) || hasInherited(theirs, theirNext) }
 }
 
-function chainOf(store: LoggingStore): ShownRoot[] {
+function chainOf(store: StoreLog): ShownRoot[] {
   const snapshot = store.snapshot()
-  return [...shownRoots(snapshot, snapshot.shown)]
+  return [...shownRoots(snapshot, snapshot.log.shown)]
 }

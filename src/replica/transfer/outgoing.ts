@@ -15,8 +15,8 @@ export interface Outgoing {
 }
 
 /** Writes that cancel out count too, since a copy of the folder may hold the first of them and not the rest. */
-export function isAllCommitted({ root }: Head, { firstWrite }: Snapshot, last: StoredCommit | undefined): boolean {
-  return last?.root === root && firstWrite === undefined
+export function isAllCommitted({ root }: Head, { log }: Snapshot, last: StoredCommit | undefined): boolean {
+  return last?.root === root && log?.firstWrite === undefined
 }
 
 /** Commits what is about to be exchanged, so that the next merge has a base. */
@@ -40,7 +40,7 @@ export async function prepareOutgoing(queue: WriteQueue, mayCommit = !queue.read
     parents,
     time: last?.time ?? 0,
     depth,
-    firstWrite: snapshot.firstWrite,
+    firstWrite: snapshot.log?.firstWrite,
   })
   return { contents, source: layered(oneBlock(standIn), source), commit: standIn, recorded: false }
 }

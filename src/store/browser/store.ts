@@ -8,7 +8,7 @@
 import { AbortError, ioError, messageOf, NotFoundError, StoreError } from '../../base/errors.js'
 import { type Digest, verified } from '../../codec/digest.js'
 import { BlockCache } from '../block-cache.js'
-import { decodeHead, encodeHead } from '../head.js'
+import { decodeHead, encodeHead, refuseUnknownFields } from '../head.js'
 import { type Batch, type Head, readOnlyError, type SaveOptions, type Snapshot, type Store } from '../store.js'
 import { BLOCKS, Connection, HEAD, isLostConnection, randomToken, resultOf, SWEPT } from './connection.js'
 
@@ -162,6 +162,7 @@ export class IndexedDbStore implements Store {
     const seen = this.#latest.version
     const record = await resultOf<HeadRecord | undefined>(transaction.objectStore(HEAD).get(HEAD))
     if ((record?.version ?? 0) < seen) throw this.#connection.markDeleted()
+    if (record) refuseUnknownFields('head record', record, ['version', 'head', 'receipts'])
     return record
   }
 

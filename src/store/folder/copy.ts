@@ -1,20 +1,21 @@
 /** Copies a folder pack by pack, checking all that it reads. The copy is in today's format, whatever the source's. */
 import { corrupt, DataError } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
+import { encodeTreeRecord } from '../log/ledger.js'
 import { MemoryPack } from '../pack/memory-pack.js'
 import { Pack } from '../pack/pack.js'
 import type { PackWriter } from '../pack/writer.js'
-import { addPacks } from './add-packs.js'
 import type { Folder } from './files/folder.js'
 import type { PackFile } from './files/pack-files.js'
 import { scanPack } from './files/pack-scan.js'
 import { noteHead } from './journal/head-note.js'
 import { Journal } from './journal/journal.js'
-import { encodeTreeRecord, type Ledger } from './ledger.js'
-import type { DiskSnapshot } from './snapshot.js'
+import type { FolderReader } from './reader.js'
+import { addPacks } from './staging.js'
 
-/** `snapshot` must have a head, and be the latest of `ledger`. */
-export async function copyFolder(snapshot: DiskSnapshot, ledger: Ledger, target: Folder, task: Task): Promise<void> {
+/** `reader` must have just taken a snapshot, which has a head. */
+export async function copyFolder(reader: FolderReader, target: Folder, task: Task): Promise<void> {
+  const { ledger } = reader
   // The ledger changes in place, so all that is needed of it is taken before the first wait.
   const { layout, stamp, isFormat1 } = ledger
   const log = ledger.logRecords.map(({ body }) => body)
@@ -23,9 +24,9 @@ export async function copyFolder(snapshot: DiskSnapshot, ledger: Ledger, target:
   noteHead(recent, layout.head!)
 
   const copies: string[][] = []
-  const release = snapshot.hold()
+  const release = reader.snapshots.latest.hold()
   try {
-    for (const pack of snapshot.table.packs) copies.push(await addPacks(target, 0, (to) => copyPack(pack, to, task)))
+    for (const pack of reader.packs.current) copies.push(await addPacks(target, 0, (to) => copyPack(pack, to, task)))
   } catch (error) {
     if (!(error instanceof DataError)) throw error
     throw corrupt(`${error.message}; run check, and if it finds nothing wrong, gc drops the damaged part`)

@@ -1,31 +1,35 @@
 import { corrupt, DataError } from '../../base/errors.js'
 import { errnoOf } from '../../base/node/file.js'
 import { system } from '../../base/node/system.js'
+import { Ledger } from '../log/ledger.js'
+import { Snapshots } from '../log/snapshot.js'
 import type { Folder } from './files/folder.js'
 import { PackFiles } from './files/pack-files.js'
 import { Journal } from './journal/journal.js'
-import { Ledger } from './ledger.js'
-import { DiskSnapshot, LayoutBlocks } from './snapshot.js'
+
+/**
+ * A reader trusts its last look at the journal for this long, and a writer lets this long pass before it acknowledges.
+ * So a read sees every write acknowledged before it, without a system call each.
+ */
+export const LEASE_MS = 0.1
+/** The same for the look for a new journal, which costs more and seldom finds one. */
+export const NAMES_LEASE_MS = 2
 
 /** Follows the state of a folder, taking no lock. Packs never change once they are named, and a journal only grows. */
-export class DiskReader {
-  snapshot!: DiskSnapshot
+export class FolderReader {
   journal: Journal | undefined
   journalNumber = 0
   /** When the journal was found. */
   openedAt = 0
   ledger = new Ledger()
+  readonly packs: PackFiles
+  readonly snapshots = new Snapshots((ids) => this.packs.switchTo(ids))
   readonly #folder: Folder
-  readonly #packs: PackFiles
   #nextJournal = ''
-  /** The ledger that `snapshot` is of, and how many records it had then. */
-  #seen = { ledger: undefined as Ledger | undefined, records: 0 }
-  #version = 0
 
   constructor(folder: Folder, cacheBytes: number) {
     this.#folder = folder
-    this.#packs = new PackFiles(folder, cacheBytes)
-    this.takeSnapshot()
+    this.packs = new PackFiles(folder, cacheBytes)
   }
 
   /** Like `refresh`, for a reader within its lease on the folder's names. */
@@ -51,22 +55,14 @@ export class DiskReader {
     }
   }
 
-  /** Brings `snapshot` up to the records that have been read. */
+  /** Brings the latest snapshot up to the records that have been read. */
   takeSnapshot(): void {
-    const { ledger } = this
-    if (ledger === this.#seen.ledger && ledger.records === this.#seen.records) return
-    let blocks = this.snapshot?.table
-    if (ledger !== this.#seen.ledger || ledger.layout !== blocks.layout) {
-      this.#packs.switchTo(ledger.layout.packs)
-      blocks = new LayoutBlocks(ledger, [...this.#packs.current.values()], () => this.snapshot.table)
-    }
-    this.#seen = { ledger, records: ledger.records }
-    this.snapshot = new DiskSnapshot(blocks, ledger, this.#version++)
+    this.snapshots.moveTo(this.ledger)
   }
 
   close(): void {
     this.journal?.close()
-    this.#packs.close()
+    this.packs.close()
   }
 
   /** The packs that a journal lists may be gone if it has been superseded. */

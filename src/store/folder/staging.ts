@@ -1,29 +1,30 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { type File, randomId, syncFolder } from '../../base/node/file.js'
 import { startHeartbeat } from '../../base/node/heartbeat.js'
-import { awaited, type Steps } from '../../base/steps.js'
+import { awaited, finishSteps, type Steps } from '../../base/steps.js'
 import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import type { DocumentTableSink } from '../document-table.js'
+import { THRESHOLDS } from '../log/thresholds.js'
 import { MemoryPack } from '../pack/memory-pack.js'
 import { PackWriter } from '../pack/writer.js'
 import type { BlockSink, BlockSource } from '../store.js'
-import { THRESHOLDS } from '../thresholds.js'
 import type { Folder } from './files/folder.js'
 
 /** New blocks on their way into a folder: in memory while they are few, and then in packs under temporary names. */
 export class Staging implements BlockSource, BlockSink, DocumentTableSink {
   /** Undefined once the blocks go to packs. */
   memory: MemoryPack | undefined = new MemoryPack()
-  /** False where the caller cannot wait for a sync on another thread. */
-  writesBehind = true
+  /** Set where the caller cannot wait for a sync on another thread. */
+  readonly blocking: boolean
   readonly #folder: Folder
   #writer: PackWriter | undefined
   readonly #files: { file: File; path: string; stopHeartbeat: () => void }[] = []
   #synced = 0
 
-  constructor(folder: Folder) {
+  constructor(folder: Folder, blocking = false) {
     this.#folder = folder
+    this.blocking = blocking
   }
 
   get(digest: Digest): Uint8Array | undefined {
@@ -58,7 +59,7 @@ export class Staging implements BlockSource, BlockSink, DocumentTableSink {
     if (this.#writer) return this.#writer
     const writer = new PackWriter(() => {
       const file = this.#folder.createTemporary()
-      file.writesBehind = this.writesBehind
+      file.writesBehind = !this.blocking
       this.#files.push({ file, path: file.path, stopHeartbeat: startHeartbeat(file) })
       return file
     })
@@ -81,8 +82,8 @@ export class Staging implements BlockSource, BlockSink, DocumentTableSink {
     yield* awaited(this.#finishPack())
     for (; this.#synced < this.#files.length; this.#synced++) {
       const { file } = this.#files[this.#synced]
-      if (this.writesBehind) yield file.syncOffThread()
-      else file.sync()
+      if (this.blocking) file.sync()
+      else yield file.syncOffThread()
     }
   }
 
@@ -110,7 +111,7 @@ export class Staging implements BlockSource, BlockSink, DocumentTableSink {
   }
 
   #finishPack(): Awaitable<void> {
-    return this.#writer?.finishPack(this.writesBehind ? Task.inBackground() : undefined)
+    return this.#writer?.finishPack(this.blocking ? undefined : Task.inBackground())
   }
 
   #sink(): MemoryPack | PackWriter {
@@ -123,5 +124,23 @@ export class Staging implements BlockSource, BlockSink, DocumentTableSink {
       this.#folder.remove(path)
       file.close(true)
     }
+  }
+}
+
+/** Writes durable packs for the journal after the one of this number to list, and returns their ids. */
+export async function addPacks(
+  folder: Folder,
+  journal: number,
+  fill: (writer: PackWriter) => void | Promise<void>,
+): Promise<string[]> {
+  const staging = new Staging(folder)
+  try {
+    await fill(staging.packWriter())
+    await finishSteps(staging.sync())
+    const ids = staging.name(journal)
+    staging.handOver()
+    return ids
+  } finally {
+    staging.discard()
   }
 }

@@ -1,32 +1,37 @@
 /**
- * The store for a folder. A small write is one log record in the journal, and a small save of the tree one tree record.
- * A large save writes packs first, and its record names them. docs/folder.md describes the files.
+ * The store for a folder: a ledger whose records are in a journal file, beside its packs. docs/folder.md has the files.
+ *
+ * - A write is acknowledged only once its record, and all that the record rests on, is synced.
+ * - Readers take no lock. The journal with the highest number is the state; it appears whole, and then only grows.
+ * - One writer at a time holds a journal's lock. One that is ousted finds out before it acknowledges anything.
  */
 import type { Awaitable } from '../../base/awaitable.js'
 import { finishSteps } from '../../base/steps.js'
 import { Task } from '../../base/task.js'
-import type { LoggingStore } from '../logging.js'
-import { readOnlyError, type Snapshot } from '../store.js'
+import { joiningPacks, loggingWrites } from '../log/changes.js'
+import type { LedgerSnapshot } from '../log/snapshot.js'
+import { packsToJoin } from '../log/thresholds.js'
+import type { StoreLog } from '../logging.js'
+import type { Pack } from '../pack/pack.js'
+import { readOnlyError, type Store } from '../store.js'
 import type { DocumentWrite } from '../write-log.js'
-import { DiskBatch, isBasedOn } from './batch.js'
+import { FolderBatch } from './batch.js'
 import { copyFolder } from './copy.js'
 import { Folder } from './files/folder.js'
-import { joinPacks } from './join.js'
-import { encodeLogRecord } from './ledger.js'
 import { Turn } from './lock/turn.js'
-import { DiskReader } from './reader.js'
-import type { DiskSnapshot } from './snapshot.js'
+import { FolderReader, LEASE_MS, NAMES_LEASE_MS } from './reader.js'
+import { Staging } from './staging.js'
 import { watchFolder } from './watch.js'
-import { DiskWriter, LEASE_MS, NAMES_LEASE_MS } from './writer.js'
+import { FolderWriter } from './writer.js'
 
-export class DiskStore implements LoggingStore {
+export class FolderStore implements Store, StoreLog {
   readonly trusted = true
   readonly canSweep = true
   readonly readOnly: boolean
-  hasInheritedWrites = true
+  readonly log: StoreLog = this
   readonly #folder: Folder
-  readonly #reader: DiskReader
-  readonly #writer: DiskWriter
+  readonly #reader: FolderReader
+  readonly #writer: FolderWriter
   readonly #turn: Turn
   #lookedAt = -Infinity
   #lookedForNamesAt = -Infinity
@@ -34,17 +39,16 @@ export class DiskStore implements LoggingStore {
   private constructor(path: string, readOnly: boolean, cacheBytes: number) {
     this.readOnly = readOnly
     this.#folder = new Folder(path)
-    this.#reader = new DiskReader(this.#folder, cacheBytes)
+    this.#reader = new FolderReader(this.#folder, cacheBytes)
     this.#turn = new Turn(this.#folder)
-    this.#writer = new DiskWriter(this.#folder, this.#reader, this.#turn)
+    this.#writer = new FolderWriter(this.#folder, this.#reader, this.#turn)
   }
 
   /** Creates nothing: the folder is made by the first write. `cacheBytes` is for the pages of packs. */
-  static async open(path: string, { readOnly = false, cacheBytes = 0 } = {}): Promise<DiskStore> {
-    const store = new DiskStore(path, readOnly, cacheBytes)
+  static async open(path: string, { readOnly = false, cacheBytes = 0 } = {}): Promise<FolderStore> {
+    const store = new FolderStore(path, readOnly, cacheBytes)
     try {
-      const { isShown, logLength } = store.snapshot()
-      store.hasInheritedWrites = !isShown || logLength > 0
+      store.snapshot()
       return store
     } catch (error) {
       await store.close()
@@ -52,7 +56,7 @@ export class DiskStore implements LoggingStore {
     }
   }
 
-  snapshot(): DiskSnapshot {
+  snapshot(): LedgerSnapshot {
     const now = performance.now()
     if (now - this.#lookedForNamesAt >= NAMES_LEASE_MS) {
       this.#reader.refresh()
@@ -61,40 +65,49 @@ export class DiskStore implements LoggingStore {
       this.#reader.catchUp()
       this.#lookedAt = now
     } else this.#reader.takeSnapshot()
-    return this.#reader.snapshot
+    return this.#reader.snapshots.latest
   }
 
-  begin(): DiskBatch {
+  begin(): FolderBatch {
     if (this.readOnly) throw readOnlyError()
-    return this.beginCheckpoint(false)
+    return this.beginUpkeep()
   }
 
-  beginCheckpoint(blocking: boolean): DiskBatch {
-    return new DiskBatch(this.#folder, this.#writer, blocking, this.hasInheritedWrites)
+  beginUpkeep(blocking = false): FolderBatch {
+    return new FolderBatch(this.#folder, this.#writer, blocking)
   }
 
-  append(base: Snapshot, writes: readonly DocumentWrite[]): Awaitable<boolean> {
-    const records = [encodeLogRecord(writes)]
-    return finishSteps(
-      this.#writer.save({
-        yieldsToTurns: true,
-        appliesTo: (ledger) => isBasedOn(ledger, base),
-        records: () => records,
-      }),
-    )
+  append(base: LedgerSnapshot, writes: readonly DocumentWrite[]): Awaitable<boolean> {
+    return finishSteps(this.#writer.save(loggingWrites(base, writes)))
   }
 
-  confirm(base: Snapshot, blocking = false): Awaitable<boolean> {
-    return finishSteps(this.#writer.confirm(({ stamp }) => stamp === (base as DiskSnapshot).stamp, blocking))
+  confirm(base: LedgerSnapshot, blocking = false): Awaitable<boolean> {
+    return finishSteps(this.#writer.confirm(base.stamp, blocking))
   }
 
-  joinPacks(task: Task): Promise<boolean> {
-    return joinPacks(this.#folder, this.#writer, this.snapshot(), task)
+  async joinPacks(task: Task): Promise<boolean> {
+    const base = this.snapshot()
+    const { packs: ids, inherited } = base.layout
+    const packs = this.#reader.packs.current
+    const run = packsToJoin(packs.map(({ size }, at) => (at < inherited ? Infinity : size)))
+    if (!run) return false
+    const staging = new Staging(this.#folder)
+    const release = base.hold()
+    try {
+      // Only inherited packs can be of format 1.
+      for (const { pack } of packs.slice(run.start, run.end)) await staging.packWriter().appendPack(pack as Pack, task)
+      await finishSteps(staging.sync())
+      return await finishSteps(this.#writer.save(joiningPacks(ids.slice(run.start, run.end)), false, staging))
+    } finally {
+      release()
+      staging.discard()
+    }
   }
 
   /** Writes the latest state to a folder that nobody else is using. */
   copyTo(target: Folder, task: Task): Promise<void> {
-    return copyFolder(this.snapshot(), this.#reader.ledger, target, task)
+    this.snapshot()
+    return copyFolder(this.#reader, target, task)
   }
 
   async takeTurn(signal?: AbortSignal): Promise<() => void> {
@@ -114,8 +127,8 @@ export class DiskStore implements LoggingStore {
     return watchFolder(this.#folder.path, listener)
   }
 
-  reopen(): DiskStore {
-    return new DiskStore(this.#folder.path, this.readOnly, 0)
+  reopen(): FolderStore {
+    return new FolderStore(this.#folder.path, this.readOnly, 0)
   }
 
   size(): number {

@@ -1,7 +1,7 @@
 /** Word from the operating system that a folder's files have changed. It is only a hint, so every failure is ignored. */
 import { type FSWatcher, statSync, watch } from 'node:fs'
 import { basename, dirname } from 'node:path'
-import { NAMES_LEASE_MS } from './writer.js'
+import { NAMES_LEASE_MS } from './reader.js'
 
 /** Makes one call of a save's several events, and outlasts the lease within which a reader would not look. */
 const SETTLE_MS = NAMES_LEASE_MS + 2

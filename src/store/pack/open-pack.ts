@@ -2,12 +2,12 @@ import { ByteWriter, cloneRange, readUint32LE } from '../../base/bytes.js'
 import { type AppendableFile, platform } from '../../base/platform.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, DIGEST_BYTES, digestWord, verified } from '../../codec/digest.js'
-import { pageChecksum } from './checksum.js'
 import {
   isRecordOf,
   PACK_MAGIC,
   type PackDirectory,
   PAGE_BYTES,
+  pageChecksum,
   RECORD_HEADER,
   type TablePlace,
   writeRecord,

@@ -2,8 +2,7 @@
 import { NO_BYTES } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import type { ReadableFile } from '../../base/platform.js'
-import { pageChecksum } from './checksum.js'
-import { PAGE_BYTES } from './format.js'
+import { PAGE_BYTES, pageChecksum } from './format.js'
 
 /** A region that is kept is read in pieces of up to this many pages. */
 const PIECE_PAGES = 8

@@ -294,7 +294,7 @@ test('whatever is written or shown between the rounds of reclaiming is kept', as
     await handle.dropCollection('notes')
     await (await handle.collection('notes', { primaryKey: ['id'] })).put({ id: v })
   }
-  vi.spyOn(storeOf(db), 'begin').mockReturnValueOnce(batch)
+  vi.spyOn(storeOf(db), 'beginUpkeep').mockReturnValueOnce(batch)
   batch.prepare = () => prepare().then(() => interrupt(roots.length === 0 ? db : other))
   vi.spyOn(batch, 'replaceAll').mockImplementationOnce((...args) => (roots.push(other.root), replaceAll(...args)))
   expect(await reclaim(Database.queueOf(db), storeOf(db))).toBe(true)
@@ -315,14 +315,14 @@ test('what is replaced during reclaiming still counts as garbage', async () => {
   await checkpoint(db)
   const batch = storeOf(db).begin()
   const prepare = batch.prepare.bind(batch)
-  vi.spyOn(storeOf(db), 'begin').mockReturnValueOnce(batch)
+  vi.spyOn(storeOf(db), 'beginUpkeep').mockReturnValueOnce(batch)
   vi.spyOn(batch, 'prepare').mockImplementationOnce(async () => {
     await prepare()
     await things.putMany(version(1))
     await checkpoint(db)
   })
   await reclaim(Database.queueOf(db), storeOf(db))
-  expect(snapshotOf(db).usage.garbage).toBeGreaterThan(100 * 60)
+  expect(snapshotOf(db).log.usage.garbage).toBeGreaterThan(100 * 60)
 })
 
 test('two handles that write and reclaim at once lose nothing', async () => {
@@ -334,7 +334,7 @@ test('two handles that write and reclaim at once lose nothing', async () => {
       const things = await thingsIn(handle)
       for (let i = 0; i < 200; i++) {
         await things.update(i % 100, (doc) => ({ ...doc, v: doc.v + 1 }))
-        sweeps.add(snapshotOf(handle).sweepStamp)
+        sweeps.add(snapshotOf(handle).log.sweepStamp)
       }
     }),
   )
@@ -353,7 +353,7 @@ test('closing leaves no log and no work under way, and the root can still be rea
   await sleep(20)
   expect(String(db.root)).toBe(await rootOf('things', version(1)))
   expect(calls.flatMap(({ mock }) => mock.calls)).toEqual([])
-  expect(snapshotOf(reader).logLength).toBe(0)
+  expect(snapshotOf(reader).log.length).toBe(0)
   expect(readdirSync(path).filter((name) => /^(tmp|turn)-/.test(name))).toEqual([])
   await reader.close()
 })
@@ -361,7 +361,7 @@ test('closing leaves no log and no work under way, and the root can still be rea
 test('a handle that closed with a log still has its root', async () => {
   const { path } = await loadedFolder()
   const reader = await open(path, { readOnly: true })
-  expect(snapshotOf(reader).logLength).toBe(100)
+  expect(snapshotOf(reader).log.length).toBe(100)
   await reader.close()
   expect(String(reader.root)).toBe(await rootOf('things', version(0)))
 })

@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { digestOf } from '../../../src/codec/digest.js'
 import { Database } from '../../../src/db/database.js'
 import { open } from '../../../src/node.js'
-import { DiskSnapshot } from '../../../src/store/folder/snapshot.js'
+import { LedgerSnapshot } from '../../../src/store/log/snapshot.js'
 import { hashId } from '../../../src/store/document-table.js'
 import { Task } from '../../../src/base/task.js'
 import { reclaim } from '../../../src/db/upkeep/reclaim.js'
@@ -189,7 +189,7 @@ test('a folder of format 1 gets a right table as it is written', async () => {
     await upkeep()
     expect(await Promise.all(before.map(({ id }) => parts.get(id)))).toEqual(expected)
   }
-  expect(snapshotOf(db).table.count('parts')).toBe(before.length - 1)
+  expect(snapshotOf(db).log.table.count('parts')).toBe(before.length - 1)
   expect(await collect(await (await db.at(root)).collection('parts'))).toEqual(before)
 })
 
@@ -231,7 +231,7 @@ test.each([
   await load(db, docs)
   await db.close()
   const things = await thingsIn(await checkedDatabase(path))
-  const blockReads = vi.spyOn(DiskSnapshot.prototype, 'get')
+  const blockReads = vi.spyOn(LedgerSnapshot.prototype, 'get')
   onTestFinished(() => blockReads.mockRestore())
   for (let id = 0; id < 2100; id += 37) expect(await things.get(id)).toEqual(docs[id])
   expect(blockReads).not.toHaveBeenCalled()

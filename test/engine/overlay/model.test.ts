@@ -193,7 +193,7 @@ async function simulate(seed) {
     await expectOutcomes(await model.writes(15, tree), logged, random.chance(0.5))
     await model.expectAnswers(tree, { logged, replayed })
     readers.push(await startReading(model, logged), await startReading(model, replayed))
-    if (snapshotOf(second).logLength > 0) seen.logged++
+    if (snapshotOf(second).log.length > 0) seen.logged++
 
     const writes = []
     const rollsBack = random.chance(0.3)
@@ -213,7 +213,7 @@ async function simulate(seed) {
     })
     expect(await outcomeOf(transaction)).toBe(rollsBack ? 'ROLLED_BACK' : 'null')
     if (rollsBack) await expectOutcomes(writes, logged, true)
-    seen.sweeps.add(snapshotOf(db).sweepStamp)
+    seen.sweeps.add(snapshotOf(db).log.sweepStamp)
     if (round % 3 > 0) continue
 
     // Each of these empties the log, so they take turns to be first.

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 import { Database } from '../../../src/db/database.js'
-import { THRESHOLDS } from '../../../src/store/thresholds.js'
+import { THRESHOLDS } from '../../../src/store/log/thresholds.js'
 import { checkedDatabase, scratchFolder } from '../../helpers/databases.js'
 
 /** Sets thresholds until the test ends. */

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { MemoryBlockstore } from 'blockstore-core'
 import { describe, expect, test, vi } from 'vitest'
 import { open, StoreError } from '../../../src/node.js'
-import { DiskStore } from '../../../src/store/folder/store.js'
+import { FolderStore } from '../../../src/store/folder/store.js'
 import { carOf, rootOf, scratchFolder } from '../../helpers/databases.js'
 import { checkedRoot, folderWith, litterIn, packsIn, things } from '../support.js'
 
@@ -70,7 +70,7 @@ async function failAt(
 
 /** How many packs there are depends on the fault: a writer that could not release the lock starts a new journal. */
 async function listedPacks(location: string) {
-  const store = await DiskStore.open(location)
+  const store = await FolderStore.open(location)
   const names = store.snapshot().layout.packs.map((id) => `${id}.pack`)
   await store.close()
   return names.sort()

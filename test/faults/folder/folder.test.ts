@@ -5,7 +5,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { open } from '../../../src/node.js'
 import { Folder } from '../../../src/store/folder/files/folder.js'
 import { ownName } from '../../../src/base/node/owner.js'
-import { DiskStore } from '../../../src/store/folder/store.js'
+import { FolderStore } from '../../../src/store/folder/store.js'
 import { system } from '../../../src/base/node/system.js'
 import { Turn } from '../../../src/store/folder/lock/turn.js'
 import { workplace } from '../../helpers/cli.js'
@@ -203,7 +203,7 @@ test('an open handle that meets a damaged record reports it, and does not write 
 
 test('a turn whose file could not be removed holds nobody up', async () => {
   const { location } = await folderWith()
-  const store = await DiskStore.open(location)
+  const store = await FolderStore.open(location)
   onTestFinished(() => store.close())
   const endTurn = await store.takeTurn()
   const other = new Turn(new Folder(location))

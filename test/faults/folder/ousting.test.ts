@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { expect, onTestFinished, test } from 'vitest'
 import { system } from '../../../src/base/node/system.js'
-import { THRESHOLDS } from '../../../src/store/thresholds.js'
+import { THRESHOLDS } from '../../../src/store/log/thresholds.js'
 import { checkedDatabase } from '../../helpers/databases.js'
 import { checkedRoot, folderWith, increment, LIBRARY, litterIn, things } from '../support.js'
 

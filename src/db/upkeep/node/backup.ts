@@ -1,18 +1,18 @@
 /** Makes a folder with the contents and history of a database. */
 import { invalidArgument, NotFoundError, UsageError } from '../../../base/errors.js'
 import type { Task } from '../../../base/task.js'
-import { toCid } from '../../../codec/digest.js'
+import { type Digest, toCid } from '../../../codec/digest.js'
+import { StateReader } from '../../../engine/state/state-reader.js'
 import type { Contents } from '../../../index/contents.js'
 import { collectionWithCounters, warnOfUncommittedCounters } from '../../../replica/merge/uncommitted.js'
 import type { ExportSummary } from '../../../replica/transfer/export.js'
 import { prepareOutgoing } from '../../../replica/transfer/outgoing.js'
 import { isWithin, makeWholeFolder } from '../../../store/folder/files/new-folder.js'
-import { DiskStore } from '../../../store/folder/store.js'
+import { FolderStore } from '../../../store/folder/store.js'
 import { type Head, hold } from '../../../store/store.js'
 import type { BackupSource } from '../backup.js'
 import { keptBy } from '../kept.js'
 import { LiveBlocks } from '../live-blocks.js'
-import { settleFolder } from './settle.js'
 
 export async function backUp(source: BackupSource, path: string, task: Task): Promise<ExportSummary> {
   const {
@@ -35,7 +35,7 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
     await showUncommitted(source)
     const state = await states.latest()
     if (committed) await copyLive(committed.contents, { ...state.head, ...committed.head }, folder.path, task)
-    else if (!(store instanceof DiskStore)) await copyLive(state.overlay.contents, state.head, folder.path, task)
+    else if (!(store instanceof FolderStore)) await copyLive(state.overlay.contents, state.head, folder.path, task)
     else if (state.snapshot.head) await store.copyTo(folder, task)
     // Opening a mistyped path succeeds, and a backup of that must not.
     else throw new NotFoundError('NOT_FOUND', `there is no database at ${origin}: nothing has been written there`)
@@ -59,13 +59,13 @@ async function commitCounters({
 /** A shown root goes with the copy, so that a later merge of the two folders finds where they parted. */
 async function showUncommitted({ queue }: BackupSource): Promise<void> {
   const { head, snapshot } = await queue.states.latest()
-  if (!queue.readOnly && head.commit !== undefined && snapshot.firstWrite !== undefined) await queue.states.shown()
+  if (!queue.readOnly && head.commit !== undefined && snapshot.log?.firstWrite !== undefined) await queue.states.shown()
 }
 
 async function copyLive(contents: Contents, head: Head, path: string, task: Task): Promise<void> {
   const { source } = contents.tree.nodes
   const release = hold(source)
-  const target = await DiskStore.open(path)
+  const target = await FolderStore.open(path)
   const batch = target.begin()
   try {
     await new LiveBlocks(batch, task).copy(contents, await keptBy(source, head))
@@ -74,5 +74,17 @@ async function copyLive(contents: Contents, head: Head, path: string, task: Task
     release()
     batch.discard()
     await target.close()
+  }
+}
+
+const CACHE_BYTES = 16 * 2 ** 20
+
+/** Brings a folder's log into its tree, and returns the root, which then counts as shown. */
+export async function settleFolder(path: string): Promise<Digest> {
+  const states = await StateReader.open(await FolderStore.open(path), CACHE_BYTES)
+  try {
+    return (await states.shown()).head.root
+  } finally {
+    await states.close()
   }
 }

@@ -3,17 +3,17 @@ import type { CID } from 'multiformats/cid'
 import { corrupt, NotFoundError } from '../../../base/errors.js'
 import type { Task } from '../../../base/task.js'
 import { type Digest, toCid } from '../../../codec/digest.js'
-import { emptyRoot } from '../../../engine/state/empty.js'
+import { emptyRoot } from '../../../engine/state/state.js'
 import type { StoredCommit } from '../../../replica/history/history.js'
 import { Folder } from '../../../store/folder/files/folder.js'
 import { scanPack } from '../../../store/folder/files/pack-scan.js'
-import { Ledger } from '../../../store/folder/ledger.js'
-import { Wreck } from '../../../store/folder/salvage/wreck.js'
+import { DamagedFolder } from '../../../store/folder/salvage/damaged-folder.js'
 import { sameHead } from '../../../store/head.js'
+import { Ledger } from '../../../store/log/ledger.js'
 import type { Head } from '../../../store/store.js'
 import { Wholeness } from '../wholeness.js'
-import { settleFolder } from './settle.js'
-import { Survey } from './survey.js'
+import { settleFolder } from './backup.js'
+import { RootFinder } from './root-finder.js'
 
 /** What `salvage` did. */
 export interface SalvageSummary {
@@ -36,53 +36,53 @@ type Candidate = Head & { isBare?: boolean }
 
 export async function salvage(path: string, task: Task): Promise<SalvageSummary | undefined> {
   const folder = new Folder(path)
-  const damage = Wreck.damageOf(folder)
+  const damage = DamagedFolder.damageOf(folder)
   if (!damage && !folder.currentJournal()) throw new NotFoundError('NOT_FOUND', `there is no database at ${path}`)
   if (!damage) return undefined
-  const wreck = new Wreck(folder)
+  const damaged = new DamagedFolder(folder)
   try {
-    const survey = new Survey(task)
+    const finder = new RootFinder(task)
     task.begin('searching', 'blocks')
-    const { candidates, damagedPacks } = await search(wreck, survey)
+    const { candidates, damagedPacks } = await search(damaged, finder)
     task.begin('checking', 'entries')
-    const wholeness = new Wholeness(wreck.blocks, task)
+    const wholeness = new Wholeness(damaged.blocks, task)
     const found = await firstWhere(candidates, ({ root }) => wholeness.ofTree(root))
     if (!found)
       throw corrupt(
         `${damage}, and there is nothing to salvage: no whole root is left in the folder; restore it from a backup or an export`,
       )
-    const commit = await firstWhere(tipsFor(found, survey.commits), (tip) => wholeness.ofHistory(tip))
+    const commit = await firstWhere(tipsFor(found, finder.commits), (tip) => wholeness.ofHistory(tip))
     const pins = found.pins && (await wholeness.ofPins(found.pins)) ? found.pins : undefined
-    const log = wreck.remains.heads.findLast(({ head }) => sameHead(head, found))?.log ?? []
+    const log = damaged.remains.heads.findLast(({ head }) => sameHead(head, found))?.log ?? []
     task.throwIfAborted()
-    const setAside = await wreck.restart({ root: found.root, commit, pins }, log, damagedPacks)
+    const setAside = await damaged.restart({ root: found.root, commit, pins }, log, damagedPacks)
     const root = toCid(await settleFolder(folder.path))
     const later = candidates.slice(0, candidates.indexOf(found)).filter(({ isBare }) => !isBare)
     const passedOver = [...new Set(later.map((head) => head.root))].map((digest) => toCid(digest))
     return { damage, root, passedOver, ...(commit && { commit: toCid(commit) }), loggedWrites: writesIn(log), setAside }
   } finally {
-    wreck.close()
+    damaged.close()
   }
 }
 
 /** The candidates are newest first. Format 1 left no notes, so there the order of its files and blocks has to serve. */
 async function search(
-  { packs, remains }: Wreck,
-  survey: Survey,
+  { packs, remains }: DamagedFolder,
+  finder: RootFinder,
 ): Promise<{ candidates: Candidate[]; damagedPacks: string[] }> {
   const listed = new Set(remains.heads.flatMap((recorded) => recorded.packs))
   const [inListed, inUnlisted]: Digest[][][] = [[], []]
   const damagedPacks: string[] = []
   for (const { id, file } of packs) {
-    const [before, group] = [survey.damagedBytes, listed.has(id) ? inListed : inUnlisted]
-    group.unshift(await survey.read(scanPack(file)))
-    if (survey.damagedBytes > before) damagedPacks.push(id)
+    const [before, group] = [finder.damagedBytes, listed.has(id) ? inListed : inUnlisted]
+    group.unshift(await finder.read(scanPack(file)))
+    if (finder.damagedBytes > before) damagedPacks.push(id)
   }
-  const inJournal = await survey.read(remains.blocks)
+  const inJournal = await finder.read(remains.blocks)
   // The empty root is stored beside imported ones too, so finding it says nothing.
   const empty = emptyRoot().digest
   const bare = (nodes: Digest[]): Candidate[] =>
-    nodes.filter((node) => node !== empty && survey.isRoot(node)).map((root) => ({ root, isBare: true }))
+    nodes.filter((node) => node !== empty && finder.isRoot(node)).map((root) => ({ root, isBare: true }))
   const recorded = remains.heads.map(({ head }) => head).reverse()
   // Roots that follow the last sound record's are in damaged records, or in packs that only such a record listed.
   const known = new Set(recorded.map(({ root }) => root))
@@ -92,14 +92,14 @@ async function search(
     : [...(firstKnown < 0 ? inJournal : inJournal.slice(0, firstKnown)), ...inUnlisted.flat()]
   const candidates = [
     ...(remains.hasLatest ? recorded.slice(0, 1) : []),
-    ...survey.notes
+    ...finder.notes
       .toSorted((a, b) => a.time - b.time)
       .map(({ head }) => head)
       .reverse(),
     ...bare(later),
     ...recorded,
     ...bare([...inJournal, ...inListed.flat(), ...inUnlisted.flat()]),
-    ...newestFirst(survey.commits).map(({ root, digest }) => ({ root, commit: digest })),
+    ...newestFirst(finder.commits).map(({ root, digest }) => ({ root, commit: digest })),
   ]
   return { candidates, damagedPacks }
 }

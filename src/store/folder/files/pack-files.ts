@@ -5,20 +5,21 @@
 
 import { setImmediate } from 'node:timers'
 import { File } from '../../../base/node/file.js'
+import type { StoredPack } from '../../log/snapshot.js'
 import { Format1Pack } from '../../pack/format-1-pack.js'
 import { Pack } from '../../pack/pack.js'
 import type { PageBudget } from '../../pack/region.js'
 import type { Folder } from './folder.js'
 
-export class PackFile {
+export class PackFile implements StoredPack {
   readonly file: File
   readonly size: number
   readonly pack: Pack | Format1Pack
   /** What it took of the budget. */
   readonly keptBytes: number
-  holds = 0
-  isRetired = false
   isClosed = false
+  #holds = 0
+  #isRetired = false
 
   constructor(path: string, budget: PageBudget) {
     this.file = new File(path, 'read')
@@ -40,11 +41,29 @@ export class PackFile {
     return directory ? new Pack(file, directory, file.path, budget) : new Format1Pack(file, size, file.path, budget)
   }
 
+  uncached(): Pack | Format1Pack {
+    return this.open({ bytes: 0 }).forAudit()
+  }
+
+  hold(): void {
+    this.#holds++
+  }
+
+  release(): void {
+    this.#holds--
+    this.#closeIfUnused()
+  }
+
+  retire(): void {
+    this.#isRetired = true
+    this.#closeIfUnused()
+  }
+
   /** Waits for the next turn of the event loop, so a read that never waits for one needs no hold. */
-  closeIfUnused(): void {
-    if (!this.isRetired || this.holds > 0) return
+  #closeIfUnused(): void {
+    if (!this.#isRetired || this.#holds > 0) return
     setImmediate(() => {
-      if (this.holds > 0) return
+      if (this.#holds > 0) return
       this.isClosed = true
       this.file.close(true)
     })
@@ -53,7 +72,7 @@ export class PackFile {
 
 export class PackFiles {
   /** By id, oldest first. */
-  current = new Map<string, PackFile>()
+  #byId = new Map<string, PackFile>()
   readonly #folder: Folder
   readonly #budget: PageBudget
   /** Weakly, so that the collector frees the packs of a snapshot whose holder forgot it. */
@@ -64,28 +83,32 @@ export class PackFiles {
     this.#budget = { bytes: cacheBytes }
   }
 
+  get current(): PackFile[] {
+    return [...this.#byId.values()]
+  }
+
   /** Makes these the current packs, or changes nothing if one cannot be opened. */
-  switchTo(ids: readonly string[]): void {
-    const leaving = [...this.current].filter(([id]) => !ids.includes(id)).map(([, pack]) => pack)
+  switchTo(ids: readonly string[]): PackFile[] {
+    const leaving = [...this.#byId].filter(([id]) => !ids.includes(id)).map(([, pack]) => pack)
     const budget = { bytes: leaving.reduce((sum, { keptBytes }) => sum + keptBytes, this.#budget.bytes) }
     const next = new Map<string, PackFile>()
     try {
-      for (const id of ids) next.set(id, this.current.get(id) ?? new PackFile(this.#folder.pack(id), budget))
+      for (const id of ids) next.set(id, this.#byId.get(id) ?? new PackFile(this.#folder.pack(id), budget))
     } catch (error) {
-      for (const [id, { file }] of next) if (!this.current.has(id)) file.close()
+      for (const [id, { file }] of next) if (!this.#byId.has(id)) file.close()
       throw error
     }
-    this.current = next
+    this.#byId = next
     this.#budget.bytes = budget.bytes
     for (const pack of leaving) {
-      pack.isRetired = true
-      pack.closeIfUnused()
+      pack.retire()
       this.#retired = [...this.#retired.filter((ref) => ref.deref()?.isClosed === false), new WeakRef(pack)]
     }
+    return this.current
   }
 
   close(): void {
-    for (const { file } of this.current.values()) file.close()
+    for (const { file } of this.current) file.close()
     for (const ref of this.#retired) ref.deref()?.file.close()
   }
 }

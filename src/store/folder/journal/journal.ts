@@ -1,5 +1,5 @@
 /**
- * A file of records, to which one sync adds one more durably. `ledger.ts` says what they mean.
+ * A file of records, to which one sync adds one more durably. `log/ledger.ts` says what they mean.
  *
  *     record  salt (8 bytes), body length, CRC-32 of the body, nonce, body
  *

@@ -1,9 +1,9 @@
-/** The roots that callers have been shown, and may ask for again: a chain of blocks in a folder, newest first. */
-import { fromBinaryString, toBinaryString } from '../base/text.js'
-import { decode } from '../codec/cbor/decode.js'
-import { encode } from '../codec/cbor/encode.js'
-import { type Digest, digestOf } from '../codec/digest.js'
-import { type BlockSink, type BlockSource, mustGet } from './store.js'
+/** The roots that callers have been shown, and may ask for again: a chain of blocks, newest first. */
+import { fromBinaryString, toBinaryString } from '../../base/text.js'
+import { decode } from '../../codec/cbor/decode.js'
+import { encode } from '../../codec/cbor/encode.js'
+import { type Digest, digestOf } from '../../codec/digest.js'
+import { type BlockSink, type BlockSource, mustGet } from '../store.js'
 
 export interface ShownRoot {
   root: Digest
@@ -37,10 +37,10 @@ export function addShownRoot(sink: BlockSink, shown: ShownRoot, previous: Digest
 }
 
 /** Yields the chain from `latest` back to, but without, `known`. */
-export function* shownRoots(folder: BlockSource, latest: Digest | undefined, known?: Digest): Generator<ShownRoot> {
+export function* shownRoots(source: BlockSource, latest: Digest | undefined, known?: Digest): Generator<ShownRoot> {
   for (let digest = latest; digest && digest !== known;) {
     const [time, root, previous, nonce, hasInheritedWrites, commit] = decode(
-      mustGet(folder, digest) as Uint8Array,
+      mustGet(source, digest) as Uint8Array,
     ) as Link
     yield { root: toBinaryString(root), time, nonce, hasInheritedWrites, commit: toBinaryString(commit) || undefined }
     digest = toBinaryString(previous)

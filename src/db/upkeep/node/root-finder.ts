@@ -14,7 +14,7 @@ import { BRANCH_OPENING, LEAF_OPENING, linkedFrom, Node, startsWith } from '../.
 const ROOT_KEY = toUtf8('\x64root')
 const COMMIT_TYPE = Buffer.from('\x64type\x66commit')
 
-export class Survey {
+export class RootFinder {
   /** In the order met. */
   readonly notes: HeadNote[] = []
   readonly commits: StoredCommit[] = []

@@ -2,17 +2,17 @@
 import { DataError } from '../../../base/errors.js'
 import { attempt, File, randomId, syncFolder } from '../../../base/node/file.js'
 import { system } from '../../../base/node/system.js'
+import { encodeTreeRecord, NEW_LAYOUT, newStamp } from '../../log/ledger.js'
+import { addShownRoot } from '../../log/shown-roots.js'
 import { MemoryPack } from '../../pack/memory-pack.js'
 import { Pack } from '../../pack/pack.js'
 import { Segments } from '../../pack/segments.js'
-import { addShownRoot } from '../../shown-roots.js'
 import type { BlockSource, Head } from '../../store.js'
-import { addPacks } from '../add-packs.js'
 import type { Folder } from '../files/folder.js'
 import { PackFile } from '../files/pack-files.js'
 import { noteHead } from '../journal/head-note.js'
 import { Journal } from '../journal/journal.js'
-import { encodeTreeRecord, NEW_LAYOUT, newStamp } from '../ledger.js'
+import { addPacks } from '../staging.js'
 import { type JournalRemains, readRemains } from './journal-remains.js'
 
 const CACHE_BYTES = 64 * 2 ** 20
@@ -20,7 +20,7 @@ const CACHE_BYTES = 64 * 2 ** 20
 const NUMBERED = /^(?:journal-|lock-)(\d+)|^(\d+)-[0-9a-f]{16}\.pack$/
 const JOURNAL = /^journal-\d+(\.v1)?$/
 
-export class Wreck {
+export class DamagedFolder {
   readonly remains: JournalRemains
   /** Those that open, oldest first. */
   readonly packs: { id: string; file: PackFile; time: number }[] = []

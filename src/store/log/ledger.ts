@@ -1,15 +1,21 @@
 /**
- * What the records of one journal add up to. docs/folder.md has their layout. There are two kinds:
+ * The state of a store that has a log is a sequence of records, and a ledger is what they add up to:
  *
- *     a tree record    a new layout of the folder, with the blocks of a small save
+ *     a tree record    a new layout: the head, and the packs that hold its blocks; with the blocks of a small save
  *     a log record     writes that follow the head's tree
+ *
+ * - Records are only added, and packs never change, so whoever replays the same records has the same state.
+ * - To shed records, a writer starts a new ledger that restates the old one.
+ * - Where records and packs are kept, and how writers exclude each other, is the store's own business.
+ *
+ * docs/folder.md has the bytes.
  */
 import { ByteWriter, compareRanges, NO_BYTES, readUint32LE } from '../../base/bytes.js'
 import { fromBinaryString, fromUtf8, toBinaryString, toUtf8, writeBinaryString } from '../../base/text.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, DIGEST_BYTES } from '../../codec/digest.js'
-import { decodeHead, encodeHead } from '../head.js'
+import { decodeHead, encodeHead, refuseUnknownFields } from '../head.js'
 import { forEachRecord, writeRecord } from '../pack/format.js'
 import { MemoryPack } from '../pack/memory-pack.js'
 import type { Head } from '../store.js'
@@ -18,7 +24,7 @@ import { type DocumentWrite, WriteLog } from '../write-log.js'
 /** All that a tree record sets. A stamp is a random number that stands for one version of something. */
 export interface Layout {
   head: Head | undefined
-  /** The ids of the packs that hold every block not in the journal, oldest first. */
+  /** The ids of the packs that hold every block not in a record, oldest first. */
   packs: string[]
   /** How many of the first packs date from format 1. Any root in them may have been shown, so only `gc` drops them. */
   inherited: number
@@ -73,6 +79,8 @@ interface StoredTree extends Omit<Layout, 'head' | 'shown' | 'shownRoot'> {
   forgets: boolean
 }
 
+const TREE_FIELDS = [...Object.keys(NEW_LAYOUT), 'firstWrite', 'stamp', 'logRecords', 'tables', 'forgets']
+
 export function newStamp(): number {
   return Math.floor(Math.random() * 2 ** 53)
 }
@@ -102,8 +110,9 @@ export class Ledger {
     if (length === LOG_RECORD) return this.#applyLogRecord(body)
     const stored = decode(body.subarray(4, 4 + length)) as unknown as
       StoredTree | { version: number; head?: Uint8Array; packs: string[] }
-    forEachRecord(body.subarray(4 + length), (digest, block) => this.recent.adopt(digest, block))
+    if (!('version' in stored)) refuseUnknownFields('tree record', stored, TREE_FIELDS)
     const head = stored.head && decodeHead(stored.head)
+    forEachRecord(body.subarray(4 + length), (digest, block) => this.recent.adopt(digest, block))
     if ('version' in stored) {
       this.isFormat1 = true
       this.stamp = stored.version
@@ -126,6 +135,11 @@ export class Ledger {
       shown: shown && toBinaryString(shown),
       shownRoot: shownRoot && toBinaryString(shownRoot),
     }
+  }
+
+  /** The records of a new ledger that has this one's log, after `layout` and the `recent` blocks. */
+  restated(layout: Layout, recent?: MemoryPack): Uint8Array[] {
+    return [encodeTreeRecord(layout, this.stamp, 0, recent), ...this.logRecords.map(({ body }) => body)]
   }
 
   #applyTables(tables: StoredTree['tables'], forgets: boolean): void {

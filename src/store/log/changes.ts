@@ -1,0 +1,110 @@
+/** Every way in which a ledger can change. Each says when it still applies, and what records it takes. */
+import type { Digest } from '../../codec/digest.js'
+import type { TreeOptions } from '../logging.js'
+import { MemoryPack } from '../pack/memory-pack.js'
+import type { Head, SaveOptions } from '../store.js'
+import type { DocumentWrite } from '../write-log.js'
+import { encodeLogRecord, encodeTreeRecord, type Layout, type Ledger, NEW_LAYOUT, newStamp } from './ledger.js'
+import { addShownRoot } from './shown-roots.js'
+import type { LedgerSnapshot } from './snapshot.js'
+
+/** A store makes one by calling both methods, and storing the records, while no other writer can. */
+export interface Change {
+  /** Whether it would overtake a long write, and so must wait for another writer's turn to end. */
+  yieldsToTurns?: boolean
+  /** Whether its records start a new ledger, rather than add to this one. Only then can there be several. */
+  startsLedger?: boolean
+  appliesTo(ledger: Ledger): boolean
+  /** The change's blocks are either in new `packs`, or else `inline`, to go in its record. */
+  records(ledger: Ledger, packs: string[], inline?: MemoryPack): Uint8Array[]
+}
+
+export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWrite[]): Change {
+  const records = [encodeLogRecord(writes)]
+  return { yieldsToTurns: true, appliesTo: (ledger) => isBasedOn(ledger, base), records: () => records }
+}
+
+export function savingTree(base: LedgerSnapshot, head: Head, { sweep, isShown, replacedBytes }: SaveOptions): Change {
+  return {
+    yieldsToTurns: true,
+    startsLedger: sweep,
+    appliesTo: (ledger) => isBasedOn(ledger, base),
+    records(ledger, packs, inline = new MemoryPack()) {
+      const { layout } = ledger
+      let next: Layout = sweep
+        ? { ...NEW_LAYOUT, head, packs, treeStamp: newStamp(), sweepStamp: newStamp(), oustings: layout.oustings }
+        : advanced(layout, head, packs, replacedBytes)
+      next.firstWrite = firstWriteAfter(ledger, head)
+      // A sweep keeps a shown root that is still the current one.
+      if (isShown || (sweep && layout.shownRoot === head.root)) next = withRootShown(next, base, inline)
+      return [encodeTreeRecord(next, newStamp(), 0, inline)]
+    },
+  }
+}
+
+export function checkpointing(base: LedgerSnapshot, root: Digest, { isShown, replacedBytes }: TreeOptions): Change {
+  const hasLog = base.log.length > 0
+  const laterRecords = ({ logRecords }: Ledger): number =>
+    logRecords.length - 1 - logRecords.findLastIndex(({ stamp }) => stamp === base.stamp)
+  return {
+    appliesTo: (ledger) =>
+      ledger.layout.treeStamp === base.layout.treeStamp && (!hasLog || laterRecords(ledger) < ledger.logRecords.length),
+    records(ledger, packs, inline = new MemoryPack()) {
+      const { layout, firstWrite } = ledger
+      let next = hasLog ? advanced(layout, { ...layout.head, root }, packs, replacedBytes) : layout
+      if (isShown) next = withRootShown(next, base, inline)
+      return [encodeTreeRecord({ ...next, firstWrite }, ledger.stamp, laterRecords(ledger), inline)]
+    },
+  }
+}
+
+export function replacingBlocks(base: LedgerSnapshot, shown: Digest | undefined, garbage: number): Change {
+  const { layout: old } = base
+  return {
+    yieldsToTurns: true,
+    startsLedger: true,
+    appliesTo: (ledger) =>
+      isBasedOn(ledger, base) && ledger.layout.treeStamp === old.treeStamp && ledger.layout.shown === old.shown,
+    records(ledger, added) {
+      const { layout } = ledger
+      const packs = [...layout.packs.slice(0, layout.inherited), ...added]
+      return ledger.restated({ ...layout, packs, shown, sweepStamp: newStamp(), garbage, shownGarbage: 0 })
+    },
+  }
+}
+
+/** The order of packs decides which document table is the newer, so only neighbours may be joined. */
+export function joiningPacks(joined: string[]): Change {
+  const startIn = ({ layout }: Ledger): number => layout.packs.indexOf(joined[0])
+  return {
+    startsLedger: true,
+    appliesTo: (ledger) => joined.every((id, i) => ledger.layout.packs[startIn(ledger) + i] === id),
+    records(ledger, added) {
+      const packs = ledger.layout.packs.toSpliced(startIn(ledger), joined.length, ...added)
+      return ledger.restated({ ...ledger.layout, packs }, ledger.recent)
+    },
+  }
+}
+
+/** Whether the ledger has the contents of `base`, and still every block that `base` had. */
+function isBasedOn(ledger: Ledger, { stamp, layout }: LedgerSnapshot): boolean {
+  return ledger.stamp === stamp && ledger.layout.sweepStamp === layout.sweepStamp
+}
+
+function firstWriteAfter({ layout, firstWrite }: Ledger, head: Head): number | undefined {
+  if (head.commit !== layout.head?.commit) return undefined
+  return firstWrite ?? (head.root === layout.head?.root ? undefined : newStamp())
+}
+
+function advanced(layout: Layout, head: Head, added: string[], replacedBytes = 0): Layout {
+  const waste = layout.shownRoot === layout.head?.root ? 'shownGarbage' : 'garbage'
+  const packs = [...layout.packs, ...added]
+  return { ...layout, head, packs, treeStamp: newStamp(), [waste]: layout[waste] + replacedBytes }
+}
+
+function withRootShown(layout: Layout, base: LedgerSnapshot, blocks: MemoryPack): Layout {
+  const { root, commit } = layout.head!
+  if (root === layout.shownRoot) return layout
+  const link = { root, commit, time: Date.now(), nonce: newStamp(), hasInheritedWrites: base.log.hasInheritedWrites }
+  return { ...layout, shown: addShownRoot(blocks, link, layout.shown), shownRoot: root }
+}
