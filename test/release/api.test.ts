@@ -1,6 +1,6 @@
 /**
  * The public declarations, and every type that they mention. A program written against a release must keep working:
- * update the snapshot (`npx vitest run -u`) for additions only.
+ * update the snapshot (`npx vitest run -u`) for additions only, as api-kept.test.ts checks.
  */
 import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
