@@ -1,14 +1,38 @@
+/** The one check of a call's options: their names, and the kinds that many calls share. */
 import { invalidArgument } from './errors.js'
 import { didYouMean } from './suggest.js'
 
-/** Refuses options that `call` does not have, so that a misspelt one is never ignored. */
-export function checkOptions(call: string, options: object, known: readonly string[]): void {
+/**
+ * Refuses options that `call` does not have, so that a misspelt one is never ignored. With `onUnknown`, it reports the
+ * first such option there instead.
+ */
+export function checkOptions(
+  call: string,
+  options: object,
+  known: readonly string[],
+  onUnknown: (message: string) => void = refuse,
+): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw invalidArgument(`the options of ${call} must be an object`)
+    refuse(`the options of ${call} must be an object`)
   }
   for (const name in options) {
-    if (!known.includes(name)) throw invalidArgument(`${call} has no option "${name}"${didYouMean(name, known)}`)
+    if (!known.includes(name)) return onUnknown(`${call} has no option "${name}"${didYouMean(name, known)}`)
   }
+}
+
+function refuse(message: string): never {
+  throw invalidArgument(message)
+}
+
+/** Refuses an option that is given and is neither true nor false. */
+export function checkFlag(name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== 'boolean') refuse(`${name} must be true or false`)
+}
+
+/** Refuses an option that is given and is no function. */
+export function checkCallback<T>(name: string, value: T): T {
+  if (value !== undefined && typeof value !== 'function') refuse(`${name} must be a function`)
+  return value
 }
 
 /** Checks the options of `call` and copies them, inherited ones too, so that the caller may change them afterwards. */

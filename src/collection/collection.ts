@@ -2,7 +2,7 @@
 import type { Awaitable } from '../base/awaitable.js'
 import { invalidArgument } from '../base/errors.js'
 import { onFirstUse } from '../base/on-demand.js'
-import { checkOptions, TASK_OPTIONS } from '../base/options.js'
+import { checkFlag, checkOptions, TASK_OPTIONS } from '../base/options.js'
 import { startTask, type Task, type TaskOptions } from '../base/task.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
 import { loadSchemas } from '../engine/draft/admission.js'
@@ -573,7 +573,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
     report: Report | undefined,
   ): Upsert & { rewrite: Rewrite } {
     const upsert = options?.upsert
-    if (upsert !== undefined && typeof upsert !== 'boolean') throw invalidArgument('upsert must be true or false')
+    checkFlag('upsert', upsert)
     const warn = report && ((message: string): void => report([message]))
     const { keys } = this.#conversion
     const newKey = keys && ((doc: Doc): void => keys.addKey(doc))

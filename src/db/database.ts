@@ -3,7 +3,7 @@ import type { CID } from 'multiformats/cid'
 import { invalidArgument, UsageError } from '../base/errors.js'
 import type { ByteSource } from '../base/files.js'
 import { importing, onFirstUse } from '../base/on-demand.js'
-import { readOptions, TASK_OPTIONS } from '../base/options.js'
+import { checkCallback, readOptions, TASK_OPTIONS } from '../base/options.js'
 import { isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { parseRoot, toCid } from '../codec/digest.js'
@@ -417,8 +417,7 @@ export class Database extends Scope {
 
   #receiveOptions<Options extends ImportOptions>(options: Options): Options {
     const { onWarning = this.#warnings.onWarning } = options
-    if (onWarning !== undefined && typeof onWarning !== 'function')
-      throw invalidArgument('onWarning must be a function')
+    checkCallback('onWarning', onWarning)
     return { ...options, onWarning }
   }
 

@@ -1,6 +1,6 @@
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import { invalidArgument } from '../base/errors.js'
-import { checkOptions } from '../base/options.js'
+import { checkFlag, checkOptions } from '../base/options.js'
 import type { Doc } from '../codec/value.js'
 import type { Access } from '../collection/access/access.js'
 import { mustExist } from '../collection/access/warnings.js'
@@ -76,7 +76,7 @@ export class Scope {
       options.primaryKey === undefined ? undefined : normalizeFields(options.primaryKey, 'a primary key')
     const dates = options.dates === undefined ? undefined : DatePaths.parse(options.dates)
     const { generateKey = false } = options
-    if (typeof generateKey !== 'boolean') throw invalidArgument('generateKey must be true or false')
+    checkFlag('generateKey', generateKey)
     const keyIfNew = primaryKey ?? (generateKey ? DEFAULT_KEY : undefined)
     if (generateKey && primaryKey) checkGeneratable(name, primaryKey)
     const mergeRules = options.merge === undefined ? undefined : normalizeMergeRules(options.merge, primaryKey ?? [])

@@ -9,12 +9,12 @@ import {
   AbortError,
   closedError,
   ForbiddenError,
-  invalidArgument,
   LimitError,
   messageOf,
   type ProllyError,
   StoreError,
 } from '../base/errors.js'
+import { checkCallback } from '../base/options.js'
 import { Task } from '../base/task.js'
 import { fromUtf8 } from '../base/text.js'
 import { checkMilliseconds, checkToken, checkWholeNumber, type HttpOptions } from './options.js'
@@ -69,8 +69,7 @@ export class Http {
     this.#timeout = checkMilliseconds('timeout', options.timeout ?? 30_000)
     this.#retries = checkWholeNumber('retries', options.retries ?? 3)
     this.maxDownload = checkWholeNumber('maxDownload', options.maxDownload ?? 2 ** 30)
-    const send = options.fetch ?? fetch
-    if (typeof send !== 'function') throw invalidArgument('fetch must be a function')
+    const send = checkCallback('fetch', options.fetch ?? fetch)
     // A browser's `fetch` refuses to be called as a method of anything but the window.
     this.#fetch = (url, init) => send(url, init)
   }

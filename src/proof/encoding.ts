@@ -2,7 +2,7 @@
 import { ByteWriter, isBytes } from '../base/bytes.js'
 import { invalidArgument } from '../base/errors.js'
 import { type Budget, Meter } from '../base/limits.js'
-import { checkOptions } from '../base/options.js'
+import { checkFlag, checkOptions } from '../base/options.js'
 import { parseCar, writeCarBlock, writeCarHeader } from '../codec/car/frame.js'
 import { DAG_CBOR, digestIn, toCid } from '../codec/digest.js'
 import { MAX_NAMED, NAME_BYTES } from './compact/cache.js'
@@ -22,7 +22,7 @@ export const ENCODING_OPTIONS = ['compact', 'held']
 
 /** Checks the options at once, and returns what applies them to a CAR that was made here. */
 export function encoderFor({ compact = false, held = '' }: ProofEncoding): (car: Uint8Array) => Promise<Uint8Array> {
-  if (typeof compact !== 'boolean') throw invalidArgument('compact must be true or false')
+  checkFlag('compact', compact)
   const names = parseHeld(held)
   return async (car) => {
     if (!compact && names.size === 0) return car

@@ -6,6 +6,7 @@
  */
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
 import { AbortError, invalidArgument } from '../base/errors.js'
+import { checkCallback } from '../base/options.js'
 import { Database } from '../db/database.js'
 import { sourceOf } from '../engine/state/state.js'
 import type { WriteQueue } from '../engine/write/queue.js'
@@ -72,8 +73,7 @@ export class Site {
     if (!(db instanceof Database)) throw invalidArgument('a server needs an open database')
     const queue = Database.queueOf(db)
     const { head, authorize } = options
-    if (authorize !== undefined && typeof authorize !== 'function')
-      throw invalidArgument('authorize must be a function')
+    checkCallback('authorize', authorize)
     if (acceptsPushes(options)) {
       if (head !== undefined) throw invalidArgument('a server of a signed head cannot accept pushes')
       queue.checkWritable()

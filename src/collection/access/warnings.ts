@@ -1,6 +1,6 @@
 /** Who hears of what is allowed but probably a mistake. */
-import { invalidArgument, NotFoundError, ProllyError, UsageError } from '../../base/errors.js'
-import { checkOptions } from '../../base/options.js'
+import { NotFoundError, UsageError } from '../../base/errors.js'
+import { checkCallback, checkFlag, checkOptions } from '../../base/options.js'
 import { didYouMean } from '../../base/suggest.js'
 import { isMap } from '../../codec/value.js'
 import type { Contents } from '../../index/contents.js'
@@ -22,32 +22,30 @@ export class Warnings {
   readonly strict: boolean
 
   constructor({ onWarning, strict = false }: WarningOptions & { strict?: boolean } = {}) {
-    if (typeof strict !== 'boolean') throw invalidArgument('strict must be true or false')
-    this.onWarning = checkListener(onWarning)
+    checkFlag('strict', strict)
+    this.onWarning = checkCallback('onWarning', onWarning)
     this.strict = strict
   }
 
   /** Where a call's warnings about its query, key or update go. If nowhere, the call need not look for any. */
   reportFor(options: WarningOptions | undefined): Report | undefined {
-    const listener = checkListener(options?.onWarning) ?? this.onWarning
+    const listener = checkCallback('onWarning', options?.onWarning) ?? this.onWarning
     if (this.strict) return refuse
     return listener && ((messages) => messages.forEach((message) => listener(message)))
   }
 
   /**
-   * For calls that took no options in the first release, and so must accept any: an unknown one is an error only in
+   * For calls that were released without options, and so must accept any: an unknown one is an error only in
    * strict mode. What is no map is no options, such as the position that `Array.map` passes.
    */
   noteUnknownOptions(call: string, options: unknown, known: readonly string[] = []): void {
     if (!isMap(options)) return
-    try {
-      checkOptions(call, options, known)
-    } catch (error) {
-      if (this.strict || !(error instanceof ProllyError)) throw error
-      const own = known.includes('onWarning') ? checkListener((options as WarningOptions).onWarning) : undefined
-      const listener = own ?? this.onWarning ?? printOnce
-      listener(error.message)
-    }
+    if (this.strict) return checkOptions(call, options, known)
+    checkOptions(call, options, known, (message) => {
+      const own = known.includes('onWarning') ? (options as WarningOptions).onWarning : undefined
+      const listener = checkCallback('onWarning', own) ?? this.onWarning ?? printOnce
+      listener(message)
+    })
   }
 }
 
@@ -59,11 +57,6 @@ export async function mustExist(contents: Contents, name: string, definition: st
     'NOT_FOUND',
     `there is no collection "${name}", and in strict mode creating one takes ${definition}${hint}`,
   )
-}
-
-function checkListener(listener: WarningOptions['onWarning']): WarningOptions['onWarning'] {
-  if (listener === undefined || typeof listener === 'function') return listener
-  throw invalidArgument('onWarning must be a function')
 }
 
 function refuse(messages: readonly string[]): void {

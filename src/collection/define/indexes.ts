@@ -1,5 +1,6 @@
 /** Indexes as callers name and see them. */
 import { invalidArgument } from '../../base/errors.js'
+import { checkFlag } from '../../base/options.js'
 import type { TaskOptions } from '../../base/task.js'
 import { indexNames, markOf, unmarked } from '../../index/fields.js'
 import type { Index } from '../../index/index.js'
@@ -31,8 +32,8 @@ export interface IndexInfo extends IndexKind {
 export const INDEX_KIND_OPTIONS = ['fold', 'text']
 
 export function storedNames(fields: unknown, { fold = false, text = false, unique }: IndexOptions): string[] {
-  if (typeof fold !== 'boolean') throw invalidArgument('fold must be true or false')
-  if (typeof text !== 'boolean') throw invalidArgument('text must be true or false')
+  checkFlag('fold', fold)
+  checkFlag('text', text)
   if (text && unique) throw invalidArgument('a text index cannot be unique')
   return indexNames(fields, text ? 'text' : fold ? 'fold' : undefined)
 }

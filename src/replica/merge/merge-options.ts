@@ -1,4 +1,5 @@
 import { invalidArgument } from '../../base/errors.js'
+import { checkFlag } from '../../base/options.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
 import type { ReceiveOptions } from '../transfer/receive.js'
@@ -32,6 +33,6 @@ export function parseMergeOptions(options: MergeOptions): MergeSettings {
   if (typeof policy !== 'function' && !['fail', 'ours', 'theirs', 'converge'].includes(policy))
     throw invalidArgument('onConflict must be "fail", "ours", "theirs", "converge" or a function')
   if (!['fail', 'union'].includes(onMissingBase)) throw invalidArgument('onMissingBase must be "fail" or "union"')
-  if (typeof dryRun !== 'boolean') throw invalidArgument('dryRun must be true or false')
+  checkFlag('dryRun', dryRun)
   return { policy, onMissingBase, dryRun, onWarning }
 }

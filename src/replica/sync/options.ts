@@ -1,7 +1,7 @@
 /** What `sync` takes and gives. This file and `link.ts` load with the database; the rest loads on first use. */
 import type { CID } from 'multiformats/cid'
 import { type ErrorCode, invalidArgument } from '../../base/errors.js'
-import { readOptions, TASK_OPTIONS } from '../../base/options.js'
+import { checkCallback, checkFlag, readOptions, TASK_OPTIONS } from '../../base/options.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
 import { checkMilliseconds, checkToken, checkWholeNumber, type HttpOptions } from '../../http/options.js'
@@ -72,12 +72,9 @@ export function parseSyncArguments(
   if (!url.pathname.endsWith('/')) url.pathname += '/'
   checkToken(token, url)
   if (direction !== 'both' && direction !== 'pull') throw invalidArgument('direction must be "both" or "pull"')
-  if (typeof live !== 'boolean') throw invalidArgument('live must be true or false')
+  checkFlag('live', live)
   if (options.timeout !== undefined) checkMilliseconds('timeout', options.timeout)
   if (options.retries !== undefined) checkWholeNumber('retries', options.retries)
-  for (const name of ['fetch', 'onProgress', 'onWarning'] as const) {
-    if (options[name] !== undefined && typeof options[name] !== 'function')
-      throw invalidArgument(`${name} must be a function`)
-  }
+  for (const name of ['fetch', 'onProgress', 'onWarning'] as const) checkCallback(name, options[name])
   return { ...options, url, direction, merge: parseMergeOptions({ ...options, onWarning }) }
 }

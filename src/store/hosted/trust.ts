@@ -1,4 +1,5 @@
 import { invalidArgument, ProofError } from '../../base/errors.js'
+import { checkCallback } from '../../base/options.js'
 import { type Digest, parseRoot } from '../../codec/digest.js'
 import { checkWholeNumber } from '../../http/options.js'
 import { describeHead, printHead, type RemoteHead, signedBy, type SignedHead } from './head.js'
@@ -19,7 +20,7 @@ export class Trust {
     if (publicKey === undefined && (minSequence !== undefined || onHead !== undefined)) {
       throw invalidArgument('only a signed head has a sequence to rely on, so give the public key too')
     }
-    if (onHead !== undefined && typeof onHead !== 'function') throw invalidArgument('onHead must be a function')
+    checkCallback('onHead', onHead)
     this.root = root === undefined ? undefined : parseRoot(root)
     this.publicKey = publicKey === undefined ? undefined : checkPublicKey(publicKey)
     this.#minSequence = checkWholeNumber('minSequence', minSequence ?? 0)
