@@ -1,3 +1,12 @@
+/**
+ * A collection is a name and a way to its data: an `Access`, which is the database's or a transaction's. It holds no
+ * documents and no state of its own, so handles are cheap and never stale.
+ *
+ * - A call checks its arguments, and encodes or copies them, before it first waits.
+ * - A write becomes a value for the access's writer, which applies writes in the order that they are submitted.
+ * - A read takes one view of the latest state and keeps to it, whatever is written meanwhile.
+ * - Dates and generated keys are this layer's `Conversion`. Everything below it sees stored values only.
+ */
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import type { Awaitable } from '../base/awaitable.js'
 import { invalidArgument } from '../base/errors.js'

@@ -1,3 +1,11 @@
+/**
+ * An open database is a `StateReader`, which follows a store from one state to the next, and the one `WriteQueue` that
+ * changes it. A read takes the latest state and never waits for a writer. Every change, from a `put` to a merge or a
+ * `gc`, is a turn in that queue, and is saved whole or not at all.
+ *
+ * This class checks and copies arguments before it first waits, and hands the work on, to code that mostly loads on
+ * first use. What it shares with a transaction is in `Scope`.
+ */
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import type { CID } from 'multiformats/cid'
 import { invalidArgument, UsageError } from '../base/errors.js'

@@ -7,8 +7,13 @@ import { mustExist } from '../collection/access/warnings.js'
 import { Collection } from '../collection/collection.js'
 import { Conversion } from '../collection/conversion/conversion.js'
 import { DatePaths } from '../collection/conversion/dates.js'
-import { checkGeneratable, DEFAULT_KEY, KeyGenerator } from '../collection/conversion/generated-key.js'
-import type { GeneratesKey, KeyField } from '../collection/conversion/keyless.js'
+import {
+  checkGeneratable,
+  DEFAULT_KEY,
+  type GeneratesKey,
+  type KeyField,
+  KeyGenerator,
+} from '../collection/conversion/generated-key.js'
 import type { FieldRules } from '../collection/define/merge-rules.js'
 import { ingest, INGEST_OPTIONS, type IngestInput } from '../collection/loading/ingest.js'
 import type { IngestOptions, IngestSummary } from '../collection/loading/options.js'

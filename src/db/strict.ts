@@ -1,7 +1,7 @@
 /** Narrower types for the same database and transactions. Nothing here exists at run time. */
 import type { CID } from 'multiformats/cid'
 import type { Doc } from '../codec/value.js'
-import type { GeneratesKey, KeyField } from '../collection/conversion/keyless.js'
+import type { GeneratesKey, KeyField } from '../collection/conversion/generated-key.js'
 import type { StrictCollection } from '../collection/strict.js'
 import type { Database } from './database.js'
 import type { CollectionOptions, Scope } from './scope.js'

@@ -1,4 +1,4 @@
-/** Text on its way into a collection: the arguments of `ingest`. The work is in `loading/`, which loads on first use. */
+/** Text on its way into a collection: the arguments of `ingest`. The work is in ./load-inputs.ts, which loads on first use. */
 import { isBytes } from '../../base/bytes.js'
 import { invalidArgument } from '../../base/errors.js'
 import type { ByteSource, NamedSource } from '../../base/files.js'

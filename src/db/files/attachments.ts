@@ -1,4 +1,4 @@
-/** Files stored as UnixFS. Its libraries are loaded on first use. */
+/** Files stored as UnixFS. */
 import { decode } from '@ipld/dag-pb'
 import { UnixFS } from 'ipfs-unixfs'
 import { importByteStream } from 'ipfs-unixfs-importer'
