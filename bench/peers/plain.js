@@ -8,7 +8,7 @@ import ndjson from 'ndjson'
 import { nocache as cache } from 'prolly-trees/cache'
 import { create } from 'prolly-trees/map'
 import { bf } from 'prolly-trees/utils'
-import { valueAt } from '../workloads.js'
+import { valueAt } from '../workloads/workloads.js'
 
 const key = (...parts) => Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : part)))
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { open as openDatabase } from '../../dist/node.js'
-import { layoutOf } from '../workloads.js'
+import { layoutOf } from '../workloads/workloads.js'
 
 export async function open(folder, workload, cacheBytes) {
   const { collection: name, fields } = workload

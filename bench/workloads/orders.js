@@ -2,7 +2,7 @@
  * Nested documents: a shop's orders, about 490 bytes a line, with lists, optional fields, floats, accents and escapes.
  * `id` is unique and random, `placed` rises, and a few customers and products account for many of the orders.
  */
-import { randomSource } from '../random.js'
+import { randomSource } from '../harness/random.js'
 
 const FIRST_PLACED = Date.UTC(2024, 0, 1)
 const MS_BETWEEN_ORDERS = 30_000

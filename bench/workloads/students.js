@@ -1,5 +1,5 @@
 /** Flat documents: six fields, about 150 bytes a line, with a unique Name that arrives in random order. */
-import { randomSource } from '../random.js'
+import { randomSource } from '../harness/random.js'
 
 export const COLLECTION = 'students'
 export const LAYOUT = { primaryKey: ['Name'], indexes: [['Telephone'], ['School']] }

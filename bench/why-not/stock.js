@@ -5,16 +5,16 @@ import { gzipSync } from 'node:zlib'
 import { CarBlockIterator, CarWriter } from '@ipld/car'
 import * as cbor from '@ipld/dag-cbor'
 import { build } from 'esbuild'
-import { ByteWriter } from '../dist/modules/base/bytes.js'
-import { Task } from '../dist/modules/base/task.js'
-import { readCar } from '../dist/modules/codec/car/read.js'
-import { writeCarBlock, writeCarHeader } from '../dist/modules/codec/car/write.js'
-import { decode } from '../dist/modules/codec/cbor/decode.js'
-import { encode } from '../dist/modules/codec/cbor/encode.js'
-import { DAG_CBOR, toCid } from '../dist/modules/codec/digest.js'
-import { printTable } from './measure.js'
+import { ByteWriter } from '../../dist/modules/base/bytes.js'
+import { Task } from '../../dist/modules/base/task.js'
+import { readCar } from '../../dist/modules/codec/car/read.js'
+import { writeCarBlock, writeCarHeader } from '../../dist/modules/codec/car/write.js'
+import { decode } from '../../dist/modules/codec/cbor/decode.js'
+import { encode } from '../../dist/modules/codec/cbor/encode.js'
+import { DAG_CBOR, toCid } from '../../dist/modules/codec/digest.js'
+import { printTable } from '../harness/measure.js'
 
-const project = fileURLToPath(new URL('..', import.meta.url))
+const project = fileURLToPath(new URL('../..', import.meta.url))
 const documents = Array.from({ length: 50_000 }, (_, id) => ({ id, name: `name ${id}`, tags: ['a', 'b'], x: id / 7 }))
 const blocks = documents.map((document) => {
   const digest = String(document.id).padStart(32)
@@ -88,5 +88,5 @@ printTable('50,000 small documents, a block each; best of three', [
     await verifierSize(),
     await verifierSize("export { CarBufferReader } from '@ipld/car/buffer-reader'"),
   ],
-  ['load the reader of CAR headers', loadTime('./dist/modules/car/read.js'), loadTime('@ipld/car/decoder')],
+  ['load the reader of CAR headers', loadTime('./dist/modules/codec/car/read.js'), loadTime('@ipld/car/decoder')],
 ])

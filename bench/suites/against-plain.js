@@ -1,6 +1,6 @@
 /** An ingest beside the stock libraries. */
-import { duration, printTable, thousands } from './measure.js'
-import { LOAD, PEERS, race } from './race.js'
+import { duration, printTable, thousands } from '../harness/measure.js'
+import { LOAD, PEERS, race } from '../harness/race.js'
 
 export function againstPlainStack(options) {
   const peers = [...PEERS, 'plain']

@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/live.js [QUERIES] [WRITES] [RUNS]
+ * Usage: node bench/features/live.js [QUERIES] [WRITES] [RUNS]
  *
  * What live queries cost a write that concerns none of them. Writes that are apart have a turn of the event loop
  * between them, so each is examined alone. Needs `npm run build`. With TMPDIR=/dev/shm, no disk hides the cost.
@@ -7,8 +7,8 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { setImmediate as turn } from 'node:timers/promises'
-import { open } from '../dist/node.js'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
+import { open } from '../../dist/node.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
 
 const DOCUMENTS = 10_000
 const [queries = 1000, writes = 1000, runs = 7] = process.argv.slice(2).map(Number)

@@ -1,8 +1,8 @@
 /** The five cases that ipld-prolly-indexer publishes: 5,000 writes and then 1,000 reads, in memory. */
 import assert from 'node:assert/strict'
-import { open } from '../dist/node.js'
-import { duration, median, printTable, timed } from './measure.js'
-import { COLLECTION, student } from './workloads/students.js'
+import { open } from '../../dist/node.js'
+import { duration, median, printTable, timed } from '../harness/measure.js'
+import { COLLECTION, student } from '../workloads/students.js'
 
 const CASES = [
   { name: 'no index', indexes: [], published: [121, 9410] },

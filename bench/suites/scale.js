@@ -1,8 +1,8 @@
 /** The time and memory of bulk work, once each: on students at two sizes, and on orders. */
 import assert from 'node:assert/strict'
-import { remove } from './folders.js'
-import { duration, printTable, thousands, verdict } from './measure.js'
-import { ingest, ownRunner } from './own-runner.js'
+import { remove } from '../harness/folders.js'
+import { duration, printTable, thousands, verdict } from '../harness/measure.js'
+import { ingest, ownRunner } from '../harness/own-runner.js'
 
 const TARGET_MB = { ingest: 320, export: 320, import: 320, createIndex: 768 }
 

@@ -1,14 +1,14 @@
-/** What cold reads cost over HTTP: `node bench/remote.js [documents]`, after `npm run build`. It needs nginx. */
+/** What cold reads cost over HTTP: `node bench/features/remote.js [documents]`, after `npm run build`. It needs nginx. */
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { open, queryRemote, serve } from '../dist/node.js'
-import { startNginx } from '../test/integration/nginx.js'
-import { inWaves } from '../test/store/hosted/waves.js'
-import { documentsFile } from './documents-file.js'
-import { randomSource } from './random.js'
-import { WORKLOADS } from './workloads.js'
-import { COLLECTION, LAYOUT, student } from './workloads/students.js'
+import { open, queryRemote, serve } from '../../dist/node.js'
+import { startNginx } from '../../test/integration/nginx.js'
+import { inWaves } from '../../test/store/hosted/waves.js'
+import { documentsFile } from '../harness/documents-file.js'
+import { randomSource } from '../harness/random.js'
+import { COLLECTION, LAYOUT, student } from '../workloads/students.js'
+import { WORKLOADS } from '../workloads/workloads.js'
 
 const SAMPLES = 25
 /** What a browser sends at once to a host of HTTP/1.1. */

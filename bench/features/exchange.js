@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/exchange.js [ROUNDS] [memory|folders]
+ * Usage: node bench/features/exchange.js [ROUNDS] [memory|folders]
  *
  * Whether an exchange between small copies costs more as their history grows. In a round, each copy changes a document
  * and exports what its neighbour lacks, and then each merges the file that was meant for it. Needs `npm run build`.
@@ -7,8 +7,8 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
-import { open } from '../dist/node.js'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
+import { open } from '../../dist/node.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
 
 const [rounds, places] = [
   Number(process.argv[2] ?? 10_000),

@@ -1,6 +1,6 @@
 /** Everyday work beside SQLite, on each workload. */
-import { duration, megabytes, printTable, thousands, verdict } from './measure.js'
-import { LOAD, PEERS, race } from './race.js'
+import { duration, megabytes, printTable, thousands, verdict } from '../harness/measure.js'
+import { LOAD, PEERS, race } from '../harness/race.js'
 
 /** With `times`, the time shown is the mean. `disk` names a row for the size of the folder afterwards. */
 const WORK = [

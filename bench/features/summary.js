@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/summary.js [ORDERS] [RUNS]
+ * Usage: node bench/features/summary.js [ORDERS] [RUNS]
  *
  * What a summary saves a query and a proof, and what it costs writes. Needs `npm run build` and `npm ci --prefix bench`.
  */
@@ -7,9 +7,9 @@ import assert from 'node:assert/strict'
 import { appendFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import Sqlite from 'better-sqlite3'
-import { open, verify } from '../dist/node.js'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
-import { randomSource } from './random.js'
+import { open, verify } from '../../dist/node.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
+import { randomSource } from '../harness/random.js'
 
 const [size = 500_000, runs = 5] = process.argv.slice(2).map(Number)
 const BY_COUNTRY = { by: ['country'], sum: ['cents'] }

@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/sync.js [DOCUMENTS] [CLIENTS] [prollydb|pouchdb]
+ * Usage: node bench/features/sync.js [DOCUMENTS] [CLIENTS] [prollydb|pouchdb]
  *
  * Sync beside PouchDB's replication of the same documents. Each server is a process of its own on loopback, with its
  * database on disk. The clients share this process. Needs `npm run build` and `npm ci --prefix bench`.
@@ -9,7 +9,7 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
 import { PEERS } from './sync-peers.js'
 
 const [documents, crowd] = [Number(process.argv[2] ?? 20_000), Number(process.argv[3] ?? 50)]

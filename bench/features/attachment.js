@@ -1,6 +1,6 @@
 /**
  * Takes one large file through attach, cat, export, merge and gc. Each step is a process of its own, so that its peak
- * memory is its own. Usage, after a build: node bench/attachment.js [MiB]. It needs three times that much disk.
+ * memory is its own. Usage, after a build: node bench/features/attachment.js [MiB]. It needs three times that much disk.
  */
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
@@ -10,7 +10,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
-import { open } from '../dist/node.js'
+import { open } from '../../dist/node.js'
 
 const MIB = 2 ** 20
 const [size = '1024', step, folder] = process.argv.slice(2)

@@ -8,8 +8,8 @@
  * - `docs` and `finds`: how many documents are loaded, and how many equality finds are timed.
  * - `targets`: our figure over SQLite's.
  */
-import { orders } from './workloads/orders.js'
-import { students } from './workloads/students.js'
+import { orders } from './orders.js'
+import { students } from './students.js'
 
 const TARGETS = {
   load: 0.65,

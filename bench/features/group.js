@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/group.js [ORDERS] [RUNS]
+ * Usage: node bench/features/group.js [ORDERS] [RUNS]
  *
  * Counts and sums orders by country, with no index, here and in SQLite, which holds them as JSON text as in the other
  * benchmarks. Each has 64 MiB of cache. Needs `npm run build` and `npm ci --prefix bench`.
@@ -7,9 +7,9 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import Sqlite from 'better-sqlite3'
-import { open } from '../dist/node.js'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
-import { orders } from './workloads/orders.js'
+import { open } from '../../dist/node.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
+import { orders } from '../workloads/orders.js'
 
 const CACHE_BYTES = 64 * 2 ** 20
 const [count = 500_000, runs = 5] = process.argv.slice(2).map(Number)

@@ -1,6 +1,6 @@
 /** The size of a folder whose few documents are replaced again and again, with no call to `gc`. */
-import { megabytes, printTable, thousands, verdict } from './measure.js'
-import { LOAD, PEERS, race } from './race.js'
+import { megabytes, printTable, thousands, verdict } from '../harness/measure.js'
+import { LOAD, PEERS, race } from '../harness/race.js'
 
 const [DOCS, WRITES] = [1000, 20_000]
 

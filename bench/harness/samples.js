@@ -1,6 +1,6 @@
 /** What the peers are asked. A sample is made in the parent process, so that making it costs a peer no time or memory. */
+import { valueAt } from '../workloads/workloads.js'
 import { randomSource } from './random.js'
-import { valueAt } from './workloads.js'
 
 /** The `times` arguments for a kind of work, the same on every call. */
 export function sampleFor(work, times, { key, fields, document, docs }) {

@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/csv.js [ROWS] [RUNS]
+ * Usage: node bench/features/csv.js [ROWS] [RUNS]
  *
  * Compares three CSV parsers, then loads the same rows from CSV and from NDJSON. Needs `npm run build` and
  * `npm ci --prefix bench`.
@@ -12,10 +12,10 @@ import { fileURLToPath } from 'node:url'
 import { parse } from 'csv-parse/sync'
 import Papa from 'papaparse'
 import { inferSchema, initParser } from 'udsv'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
-import { randomSource } from './random.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
+import { randomSource } from '../harness/random.js'
 
-const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
+const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const TOWNS = ['Leeds', 'Köln', 'São Paulo', 'Portland, Maine', 'Oslo', 'Nairobi', 'Lyon', 'Osaka']
 const ROWS_AT_ONCE = 10_000
 const PARSED_ROWS = 100_000

@@ -1,6 +1,6 @@
 /** The sizes of proofs, in each encoding. */
-import { printTable, verdict } from './measure.js'
-import { ingest, ownRunner } from './own-runner.js'
+import { printTable, verdict } from '../harness/measure.js'
+import { ingest, ownRunner } from '../harness/own-runner.js'
 
 /** In KiB, for the median. */
 const TARGETS = { get: 24, count: 48, 'get, compact': 11, 'get, compact, after 100 others': 6 }

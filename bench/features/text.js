@@ -1,5 +1,5 @@
 /**
- * Usage: node bench/text.js [TITLES] [RUNS]
+ * Usage: node bench/features/text.js [TITLES] [RUNS]
  *
  * Times the first 20 results of two-word searches against SQLite's FTS5, which also fetches and parses each document,
  * and compares the answers. Needs `npm run build` and `npm ci --prefix bench`.
@@ -7,9 +7,9 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import Database from 'better-sqlite3'
-import { open } from '../dist/node.js'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from './measure.js'
-import { randomSource } from './random.js'
+import { open } from '../../dist/node.js'
+import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
+import { randomSource } from '../harness/random.js'
 
 const VOCABULARY = 20_000
 const SEARCHES = 300

@@ -1,6 +1,6 @@
 /** The slowest of many puts, beside SQLite's. */
-import { duration, median, printTable, thousands, verdict } from './measure.js'
-import { PEERS, race } from './race.js'
+import { duration, median, printTable, thousands, verdict } from '../harness/measure.js'
+import { PEERS, race } from '../harness/race.js'
 
 const worst = (values) => Math.max(...values)
 

@@ -1,8 +1,8 @@
 /** One piece of work on one peer, in this process. Its answer is a checksum of what was read and of what was left. */
 import { readFileSync } from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { WORKLOADS } from '../workloads/workloads.js'
 import { folderBytes, givenTask, peakMB, report, timed } from './measure.js'
-import { WORKLOADS } from './workloads.js'
 
 const CACHE_BYTES = 128 * 2 ** 20
 
@@ -10,7 +10,7 @@ const { peer, work, writes, folder, file, sampleFile, docs, times, workload: nam
 const workload = WORKLOADS[name]
 const { fingerprint, document, key } = workload
 const sample = JSON.parse(readFileSync(sampleFile, 'utf8'))
-const { open } = await import(`./peers/${peer}.js`)
+const { open } = await import(`../peers/${peer}.js`)
 const db = await open(folder, workload, CACHE_BYTES)
 let checksum = 0
 

@@ -1,9 +1,9 @@
 /** The cost of exchanging changes. */
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
-import { copyFolder } from './folders.js'
-import { duration, median, printTable, verdict } from './measure.js'
-import { ingest, ownRunner } from './own-runner.js'
+import { copyFolder } from '../harness/folders.js'
+import { duration, median, printTable, verdict } from '../harness/measure.js'
+import { ingest, ownRunner } from '../harness/own-runner.js'
 
 /** The most that a step may take, as a percentage of the ingest. */
 const TARGETS = { cold: 4, warm: 2 }

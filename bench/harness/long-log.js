@@ -1,9 +1,9 @@
 /** Puts students until one more would make a checkpoint due, then exits without closing. */
-import { encode } from '../dist/modules/codec/cbor/encode.js'
-import { open } from '../dist/modules/node.js'
-import { THRESHOLDS } from '../dist/modules/store/log/thresholds.js'
+import { encode } from '../../dist/modules/codec/cbor/encode.js'
+import { open } from '../../dist/modules/node.js'
+import { THRESHOLDS } from '../../dist/modules/store/log/thresholds.js'
 import { givenTask, report } from './measure.js'
-import { COLLECTION, student } from './workloads/students.js'
+import { COLLECTION, student } from '../workloads/students.js'
 
 const { path, docs } = givenTask()
 const students = await (await open(path)).collection(COLLECTION)

@@ -1,10 +1,10 @@
 /** One piece of work that has no peer, in this process. */
 import assert from 'node:assert/strict'
-import { open, ProofCache, verify } from '../dist/node.js'
+import { open, ProofCache, verify } from '../../dist/node.js'
+import { COLLECTION, student } from '../workloads/students.js'
+import { layoutOf, WORKLOADS } from '../workloads/workloads.js'
 import { givenTask, median, report, timed } from './measure.js'
 import { randomSource } from './random.js'
-import { layoutOf, WORKLOADS } from './workloads.js'
-import { COLLECTION, student } from './workloads/students.js'
 
 const { work, path, otherPath, file, docs, seed = 0, since, workload } = givenTask()
 const db = await open(path)

@@ -11,7 +11,7 @@ EventEmitter.defaultMaxListeners = 0
 const token = 'a-token-for-the-benchmark'
 
 async function prollydb() {
-  const { open, serve } = await import('../dist/node.js')
+  const { open, serve } = await import('../../dist/node.js')
   return {
     serve: async (place) => (await serve(await open(place), { writeToken: token })).url,
     async client(url, place) {

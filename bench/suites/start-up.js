@@ -3,14 +3,14 @@ import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import '../dist/modules/node.js' // installs the checksum that the store needs
-import { FolderStore } from '../dist/modules/store/folder/store.js'
-import { copyFolder } from './folders.js'
-import { duration, inProcess, median, printTable, thousands, timed, verdict } from './measure.js'
-import { loadedFolder } from './race.js'
-import { COLLECTION, student } from './workloads/students.js'
+import '../../dist/modules/node.js' // installs the checksum that the store needs
+import { FolderStore } from '../../dist/modules/store/folder/store.js'
+import { copyFolder } from '../harness/folders.js'
+import { duration, inProcess, median, printTable, thousands, timed, verdict } from '../harness/measure.js'
+import { loadedFolder } from '../harness/race.js'
+import { COLLECTION, student } from '../workloads/students.js'
 
-const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
+const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 const ROUNDS = 21
 
 async function logLength(path) {

@@ -4,8 +4,8 @@ import { sha256 as hasher } from 'multiformats/hashes/sha2'
 import { nocache as cache } from 'prolly-trees/cache'
 import { create } from 'prolly-trees/map'
 import { bf, simpleCompare as compare } from 'prolly-trees/utils'
-import { printTable } from './measure.js'
-import { randomSource } from './random.js'
+import { printTable } from '../harness/measure.js'
+import { randomSource } from '../harness/random.js'
 
 async function outcome(factor, seed) {
   const blocks = new Map()
