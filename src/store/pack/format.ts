@@ -1,7 +1,4 @@
-/**
- * A pack is an immutable file of blocks in the order written, followed by hash tables that find them: one by digest,
- * and one for each collection by the hash of a document's id. docs/folder.md has the layout.
- */
+/** The bytes of a pack: records in the order written, then hash tables, checksums and a directory. See docs/folder.md. */
 import { type ByteWriter, readUint32LE } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import { fromBinaryString, toBinaryString, writeBinaryString } from '../../base/text.js'

@@ -1,4 +1,10 @@
-/** A finished pack. Opening reads its directory, and the rest is read as lookups need it. */
+/**
+ * A finished pack: an immutable run of blocks, with tables that find them by digest and documents by id.
+ *
+ * - Opening reads its directory, and the rest is read as lookups need it, each page checked against its checksum.
+ * - Damage costs only the blocks that it is in, and is never taken for absence.
+ * - Among several packs, any may give a block, but the newest that knows of a document decides.
+ */
 import { equalBytes, readUint32LE } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import { platform, type ReadableFile } from '../../base/platform.js'
@@ -11,7 +17,7 @@ import { Records } from './records.js'
 import { type PageBudget, Region } from './region.js'
 import { EMPTY, homeSlot, REMOVED, SLOT_BYTES } from './slots.js'
 
-/** What a snapshot is made of, oldest first: packs, and last the blocks in the journal. */
+/** What a snapshot is made of, oldest first: packs, and last the blocks in the ledger's records. */
 export interface Segment {
   /** Valid until the next read. Throws a `DataError` if the block is, or may be, here but damaged. */
   borrow(digest: Digest): Uint8Array | undefined

@@ -1,4 +1,5 @@
 /** A folder whose journal is lost or damaged: what is left in it, and the way to give it a new journal. */
+import { basename } from 'node:path'
 import { DataError } from '../../../base/errors.js'
 import { attempt, File, randomId, syncFolder } from '../../../base/node/file.js'
 import { system } from '../../../base/node/system.js'
@@ -18,7 +19,6 @@ import { type JournalRemains, readRemains } from './journal-remains.js'
 const CACHE_BYTES = 64 * 2 ** 20
 /** The names of journals, locks and packs start with the number of a journal. */
 const NUMBERED = /^(?:journal-|lock-)(\d+)|^(\d+)-[0-9a-f]{16}\.pack$/
-const JOURNAL = /^journal-\d+(\.v1)?$/
 
 export class DamagedFolder {
   readonly remains: JournalRemains
@@ -50,7 +50,7 @@ export class DamagedFolder {
     this.#folder = folder
     const names = attempt(`read ${folder.path}`, () => system.list(folder.path))
     this.#lastNumber = Math.max(0, ...names.map(numberIn))
-    this.#journals = names.filter((name) => JOURNAL.test(name)).sort((a, b) => numberIn(a) - numberIn(b))
+    this.#journals = folder.journals(names).map(({ path }) => basename(path))
     const latest = this.#journals.at(-1)
     this.remains = readRemains(latest ? readWhole(folder.file(latest)) : new Uint8Array())
     for (const block of this.remains.blocks) if (block) this.#rescued.adopt(block.digest, block.bytes)
