@@ -15,7 +15,7 @@ import { IndexedDbStore } from './store/browser/store.js'
 const openStore: OpenStore = async (name, { readOnly, root }) => {
   if (/^[a-z]+:\/\//i.test(name)) throw new UsageError('UNSUPPORTED', 'only http and https URLs can be opened here')
   refuseRoot(root)
-  return { store: await IndexedDbStore.open(name, { readOnly }), origin: name }
+  return { store: await IndexedDbStore.open(name, { readOnly }), place: name }
 }
 
 /** Opens a database that makes errors of warnings, and whose types check every path. */

@@ -32,8 +32,8 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) =>
   if (scheme === 'postgres' || scheme === 'postgresql') {
     refuseRoot(root)
     const { PostgresStore } = await import('./store/postgres/store.js')
-    const origin = location.replace(/\/\/.*@/, '//').replace(/\?.*/, '')
-    return { store: await PostgresStore.open(location, { readOnly }), origin }
+    const place = location.replace(/\/\/.*@/, '//').replace(/\?.*/, '')
+    return { store: await PostgresStore.open(location, { readOnly }), place }
   }
   if (scheme && scheme !== 'file') throw invalidArgument(`${scheme}:// is not a location that prollydb opens`)
   const path = scheme ? fileURLToPath(location) : resolve(location)
@@ -42,10 +42,10 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) =>
       import('./store/car/store.js'),
       import('./store/car/node/file-range.js'),
     ])
-    return { store: await CarStore.open(new FileRange(path), root), origin: path }
+    return { store: await CarStore.open(new FileRange(path), root), place: path }
   }
   refuseRoot(root)
-  return { store: await FolderStore.open(path, { readOnly, cacheBytes }), origin: path }
+  return { store: await FolderStore.open(path, { readOnly, cacheBytes }), place: path }
 }
 
 const backUp: BackUp = async (source, path, task) =>

@@ -71,16 +71,16 @@ export class Database extends Scope {
   readonly #states: StateReader
   readonly #warnings: Warnings
   /** Names where the database is, so that repeated merges from a read-only one have a base. */
-  readonly #origin: string | undefined
+  readonly #place: string | undefined
   readonly #backUp: BackUp | undefined
 
   /** @internal */
-  constructor(queue: WriteQueue, warnings: Warnings, origin?: string, backUp?: BackUp) {
+  constructor(queue: WriteQueue, warnings: Warnings, place?: string, backUp?: BackUp) {
     super(accessThrough(queue, warnings), queue.readOnly)
     this.#queue = queue
     this.#states = queue.states
     this.#warnings = warnings
-    this.#origin = origin
+    this.#place = place
     this.#backUp = backUp
     this.blockstore = blockstoreOver(async () => sourceOf(await this.#states.rooted()))
   }
@@ -166,7 +166,7 @@ export class Database extends Scope {
     return new Database(
       new WriteQueue(await this.#states.fixedAt(source, fixed)),
       this.#warnings,
-      this.#origin,
+      this.#place,
       this.#backUp,
     )
   }
@@ -367,7 +367,7 @@ export class Database extends Scope {
     if (typeof path !== 'string' || path === '') throw invalidArgument('backup takes the path of a new folder')
     const task = startTask('backup', options)
     if (!this.#backUp) throw new UsageError('UNSUPPORTED', 'there is no file system here; use exportStream')
-    return this.#backUp({ queue: this.#queue, origin: this.#origin, onWarning: this.#warnings.onWarning }, path, task)
+    return this.#backUp({ queue: this.#queue, place: this.#place, onWarning: this.#warnings.onWarning }, path, task)
   }
 
   /**
@@ -433,8 +433,8 @@ export class Database extends Scope {
     const task = new Task(options)
     if (!options.dryRun) this.#queue.checkWritable()
     return {
-      into: { queue: this.#queue, origin: this.#origin },
-      from: other instanceof Database ? { queue: other.#queue, origin: other.#origin } : owned(other),
+      into: { queue: this.#queue, place: this.#place },
+      from: other instanceof Database ? { queue: other.#queue, place: other.#place } : owned(other),
       options: this.#receiveOptions(options),
       task,
     }

@@ -5,10 +5,10 @@ import type { Task } from '../base/task.js'
 import { toCid } from '../codec/digest.js'
 import type { Draft } from '../engine/draft/draft.js'
 import { WriteQueue } from '../engine/write/queue.js'
-import { findParting } from '../replica/merge/copied-folder.js'
+import { CommitGraph } from '../replica/history/graph.js'
+import { warnOfUncommittedCounters } from '../replica/history/uncommitted.js'
 import { importInto, Merge, type MergeSummary, rehearse } from '../replica/merge/merge.js'
 import type { ImportOptions, MergeSettings } from '../replica/merge/merge-options.js'
-import { warnOfUncommittedCounters } from '../replica/merge/uncommitted.js'
 import { restoreFrom } from '../replica/restore.js'
 import { type ExportSummary, writeExport } from '../replica/transfer/export.js'
 import type { ExportSettings } from '../replica/transfer/export-options.js'
@@ -19,7 +19,7 @@ export { openIncoming }
 
 interface OpenDatabase {
   queue: WriteQueue
-  origin: string | undefined
+  place: string | undefined
 }
 
 /** Another database on its way into this one. */
@@ -64,15 +64,17 @@ export function merge(intake: Intake, settings: MergeSettings): Promise<MergeSum
   const { into, from } = intake
   return takeIn(intake, async (draft, incoming) => {
     if (isOpen(from)) {
-      const folders = { ours: into.queue.states.store, theirs: from.queue.states.store, location: into.origin }
-      Object.assign(incoming, await findParting(draft, incoming, folders))
+      const graph = new CommitGraph(incoming.blocksWith(draft.nodes.source))
+      const tips = { ours: draft.commit ? [draft.commit] : [], theirs: [incoming.commit!] }
+      const stores = { ours: into.queue.states.store, theirs: from.queue.states.store, place: into.place }
+      await incoming.sender.findParting(graph, tips, stores)
     }
     return new Merge(draft, incoming, settings).run()
   })
 }
 
 export function receive(from: Intake['from'], options: ImportOptions, task: Task): Promise<Incoming> {
-  return isOpen(from) ? receiveDatabase(from.queue, from.origin, options) : receiveCar(from, options, task)
+  return isOpen(from) ? receiveDatabase(from.queue, from.place, options) : receiveCar(from, options, task)
 }
 
 async function takeIn<Result extends MergeSummary | void>(
@@ -85,7 +87,7 @@ async function takeIn<Result extends MergeSummary | void>(
       return await rehearse(await queue.states.rooted(), (draft) => work(Object.assign(draft, { task }), incoming))
     return await queue.run(async (draft) => {
       const summary = await work(draft, incoming)
-      if (summary && incoming.isStandIn && options.onWarning)
+      if (summary && !incoming.sender.isCommitted && options.onWarning)
         await warnOfUncommittedCounters(await openIncoming(incoming, draft.nodes.source), options.onWarning)
       // Any other merge commits the root that it reports.
       if (summary?.kind === 'up-to-date') await queue.states.checkpoint(true)

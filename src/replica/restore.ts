@@ -1,6 +1,7 @@
 /** Replaces the contents with another database's, as one change that follows our own history. */
 import type { Draft } from '../engine/draft/draft.js'
 import { commitRoot } from './history/commit.js'
+import { Sender } from './history/uncommitted.js'
 import { importInto } from './merge/merge.js'
 import { type Incoming, openIncoming } from './transfer/receive.js'
 
@@ -23,6 +24,7 @@ export async function restoreFrom(draft: Draft, incoming: Incoming): Promise<voi
   await importInto(draft, {
     root,
     roots: [root],
+    sender: new Sender(),
     isHashed,
     budget,
     blocksWith: (ours) => incoming.blocksWith(ours),

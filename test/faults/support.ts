@@ -38,7 +38,7 @@ export const litterIn = (location: string) => readdirSync(location).filter((name
 export const journalIn = (location: string) => readdirSync(location).find((name) => name.startsWith('journal-'))!
 export const packsIn = (location: string) => readdirSync(location).filter((name) => name.endsWith('.pack'))
 
-/** A copy of the folder that the first release wrote. Its collection "parts" has 119 documents. */
+/** A copy of the folder that the release of format 1 wrote. Its collection "parts" has 119 documents. */
 export function format1Folder(location = join(scratchFolder(), 'db')) {
   cpSync(new URL('../fixtures/v1/database', import.meta.url), location, { recursive: true })
   return location

@@ -161,7 +161,7 @@ describe('queryRemote', () => {
     expect((await Promise.all(ids.map(ask))).map(({ doc }) => doc)).toEqual(ids.map(user))
   })
 
-  test('works with a server of the first release, which gets the body that it knows', async () => {
+  test('works with a server of the release of format 1, which gets the body that it knows', async () => {
     const [bodies, cache, car] = [[], new ProofCache(), await users.prove({ get: 5 })]
     const url = await listening(async (request, response) => {
       bodies.push(JSON.parse(Buffer.concat(await request.toArray())))

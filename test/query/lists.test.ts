@@ -41,7 +41,7 @@ test('a field really named tags[] is found, with an index or without, and alone 
 })
 
 describe('an index of version 1 on lines[].sku', () => {
-  // The escape gives the very index that the first release made without it.
+  // The escape gives the very index that the release of format 1 made without it.
   const withOldIndex = async () => {
     const made = await orders()
     await made.collection.createIndex(['lines\\[].sku'], { unique: true })

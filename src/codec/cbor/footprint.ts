@@ -26,7 +26,7 @@ export function checkStorable(bytes: Uint8Array): void {
 }
 
 /**
- * Throws a `LimitError` unless this host can decode the item, which need not be valid. The first release stored documents
+ * Throws a `LimitError` unless this host can decode the item, which need not be valid. Format 1 allowed documents
  * of any footprint, so a large heap allows more: a third of it, since a diff holds two documents.
  */
 export function checkDecodable(bytes: Uint8Array): void {

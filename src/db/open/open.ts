@@ -47,8 +47,8 @@ export interface StoreOptions {
   cacheBytes: number
 }
 
-/** Opens a location that is no HTTP URL. `origin` names it wherever it is opened from, and holds no secret. */
-export type OpenStore = (location: string, options: StoreOptions) => Promise<{ store: Store; origin: string }>
+/** Opens a location that is no HTTP URL. `place` names it wherever it is opened from, and holds no secret. */
+export type OpenStore = (location: string, options: StoreOptions) => Promise<{ store: Store; place: string }>
 
 const DEFAULT_CACHE_BYTES = 128 * 2 ** 20
 /** Of a folder's cache. The rest is for nodes. */
@@ -71,9 +71,9 @@ export async function openWith(
   given: OpenOptions,
   backUp?: BackUp,
 ): Promise<Database> {
-  const isPlace = typeof location === 'string' || Object.prototype.toString.call(location) === '[object URL]'
+  const isNamed = typeof location === 'string' || Object.prototype.toString.call(location) === '[object URL]'
   const merged: Partial<BlockstoreOptions> =
-    isPlace || location === undefined ? given : { ...(location as BlockstoreOptions), ...given }
+    isNamed || location === undefined ? given : { ...(location as BlockstoreOptions), ...given }
   const options = readOptions('open', merged, [
     'readOnly',
     'create',
@@ -84,7 +84,7 @@ export async function openWith(
     'strict',
     'preload',
     ...URL_OPTIONS,
-    ...(isPlace ? [] : ['blockstore']),
+    ...(isNamed ? [] : ['blockstore']),
   ])
   const { blockstore, cacheSize = DEFAULT_CACHE_BYTES, readOnly = false, create = !readOnly } = options
   if (!(cacheSize >= 0)) throw invalidArgument('cacheSize must be a number of bytes')
@@ -93,10 +93,10 @@ export async function openWith(
   const root = options.root === undefined ? undefined : parseRoot(options.root)
   if (location === '' || location === null)
     throw invalidArgument('the location is empty; open() with none is in memory')
-  if (!isPlace && !blockstore) refuseRoot(root)
+  if (!isNamed && !blockstore) refuseRoot(root)
 
-  const place = isPlace ? (location as string | URL).toString() : ''
-  const url = /^https?:\/\//i.test(place) ? place : undefined
+  const name = isNamed ? (location as string | URL).toString() : ''
+  const url = /^https?:\/\//i.test(name) ? name : undefined
   // A public key that was ignored would leave the caller believing that a signature had been checked.
   const stray = url ? undefined : URL_OPTIONS.find((name) => options[name] !== undefined)
   if (stray) throw invalidArgument(`${stray} is for an http or https URL`)
@@ -106,22 +106,22 @@ export async function openWith(
       'all features',
       import('./all-features.js').then((all) => all.loadAllFeatures()),
     )
-  const { store, origin }: { store: Store; origin?: string } = url
+  const { store, place }: { store: Store; place?: string } = url
     ? await (await importing('URLs', import('../../store/hosted/store.js'))).openRemote(url, options)
-    : isPlace
-      ? await openStore(place, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE })
-      : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), origin: undefined }
+    : isNamed
+      ? await openStore(name, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE })
+      : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), place: undefined }
   const states = await StateReader.open(store, store.log ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
   if (!create && !states.last.snapshot.head) {
     await states.close()
-    throw new NotFoundError('NOT_FOUND', `there is no database ${origin === undefined ? 'to open' : `at ${origin}`}`)
+    throw new NotFoundError('NOT_FOUND', `there is no database ${place === undefined ? 'to open' : `at ${place}`}`)
   }
   const queue = new WriteQueue(states, readOnly)
   if (store.log) {
     const { BackgroundUpkeep } = await importing('folders', import('../upkeep/background.js'))
     queue.upkeep = new BackgroundUpkeep(queue, store.log, retain)
   }
-  return new Database(queue, warnings, origin, backUp)
+  return new Database(queue, warnings, place, backUp)
 }
 
 async function openBlockstore(blockstore: BlockstoreLike, root: Digest | undefined): Promise<Store> {

@@ -6,7 +6,7 @@ import type { ExportSummary } from '../../replica/transfer/export.js'
 export interface BackupSource {
   queue: WriteQueue
   /** For a folder, or a view of one, its path. */
-  origin: string | undefined
+  place: string | undefined
   onWarning: ((message: string) => void) | undefined
 }
 

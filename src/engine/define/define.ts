@@ -166,7 +166,7 @@ export async function warnOfUnusedFields(
   rows.close()
   if (documents === 0) return
   for (const text of unseen.keys()) {
-    // Documents have the path, so it is an index of the first release, which took `[]` for part of a name.
+    // Documents have the path, so it is an index of format 1, which took `[]` for part of a name.
     if (seenInstead.has(text))
       warn(`the index on "${text}" is of an older kind that holds no elements; create it again`)
     else warn(`no document has the ${use} field "${text}"${didYouMean(text, seenInstead)}`)

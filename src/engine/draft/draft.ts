@@ -3,7 +3,7 @@ import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import { type CollectionSpec, Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
-import { type Head, layered, type SaveOptions } from '../../store/store.js'
+import { type Head, layered, type SaveOptions, type Snapshot } from '../../store/store.js'
 import { TreeEditor } from '../../tree/editor.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
@@ -32,8 +32,8 @@ export class Draft {
   /** The rest of the head. */
   commit: Digest | undefined
   pins: Digest | undefined
-  /** That of the snapshot, until the draft is committed. */
-  firstWrite: number | undefined
+  /** The store as the work found it, unless the draft is never to be saved. */
+  snapshot: Snapshot | undefined
   /** That of the write being applied. */
   task = new Task()
   /** A draft that leaves the head as it was is saved only if this is set. */

@@ -143,7 +143,7 @@ export class WriteQueue implements Writer {
         const batch = staged ?? store.begin()
         try {
           const draft = new Draft(base.overlay, batch, base.head, this.#guard)
-          draft.firstWrite = base.snapshot.log?.firstWrite
+          draft.snapshot = base.snapshot
           const answers: (() => void)[] = []
           for (const queued of group) answers.push(await this.#apply(draft, queued, group.length === 1))
           const outcome = await this.#saver.save(draft, batch, base, task)

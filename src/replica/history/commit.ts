@@ -3,6 +3,7 @@ import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
 import { CommitGraph } from './graph.js'
 import { makeCommit, readCommit, resolveRevision, type StoredCommit } from './history.js'
+import { marksOfDraft } from './uncommitted.js'
 
 const NONCE_BYTES = 8
 
@@ -13,17 +14,19 @@ export async function commitRoot(draft: Draft, message?: string): Promise<Stored
 }
 
 export async function addCommit(draft: Draft, message?: string): Promise<StoredCommit> {
-  const { root, firstWrite } = draft
+  const { root } = draft
   const parents = draft.commit === undefined ? [] : [draft.commit]
   const depth = await new CommitGraph(draft.nodes.source).depthAfter(parents)
   const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES))
-  return advance(draft, makeCommit({ root, parents, time: Date.now(), message, depth, nonce, firstWrite }))
+  return advance(
+    draft,
+    makeCommit({ root, parents, time: Date.now(), message, depth, nonce, marks: marksOfDraft(draft) }),
+  )
 }
 
 export function advance(draft: Draft, commit: StoredCommit): StoredCommit {
   draft.blocks.put(commit.digest, commit.bytes)
   draft.commit = commit.digest
-  draft.firstWrite = undefined
   return commit
 }
 

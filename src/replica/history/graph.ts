@@ -122,6 +122,16 @@ export class CommitGraph {
     return { commits: ours, bases }
   }
 
+  /** The tips and their ancestors, deepest first, read only as far as the caller goes. */
+  async *ancestors(tips: readonly Digest[]): AsyncGenerator<Ranked, void> {
+    const walk = new Descent(this)
+    for (await walk.start(tips, OURS); walk.has(OURS);) {
+      const { commit } = walk.take()
+      yield commit
+      await walk.descend(commit, OURS)
+    }
+  }
+
   /** The tip and all of its ancestors, newest first, and never a parent before its child, whatever the clocks said. */
   async log(tip: Digest | undefined): Promise<Ranked[]> {
     if (tip === undefined) return []

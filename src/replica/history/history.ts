@@ -20,18 +20,14 @@ export interface CommitFields {
   /** Milliseconds since 1970. */
   time: number
   message?: string
-  /** For a commit that stands in for a read-only source's uncommitted state: a hash of where that source was. */
-  origin?: string
   /** The length of the longest chain of commits that ends here. Format 1 did not record it. */
   depth?: number
   /** Random, so that two copies that make the same change in the same millisecond make two commits. */
   nonce?: Uint8Array
   /** For a merge that settled conflicts by a choice that another copy would not make by itself: which, unless too many. */
   decided?: Decisions | true
-  /** For a merge of a folder with its copy: both parents hold the writes that were copied. */
-  copied?: boolean
-  /** Names the first write after the parent. Two commits have the same only if they both hold that very write. */
-  firstWrite?: number
+  /** Any other fields, which are for ./uncommitted.ts to write and to check. */
+  marks: Partial<Doc>
 }
 
 export interface StoredCommit extends CommitFields {
@@ -54,20 +50,18 @@ export interface Commit {
 }
 
 export function makeCommit(fields: CommitFields): StoredCommit {
-  const { root, parents, time, message, origin, depth, nonce, decided, copied, firstWrite } = fields
+  const { root, parents, time, message, depth, nonce, decided, marks } = fields
   const bytes = encode({
+    ...marks,
     type: 'commit',
     version: VERSION,
     root: toCid(root).bytes,
     parents: parents.map((parent) => toCid(parent)),
     time,
     message,
-    origin,
     depth,
     nonce,
     decided,
-    copied: copied || undefined,
-    firstWrite,
   })
   return { ...fields, digest: digestOf(bytes), bytes }
 }
@@ -105,7 +99,7 @@ function digestNamedBy(value: Value | undefined): Digest | undefined {
 function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefined {
   const fields = readTyped(bytes, 'commit')
   if (!fields) return undefined
-  const { root, parents, time, message, origin, depth, decided, copied, firstWrite } = fields
+  const { root, parents, time, message, depth, decided } = fields
   const malformed = (): DataError => corrupt(`commit ${cidText(digest)} is malformed`)
   const named = (value: Value | undefined): Digest => {
     const found = digestNamedBy(value)
@@ -113,19 +107,16 @@ function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefine
     return found
   }
   if (!Array.isArray(parents) || typeof time !== 'number' || !(Math.abs(time) <= 8.64e15)) throw malformed()
-  const text = (value: Value | undefined): string | undefined => (typeof value === 'string' ? value : undefined)
   return {
     digest,
     bytes,
     root: named(root),
     parents: parents.map(named),
     time,
-    message: text(message),
-    origin: text(origin),
+    message: typeof message === 'string' ? message : undefined,
     depth: Number.isSafeInteger(depth) ? (depth as number) : undefined,
     decided: parseDecisions(decided),
-    copied: copied === true,
-    firstWrite: typeof firstWrite === 'number' ? firstWrite : undefined,
+    marks: fields,
   }
 }
 

@@ -30,7 +30,7 @@ export async function traceLineage(
   try {
     const found = await trace(await graph.get(commit))
     if (found.tip.root !== root) throw corrupt("the other database's latest commit is not of its root")
-    const chained = await chainToOrigin(graph, found, incoming)
+    const chained = await incoming.sender.chain(graph, found.tip, found.split)
     return chained ? await trace(chained) : found
   } catch (error) {
     if (since && error instanceof DataError && error.code === 'MISSING_BLOCK') return undefined
@@ -38,36 +38,12 @@ export async function traceLineage(
   }
 }
 
-/**
- * A read-only source cannot commit the states that it gives us. So we commit each for it, marked with its origin
- * and with the one before as its last parent, which gives the next merge from that source a base.
- */
-async function chainToOrigin(
-  graph: CommitGraph,
-  { tip, split }: Lineage,
-  { origin, isStandIn }: Incoming,
-): Promise<Ranked | undefined> {
-  if (!origin) return undefined
-  const last = split.ours.find((other) => other.origin === origin)
-  if (!isStandIn) {
-    // The source's own commit is chained to the last such state too, unless it is older or of another history.
-    const isUnknownThere = (parent: Digest): boolean =>
-      split.ours.some((own) => own.digest === parent && own.origin !== origin)
-    if (!last || last.parents.some(isUnknownThere)) return undefined
-  }
-  const theirs = isStandIn ? tip.parents : [tip.digest]
-  if (last?.root === tip.root && theirs.every((parent) => last.parents.includes(parent))) return last
-  const parents = [...theirs, ...(last ? [last.digest] : [])]
-  const { root, time, firstWrite } = tip
-  return graph.add(makeCommit({ root, time, parents, origin, depth: await graph.depthAfter(parents), firstWrite }))
-}
-
 /** Commits the draft as the merge of both histories. `ours` is undefined if theirs has all of it. */
 export async function recordMerge(
   draft: Draft,
   ours: Ranked | undefined,
   theirs: Ranked | undefined,
-  marks: Pick<CommitFields, 'decided' | 'copied'>,
+  fields: Pick<CommitFields, 'decided' | 'marks'>,
 ): Promise<void> {
   const { root } = draft
   if (!theirs) return void (await commitRoot(draft))
@@ -81,7 +57,7 @@ export async function recordMerge(
       parents: parents.map(({ digest }) => digest).sort(),
       time: Math.max(...parents.map(({ time }) => time)),
       depth: 1 + Math.max(...parents.map(({ depth }) => depth)),
-      ...marks,
+      ...fields,
     }),
   )
 }

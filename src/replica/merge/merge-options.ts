@@ -26,6 +26,8 @@ export const MERGE_OPTIONS = ['onConflict', 'onMissingBase', 'dryRun']
 /** The options of a merge, checked. */
 export interface MergeSettings extends Pick<MergeOptions, 'onMissingBase' | 'dryRun' | 'onWarning'> {
   policy: ConflictPolicy
+  /** Whether the other side is the server of a sync. */
+  isWithServer?: boolean
 }
 
 export function parseMergeOptions(options: MergeOptions): MergeSettings {

@@ -23,7 +23,6 @@ import { copyTrees } from './copy-trees.js'
 import { type Lineage, recordMerge, traceLineage } from './lineage.js'
 import type { MergeSettings } from './merge-options.js'
 import { TreeMerge } from './merge-trees.js'
-import { haveSharedWrites, SHARED_WRITES_WARNING } from './uncommitted.js'
 
 /** What `merge` or `import` did. */
 export interface MergeSummary {
@@ -66,9 +65,12 @@ export async function importInto(draft: Draft, incoming: Incoming): Promise<Merg
   throw corrupt("the file's indexes do not match its documents; merge takes the documents and rebuilds the indexes")
 }
 
-export const UNION_WARNING =
+const UNION_WARNING =
   'the two databases share no commit, so this is a union: deletions do not carry, and a document deleted on one side is ' +
   'back. If one is a copy of the other, restore the commit before the merge or delete those again. Commit before copying a folder'
+const OVERLAP_WARNING =
+  'this database and the server share no commit, but some documents were on both. If one began as a copy of the other, ' +
+  'documents that it deleted since are back, and counters were not added up. Sync or commit before copying a database'
 const NO_BASE_WARNING =
   'their common root is gone, so documents that one side deleted may be back, and counters were not added up'
 const NO_HISTORY_WARNING =
@@ -106,8 +108,8 @@ export class Merge {
     const ancestry = await this.#ancestryOf(sides, graph, ourTip, lineage)
     const base = ancestry instanceof OneBase ? ancestry.base : undefined
     const isUnion = ancestry instanceof OneBase && !base
-    if (lineage && !isUnion && !incoming.isPartingKnown && haveSharedWrites(lineage.split, draft.firstWrite))
-      this.#warnings.add(SHARED_WRITES_WARNING)
+    const sharedWrites = lineage && !isUnion && incoming.sender.sharedWritesWarning(lineage.split, draft)
+    if (sharedWrites) this.#warnings.add(sharedWrites)
 
     const meter = new Meter(incoming.budget, DATABASE_BUDGET)
     const namedRoots = new NamedRoots(draft)
@@ -135,16 +137,22 @@ export class Merge {
     const isBehind = lineage?.split.ours.length === 0 && !lineage.split.cut
     await recordMerge(draft, isBehind ? undefined : ourTip, lineage?.tip, {
       decided: policy === 'converge' ? undefined : merge.decisions,
-      copied: incoming.sharedRoot !== undefined,
+      marks: incoming.sender.marks,
     })
     // With no commit in common, their trees were copied as differences from whatever the file gave as `since`.
     const since = incoming.since && lineage?.split.bases.length === 0 ? [incoming.since] : []
     await namedRoots.check(commits, [...(incoming.roots ?? []), ...since])
 
-    const mayBeCopies = isUnion && this.#warnings.size === 0 && sides.ours.tree.root.digest !== incoming.root
-    if (mayBeCopies && (await sides.ours.names()).length > 0) this.#warnings.add(UNION_WARNING)
+    if (isUnion && this.#warnings.size === 0) await this.#warnOfUnion(sides, merge.tally.added)
     for (const warning of this.#warnings) this.#settings.onWarning?.(warning)
     return { root: toCid(draft.root), kind: isUnion ? 'union' : 'three-way', ...merge.tally }
+  }
+
+  /** A union is how a database first meets its server. That is worth a warning only if they share keys, as copies would. */
+  async #warnOfUnion({ ours, theirs }: Sides, added: number): Promise<void> {
+    if (ours.tree.root.digest === theirs.tree.root.digest || (await ours.names()).length === 0) return
+    if (!this.#settings.isWithServer) this.#warnings.add(UNION_WARNING)
+    else if (added < (await countDocuments(theirs))) this.#warnings.add(OVERLAP_WARNING)
   }
 
   /** An empty database with no history needs no commit. */
@@ -168,13 +176,9 @@ export class Merge {
       if (this.#settings.onMissingBase !== 'union') throw error
       this.#warnings.add(NO_BASE_WARNING)
     }
-    const { bases = [], cut, ours = [], theirs = [] } = lineage?.split ?? {}
-    // Commits made for a read-only source, and those of copied folders, repeat changes, so only contents can be gone by.
-    const repeatsChanges =
-      this.#incoming.sharedRoot !== undefined ||
-      theirs.some(({ origin }) => origin) ||
-      [...ours, ...theirs].some(({ copied }) => copied)
-    const isPlain = bases.length === 1 && (cut !== undefined || repeatsChanges)
+    const { sender, since } = this.#incoming
+    const { bases = [], cut } = lineage?.split ?? {}
+    const isPlain = bases.length === 1 && (cut !== undefined || sender.repeatsChanges(lineage!.split))
     if (ourTip && lineage && bases.length > 0 && !isPlain && !hasOneBase(lineage.split)) {
       const past = new Past(graph, open, this.#draft.task)
       return new TracedAncestry({
@@ -185,7 +189,7 @@ export class Merge {
         onMissingBase,
       })
     }
-    const root = this.#incoming.sharedRoot ?? bases[0]?.root ?? this.#incoming.since
+    const root = sender.sharedRoot ?? bases[0]?.root ?? since
     const base = root ? await open(root) : undefined
     if (root && !base) onMissingBase(missingBase(root))
     return new OneBase(sides, base)
@@ -198,4 +202,11 @@ export class Merge {
     const isThere = (await nodes.source.get(root)) && (await holdsRoot(nodes.source, root))
     return isThere ? Contents.open(nodes, root) : undefined
   }
+}
+
+async function countDocuments(contents: Contents): Promise<number> {
+  let count = 0
+  for (const name of await contents.names())
+    count += await contents.tree.count((await contents.mustGet(name)).keys.documents)
+  return count
 }

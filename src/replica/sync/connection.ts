@@ -28,6 +28,8 @@ import type { CarUpload } from './upload.js'
 export interface Offer {
   /** Undefined if it is empty. */
   commit: Digest | undefined
+  /** False if a server that cannot write made the commit up. */
+  isKept: boolean
   canPush: boolean
   /** What we lacked of that commit, which the caller must close. Undefined if we have it all. */
   incoming?: Incoming
@@ -152,6 +154,7 @@ export class Connection {
     const commit = this.#commitIn(() => headers.get(COMMIT_HEADER))
     const offer: Offer = {
       commit,
+      isKept: headers.get(STAND_IN_HEADER) !== '1',
       canPush: headers.get(CAN_PUSH_HEADER) !== '0',
       bytes: 0,
       ticket: headers.get(TICKET_HEADER) ?? undefined,
@@ -171,7 +174,7 @@ export class Connection {
       incoming.close()
       throw corrupt(`the answer of ${this.name} does not match its commit`)
     }
-    return { ...offer, incoming: { ...incoming, isStandIn: headers.get(STAND_IN_HEADER) === '1' } }
+    return { ...offer, incoming }
   }
 
   #commitIn(read: () => string | null): Digest | undefined {

@@ -3,6 +3,7 @@ import { cidText, type Digest } from '../../codec/digest.js'
 import { type BlockSource, getIfHeld } from '../../store/store.js'
 import { CommitGraph, Descent } from '../history/graph.js'
 import type { StoredCommit } from '../history/history.js'
+import type { Sender } from '../history/uncommitted.js'
 import { MAX_HAVE, type PullRequest, SYNC_VERSION } from './protocol.js'
 
 /** Where the server's last commit is known, the others matter only if it has been restored from a backup since. */
@@ -17,11 +18,10 @@ interface Past {
   tip: Digest | undefined
   /** The server's commit as of our last exchange. It is `tip` or an ancestor. */
   known: Digest | undefined
-  /** Marks the commits that we made for the server's stand-ins. */
-  origin: string | undefined
+  server: Sender
 }
 
-export async function pullRequestFor({ source, tip, known, origin }: Past): Promise<PullRequest> {
+export async function pullRequestFor({ source, tip, known, server }: Past): Promise<PullRequest> {
   const graph = new CommitGraph(source)
   const listed: StoredCommit[] = []
   let standIn: StoredCommit | undefined
@@ -30,7 +30,7 @@ export async function pullRequestFor({ source, tip, known, origin }: Past): Prom
   for (let seen = 0; seen < (known ? SEARCHED.withKnown : SEARCHED.without) && walk.has(REACHED); seen++) {
     const { commit } = walk.take()
     await walk.descend(commit, REACHED)
-    if (commit.origin === origin) standIn ??= commit
+    if (server.gave(commit)) standIn ??= commit
     else if (seen < DENSE || seen % STRIDE === 0 || !walk.has(REACHED)) listed.push(commit)
   }
   if (known && !listed.some(({ digest }) => digest === known)) listed.push(await graph.get(known))

@@ -142,8 +142,8 @@ export class LiveSync {
   }
 
   async #isAtMerge(): Promise<boolean> {
-    const { commit, isStandIn } = this.#peer.head!
-    if (!commit || isStandIn) return false
+    const { commit, isKept } = this.#peer.head!
+    if (!commit || !isKept) return false
     return (await readCommit((await this.#queue.states.latest()).snapshot, commit)).parents.length > 1
   }
 

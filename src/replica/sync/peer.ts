@@ -3,26 +3,25 @@ import type { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { identityOf } from '../../http/url.js'
-import { originOf } from '../transfer/receive.js'
 
 /** The server's head, all of which we have merged. Both are undefined if it was empty. */
 export interface ServerHead {
   commit: Digest | undefined
   root: Digest | undefined
-  /** Whether the server made the commit up, so that neither side keeps it. */
-  isStandIn?: boolean
+  /** False if the server made the commit up, so that neither side keeps it. */
+  isKept: boolean
 }
 
 const peers = new WeakMap<WriteQueue, Map<string, Peer>>()
 
 export class Peer {
-  readonly origin: string | undefined
+  readonly place: string
   /** As of the last exchange. */
   head: ServerHead | undefined
   #lastTurn: Promise<unknown> = Promise.resolve()
 
-  private constructor(identity: string) {
-    this.origin = originOf(identity)
+  private constructor(place: string) {
+    this.place = place
   }
 
   static of(queue: WriteQueue, url: URL): Peer {

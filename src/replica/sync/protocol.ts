@@ -30,8 +30,7 @@ export const COMMIT_HEADER = 'prollydb-commit'
 
 /**
  * On a pull's answer, `1` if the server cannot write, and made up its commit to name writes that nobody has committed.
- * Such commits do not follow one another, so the client must chain them, or a counter would take a change twice. It
- * does that by merging with `Incoming.isStandIn`, and by giving every pull from that URL the same `Incoming.origin`.
+ * Such commits do not follow one another, so the client must chain them, or a counter would take a change twice.
  */
 export const STAND_IN_HEADER = 'prollydb-stand-in'
 

@@ -6,11 +6,13 @@ import type { State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { hold } from '../../store/store.js'
 import { readCommit } from '../history/history.js'
+import { Sender } from '../history/uncommitted.js'
+import { Merge, type MergeSummary } from '../merge/merge.js'
 import { carLackedBy } from '../transfer/export.js'
 import { type Outgoing, prepareOutgoing } from '../transfer/outgoing.js'
+import type { Incoming } from '../transfer/receive.js'
 import { Connection, type Offer } from './connection.js'
 import { commitsSince, isAncestor, pullRequestFor } from './have.js'
-import { mergePulled } from './merge-pulled.js'
 import type { SyncSettings, SyncSummary } from './options.js'
 import { Pause } from './pause.js'
 import { Peer, type ServerHead } from './peer.js'
@@ -75,7 +77,7 @@ export class Round {
   /** Without `mustPull`, the server is taken to be where it last was, which saves a request. */
   run({ mustPull }: { mustPull: boolean }): Promise<SyncSummary> {
     return this.#peer.inTurn(this.#task, async () => {
-      let server = mustPull || this.#peer.head?.isStandIn ? undefined : this.#peer.head
+      let server = mustPull || !this.#peer.head?.isKept ? undefined : this.#peer.head
       for (let races = 0; races < MAX_RACES; races++) {
         const start = performance.now()
         server ??= await this.#pull()
@@ -94,10 +96,10 @@ export class Round {
 
   async #pull(): Promise<ServerHead> {
     const ask = async (): Promise<Offer> => {
-      const { head, origin } = this.#peer
-      const known = head?.isStandIn ? undefined : head?.commit
+      const { head, place } = this.#peer
+      const known = head?.isKept ? head.commit : undefined
       const request = await this.#reading(({ snapshot, head }) =>
-        pullRequestFor({ source: snapshot, tip: head.commit, known, origin }),
+        pullRequestFor({ source: snapshot, tip: head.commit, known, server: new Sender(place) }),
       )
       return this.#connection.pull(request, this.#hasMerged, this.#task)
     }
@@ -118,28 +120,35 @@ export class Round {
     }
   }
 
-  async #take({ commit, canPush, incoming, bytes }: Offer): Promise<ServerHead> {
+  async #take({ commit, isKept, canPush, incoming, bytes }: Offer): Promise<ServerHead> {
     const [peer, { pulled }] = [this.#peer, this.#done]
     this.#canPush = canPush
     pulled.bytes += bytes
     if (!incoming) {
       if (peer.head && commit === peer.head.commit) return peer.head
       const root = commit && (await this.#reading(({ snapshot }) => readCommit(snapshot, commit))).root
-      return (peer.head = { commit, root })
+      return (peer.head = { commit, root, isKept: true })
     }
     try {
-      const tally = await mergePulled(
-        this.#queue,
-        { ...incoming, origin: peer.origin },
-        this.#settings.merge,
-        this.#task,
-      )
+      const tally = await this.#merge({ ...incoming, sender: new Sender(peer.place, isKept) })
       for (const kind of ['added', 'changed', 'removed'] as const) pulled[kind] += tally[kind]
       this.#done.conflicts += tally.conflicts
-      return (peer.head = { commit, root: incoming.root, isStandIn: incoming.isStandIn })
+      return (peer.head = { commit, root: incoming.root, isKept })
     } finally {
       incoming.close()
     }
+  }
+
+  /** Warns only once the merge is saved, since it may have to run again. */
+  async #merge(incoming: Incoming): Promise<MergeSummary> {
+    const settings = { ...this.#settings.merge, isWithServer: true }
+    const { summary, warnings } = await this.#queue.run(async (draft) => {
+      const warnings: string[] = []
+      const summary = await new Merge(draft, incoming, { ...settings, onWarning: (text) => warnings.push(text) }).run()
+      return { summary, warnings }
+    }, this.#task)
+    for (const warning of warnings) settings.onWarning?.(warning)
+    return summary
   }
 
   /** Gives our root if nothing is left to do. */
@@ -191,7 +200,7 @@ export class Round {
     if (outcome !== 'accepted') return outcome
     pushed.commits = commits.length
     pushed.bytes = upload.bytes
-    this.#peer.head = { commit: commit.digest, root: commit.root }
+    this.#peer.head = { commit: commit.digest, root: commit.root, isKept: true }
     return commit
   }
 

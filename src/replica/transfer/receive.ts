@@ -6,9 +6,8 @@ import { importing } from '../../base/on-demand.js'
 import { hostFiles } from '../../base/platform.js'
 import { isByteSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
-import { toUtf8 } from '../../base/text.js'
 import { type CarStream, readCar } from '../../codec/car/read.js'
-import { cidText, DAG_CBOR, type Digest, digestIn, digestOf, verified } from '../../codec/digest.js'
+import { cidText, DAG_CBOR, type Digest, digestIn, verified } from '../../codec/digest.js'
 import { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
@@ -18,6 +17,7 @@ import { type BlockSource, getIfHeld, hold, layered, mustGet } from '../../store
 import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { readTyped } from '../history/history.js'
+import { Sender } from '../history/uncommitted.js'
 import { decodeManifest } from './manifest.js'
 import { prepareOutgoing } from './outgoing.js'
 import { MergeNodeReader } from './read-ahead.js'
@@ -37,17 +37,10 @@ export interface Incoming {
   root: Digest
   /** Absent if it came with no history. */
   commit?: Digest
-  /** Whether `commit` was made up for this exchange, because the source could not record one. */
-  isStandIn?: boolean
-  /** A hash of where the source is, so that what is taken from it next can follow a stand-in. */
-  origin?: string
+  sender: Sender
   /** The roots whose trees must all be there, newest first. Absent where any may have been pruned. */
   roots?: Digest[]
   since?: Digest
-  /** A root that both sides had before they parted, whose tree we can read: a later base than any commit. */
-  sharedRoot?: Digest
-  /** Whether the two are folders that show exactly where they parted, be that at `sharedRoot` or at a commit. */
-  isPartingKnown?: boolean
   /** Whether each of its blocks has been checked against its digest. */
   isHashed: boolean
   budget: Budget | undefined
@@ -86,6 +79,7 @@ export async function receiveCar(input: ByteSource | string, options: ReceiveOpt
         : await stage(car, staged, meter, name)
     return {
       ...contents,
+      sender: new Sender(),
       isHashed: true,
       budget: options.budget,
       blocksWith: (ours) => layered(staged, ours),
@@ -130,28 +124,22 @@ async function stage(
   }
 }
 
-/** `origin` says where the other database is, if that stays the same from one merge to the next. */
+/** `place` says where the other database is, if that stays the same from one merge to the next. */
 export async function receiveDatabase(
   other: WriteQueue,
-  origin: string | undefined,
+  place: string | undefined,
   { budget, dryRun }: ReceiveOptions & { dryRun?: boolean },
 ): Promise<Incoming> {
   const { source, commit, recorded } = await prepareOutgoing(other, !other.readOnly && !dryRun)
   return {
     root: commit.root,
     commit: commit.digest,
-    isStandIn: !recorded,
-    origin: originOf(origin),
+    sender: new Sender(place, recorded),
     isHashed: false,
     budget,
     blocksWith: (ours) => layered(ours, source),
     close: hold(source),
   }
-}
-
-/** A hash, since commits travel, and a path or a URL is nobody else's business. */
-export function originOf(location: string | undefined): string | undefined {
-  return location && cidText(digestOf(toUtf8(location)))
 }
 
 /** Its trees are read in key order, so a larger cache would only make more work for the garbage collector. */

@@ -3,7 +3,7 @@ import { DataError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { getIfHeld } from '../../store/store.js'
-import { CommitGraph, Descent, type Ranked } from '../history/graph.js'
+import { CommitGraph, type Ranked } from '../history/graph.js'
 import { heldRoots } from '../history/held-roots.js'
 import { resolveRevision, type StoredCommit } from '../history/history.js'
 import type { Outgoing } from './outgoing.js'
@@ -97,15 +97,11 @@ export class Selector {
 
   /** Deepest first. */
   async #commitsOf(root: Digest): Promise<Digest[]> {
-    const REACHED = 1
     const found: Digest[] = []
-    const walk = new Descent(this.#graph)
-    await walk.start([this.#outgoing.commit.digest], REACHED)
-    for (let floor = 0; walk.has(REACHED);) {
-      const { commit } = walk.take()
+    let floor = 0
+    for await (const commit of this.#graph.ancestors([this.#outgoing.commit.digest])) {
       if (commit.root === root && found.push(commit.digest) === 1) floor = commit.depth - LOOK_BACK
       if (commit.depth <= floor) break
-      await walk.descend(commit, REACHED)
     }
     return found
   }

@@ -7,7 +7,7 @@ export const RAW_TYPE = 'application/vnd.ipld.raw'
 export const CAR_TYPE = 'application/vnd.ipld.car; version=1'
 export const COMPACT_TYPE = 'application/vnd.prollydb.compact-proof'
 
-/** Names the blocks that a proof may leave out. It is in the URL, where a server of the first release ignores it. */
+/** Names the blocks that a proof may leave out. It is in the URL, where a server without compact proofs ignores it. */
 export const HELD_PARAMETER = 'held'
 
 /** On the answer to a query that named no root: the head that it was answered under. */

@@ -19,9 +19,9 @@ const KEPT_SOURCES = 4
 export async function openRemote(
   location: string,
   options: TrustOptions & HttpOptions,
-): Promise<{ store: Store; origin: string }> {
+): Promise<{ store: Store; place: string }> {
   const url = parseUrl(location)
-  return { store: await RemoteStore.open(url, new Http(url, options), new Trust(options)), origin: identityOf(url) }
+  return { store: await RemoteStore.open(url, new Http(url, options), new Trust(options)), place: identityOf(url) }
 }
 
 class RemoteStore implements Store {

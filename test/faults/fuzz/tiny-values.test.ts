@@ -83,7 +83,7 @@ describe('the limit on memory', () => {
 })
 
 test('a stored document past the limit is checked, exported, merged and deleted', async () => {
-  // As the first release did, which had no such limit.
+  // As the release of format 1 did, which had no such limit.
   const store = (db, fields) =>
     Database.queueOf(db).submit({
       kind: 'put',

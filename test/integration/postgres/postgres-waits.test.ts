@@ -68,7 +68,7 @@ describe('turns', () => {
     await expect(impatient.takeTurn()).resolves.toBeTypeOf('function')
   })
 
-  test('respect the lock that the first release takes for one', async () => {
+  test('respect the lock that the release of format 1 takes for one', async () => {
     const url = await cluster.createDatabase()
     const store = await open(url, { busyMs: 0 })
     await holding(url, 'SELECT id FROM prollydb_turn FOR UPDATE')

@@ -1,4 +1,4 @@
-/** Programs that compiled against the first release. */
+/** Programs that compiled against the release of format 1. */
 import type { Collection, Database, Filter, FindOptions, Operators, Sort, Update, Value } from '../../../src/node.js'
 import { open } from '../../../src/node.js'
 import { type Line, type Order, type Shape, typeOf } from './documents.js'

@@ -1,4 +1,4 @@
-/** The first release's commits have no depth and no nonce, and its merges do not say how they settled conflicts. */
+/** Commits of format 1 have no depth and no nonce, and its merges do not say how they settled conflicts. */
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
 import { blockOf, pack, unpack } from '../../helpers/cars.js'
@@ -17,7 +17,7 @@ async function imported(source) {
 
 let clock = 0
 
-/** The export of a commit of these documents, as the first release wrote it. Its parents are exports too. */
+/** The export of a commit of these documents, as the release of format 1 wrote it. Its parents are exports too. */
 async function released(docs, ...parents) {
   const db = await checkedDatabase()
   await (await things(db)).putMany(docs)

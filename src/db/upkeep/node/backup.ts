@@ -4,7 +4,11 @@ import type { Task } from '../../../base/task.js'
 import { type Digest, toCid } from '../../../codec/digest.js'
 import { StateReader } from '../../../engine/state/state-reader.js'
 import type { Contents } from '../../../index/contents.js'
-import { collectionWithCounters, warnOfUncommittedCounters } from '../../../replica/merge/uncommitted.js'
+import {
+  collectionWithCounters,
+  hasUncommittedWrites,
+  warnOfUncommittedCounters,
+} from '../../../replica/history/uncommitted.js'
 import type { ExportSummary } from '../../../replica/transfer/export.js'
 import { prepareOutgoing } from '../../../replica/transfer/outgoing.js'
 import { isWithin, makeWholeFolder } from '../../../store/folder/files/new-folder.js'
@@ -16,7 +20,7 @@ import { LiveBlocks } from '../live-blocks.js'
 
 export async function backUp(source: BackupSource, path: string, task: Task): Promise<ExportSummary> {
   const {
-    origin,
+    place,
     queue: { states },
   } = source
   // A folder's blocks are trusted, so those of a stranger must go through the checks of `import`.
@@ -25,9 +29,9 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
       'UNSUPPORTED',
       'backup does not copy a CAR file, a URL or a blockstore; use export, or import it into a folder',
     )
-  if (origin !== undefined && isWithin(path, origin))
+  if (place !== undefined && isWithin(path, place))
     throw invalidArgument(`${path} is inside the database; name a folder outside it`)
-  return makeWholeFolder(path, origin, async (folder) => {
+  return makeWholeFolder(path, place, async (folder) => {
     task.begin('copying', 'entries')
     task.report()
     const { store } = states
@@ -38,7 +42,7 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
     else if (!(store instanceof FolderStore)) await copyLive(state.overlay.contents, state.head, folder.path, task)
     else if (state.snapshot.head) await store.copyTo(folder, task)
     // Opening a mistyped path succeeds, and a backup of that must not.
-    else throw new NotFoundError('NOT_FOUND', `there is no database at ${origin}: nothing has been written there`)
+    else throw new NotFoundError('NOT_FOUND', `there is no database at ${place}: nothing has been written there`)
     const root = toCid(await settleFolder(folder.path))
     task.throwIfAborted()
     return { root, bytes: folder.size() }
@@ -59,7 +63,8 @@ async function commitCounters({
 /** A shown root goes with the copy, so that a later merge of the two folders finds where they parted. */
 async function showUncommitted({ queue }: BackupSource): Promise<void> {
   const { head, snapshot } = await queue.states.latest()
-  if (!queue.readOnly && head.commit !== undefined && snapshot.log?.firstWrite !== undefined) await queue.states.shown()
+  if (!queue.readOnly && head.commit !== undefined && hasUncommittedWrites({ snapshot, commit: head.commit }))
+    await queue.states.shown()
 }
 
 async function copyLive(contents: Contents, head: Head, path: string, task: Task): Promise<void> {

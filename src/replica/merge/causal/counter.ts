@@ -1,5 +1,6 @@
 /** A counter that several histories have changed: one history's value, plus each change that only the others made. */
 import type { Ranked } from '../../history/graph.js'
+import { joinsCopiedFolders } from '../../history/uncommitted.js'
 import { isMapItem, type Item, valueAt } from '../values/items.js'
 import { counterOf } from '../values/rules.js'
 import { type Edits, type Place, readPlace } from './edits.js'
@@ -36,7 +37,7 @@ async function changesIn(edits: Edits, commits: readonly Ranked[], place: Place)
   /** What the counter held when it was removed. To make it anew changes it from that. */
   let removed: Item
   for (const commit of commits.toReversed()) {
-    if (commit.decided === true || commit.copied) changes.isPlain = false
+    if (commit.decided === true || joinsCopiedFolders(commit)) changes.isPlain = false
     const effect = await edits.effectOf(commit, place)
     if (!effect) continue
     const [state, other] = (await edits.past.statesBefore(commit))!

@@ -5,6 +5,7 @@ import type { Digest } from '../../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../../index/contents.js'
 import { DocumentDiff } from '../../history/diff.js'
 import type { CommitGraph, Ranked, Split } from '../../history/graph.js'
+import { isMadeForSender } from '../../history/uncommitted.js'
 
 /** How far past its bases a split follows one side. */
 export const PATIENCE = 256
@@ -69,7 +70,7 @@ export class Past {
     const parents = await this.graph.parentsOf(commit)
     if (parents.length < 2) return parents
     // What a read-only source gave follows what it gave before.
-    if (commit.origin !== undefined) return parents.slice(-1)
+    if (isMadeForSender(commit)) return parents.slice(-1)
     return commit.decided || commit.isFormat1 ? parents : undefined
   }
 
