@@ -4,7 +4,7 @@
  */
 import { fromUtf8, toBinaryString } from '../base/text.js'
 import { headLength, LIST, MAP, readArgument, skipItem } from '../codec/cbor/item.js'
-import { Kind, KIND_OF } from '../codec/cbor/order.js'
+import { KIND_OF } from '../codec/cbor/order.js'
 import { formatPath } from '../codec/value.js'
 
 /** In the order of `Kind`, which starts at 1. */
@@ -22,6 +22,9 @@ export abstract class Place {
   path = ''
   /** The last name of the path: its UTF-8, one byte a character. */
   name = ''
+  /** How many documents have it, and the number of the last. */
+  documents = 0
+  lastDocument = 0
   /** How many values of each kind, in the order of `KIND_NAMES`. */
   readonly counts = KIND_NAMES.map(() => 0)
   readonly fields = new Map<string, this>()
@@ -46,6 +49,7 @@ export abstract class Place {
 export class Census<P extends Place> {
   readonly top: P
   readonly #newPlace: () => P
+  #added = 0
   #nestedPaths = 0
 
   constructor(newPlace: () => P) {
@@ -53,11 +57,8 @@ export class Census<P extends Place> {
     this.top = newPlace()
   }
 
-  get documents(): number {
-    return this.top.counts[Kind.MAP - 1]
-  }
-
   add(document: Uint8Array): void {
+    this.#added++
     this.#value(this.top, document, 0)
   }
 
@@ -65,6 +66,8 @@ export class Census<P extends Place> {
   #value(place: P | undefined, bytes: Uint8Array, at: number, parent?: P): number {
     if (!place) return skipItem(bytes, at)
     place.counts[KIND_OF[bytes[at]] - 1]++
+    if (place.lastDocument !== this.#added) place.documents++
+    place.lastDocument = this.#added
     const major = bytes[at] >> 5
     const end =
       major === MAP ? this.#map(place, bytes, at) : major === LIST ? this.#list(place, bytes, at) : skipItem(bytes, at)

@@ -55,7 +55,7 @@ export function parseSample(sample: unknown = Infinity): number {
 
 export async function describeCollection(view: CollectionView, sample: number, task: Task): Promise<Description> {
   const { primaryKey } = view.spec
-  const census: Census<Field> = new Census(() => new Field(() => census.documents))
+  const census = new Census(() => new Field())
   const release = hold(view.tree.nodes.source)
   try {
     const documents = await view.count(primaryKey, primaryKey.range)
@@ -68,7 +68,7 @@ export async function describeCollection(view: CollectionView, sample: number, t
       })
     }
     task.throwIfAborted()
-    return { documents, examined: census.documents, ...listFields(census.top, primaryKey.names) }
+    return { documents, examined: census.top.documents, ...listFields(census.top, primaryKey.names) }
   } finally {
     release()
   }
@@ -85,23 +85,12 @@ function runsOf(sample: number, documents: number): { skip?: number; limit?: num
   }))
 }
 
-/** Counts the documents that have a path, and keeps its best example. */
+/** A place in a census, with its best example. */
 class Field extends Place {
-  readonly #currentDocument: () => number
-  #lastDocument = 0
-  #count = 0
   #example: Value | undefined
   #merit = Merit.NONE
 
-  constructor(currentDocument: () => number) {
-    super()
-    this.#currentDocument = currentDocument
-  }
-
   see(bytes: Uint8Array, start: number, end: number): void {
-    const document = this.#currentDocument()
-    if (this.#lastDocument !== document) this.#count++
-    this.#lastDocument = document
     if (this.#merit === Merit.WHOLE) return
     const merit = meritOf(bytes, start, end)
     if (merit <= this.#merit) return
@@ -117,7 +106,7 @@ class Field extends Place {
     const kinds = KIND_NAMES.map((name, i) => [name, this.counts[i]] as const).filter(([, count]) => count > 0)
     return {
       field: this.path,
-      count: this.#count,
+      count: this.documents,
       kinds: Object.fromEntries(kinds.sort((a, b) => b[1] - a[1])),
       ...(this.#example !== undefined && { example: this.#example }),
     }

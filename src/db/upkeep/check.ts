@@ -2,7 +2,6 @@
 import { andThen } from '../../base/awaitable.js'
 import { equalBytes } from '../../base/bytes.js'
 import { DataError, ProllyError } from '../../base/errors.js'
-import { Meter, UNLIMITED } from '../../base/limits.js'
 import type { Task, TaskOptions } from '../../base/task.js'
 import { payloadOf } from '../../codec/cbor/item.js'
 import { cidText, type Digest, readOwnLink, verified } from '../../codec/digest.js'
@@ -28,7 +27,7 @@ import { RangeScan } from '../../tree/scan.js'
 import { type KeyRange, Tree } from '../../tree/tree.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { NewParts } from '../../tree/walk/new-parts.js'
-import { type Block, Walk } from '../../tree/walk/walk.js'
+import { exhaust, Walk } from '../../tree/walk/walk.js'
 import { auditDocumentTable } from './check-table.js'
 import { keptBy } from './kept.js'
 
@@ -103,7 +102,7 @@ class Audit {
     this.#state = state
     this.#task = task
     this.#nodes = auditingNodes(uncachedSource(state))
-    this.#walk = new Walk(this.#nodes.source, { task, meter: new Meter(undefined, UNLIMITED), wholeFiles: true })
+    this.#walk = new Walk(this.#nodes.source, { task, wholeFiles: true })
   }
 
   /** `withTable` is a state as the store has it, so that its table is that of its tree. */
@@ -278,10 +277,6 @@ class Audit {
     if (problems.length < MAX_PROBLEMS && !problems.some((known) => known.message === message))
       problems.push({ kind, message })
   }
-}
-
-async function exhaust(batches: AsyncIterator<Block[]>): Promise<void> {
-  while (!(await batches.next()).done);
 }
 
 /** A folder keeps pages in memory, so it is read anew. Blocks that it lacks were made by applying its log in memory. */

@@ -5,14 +5,13 @@
 import type { CID } from 'multiformats/cid'
 import { andThen } from '../../base/awaitable.js'
 import { DataError } from '../../base/errors.js'
-import { Meter, UNLIMITED } from '../../base/limits.js'
 import type { Task } from '../../base/task.js'
 import { type Digest, verified } from '../../codec/digest.js'
 import { readPins } from '../../replica/history/pins.js'
 import { type BlockSource, mustGet } from '../../store/store.js'
 import { linkedFrom, Node } from '../../tree/node.js'
 import { linksInCbor } from '../../tree/walk/links.js'
-import { copyBlocks, Walk } from '../../tree/walk/walk.js'
+import { exhaust, Walk } from '../../tree/walk/walk.js'
 import { keptBy } from './kept.js'
 
 export class Wholeness {
@@ -61,8 +60,8 @@ export class Wholeness {
 
   async #follow(links: CID[]): Promise<void> {
     if (links.length === 0) return
-    const walk = new Walk(this.#source, { task: this.#task, meter: new Meter(undefined, UNLIMITED), wholeFiles: true })
-    await copyBlocks(walk.links(links), { put: () => {} })
+    const walk = new Walk(this.#source, { task: this.#task, wholeFiles: true })
+    await exhaust(walk.links(links))
   }
 }
 

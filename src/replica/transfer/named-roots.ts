@@ -2,14 +2,13 @@
  * Exports and `gc` take a commit's root for a whole tree if it is held. A stranger can send the commit and the block
  * apart, in either order, and the block as a document or a link. So whichever comes second is checked here.
  */
-import { Meter, UNLIMITED } from '../../base/limits.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
 import { getIfHeld } from '../../store/store.js'
 import { startsAsNode } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
-import { copyBlocks, Walk } from '../../tree/walk/walk.js'
+import { exhaust, Walk } from '../../tree/walk/walk.js'
 import { CommitGraph } from '../history/graph.js'
 import { holdsRoot } from '../history/held-roots.js'
 import type { StoredCommit } from '../history/history.js'
@@ -50,7 +49,6 @@ export class NamedRoots {
     const { nodes, contents, task } = this.#draft
     const { source, format } = nodes
     const { tree } = await Contents.open(new NodeReader(source, { format, strict: true }), root)
-    const walk = new Walk(source, { task, meter: new Meter(undefined, UNLIMITED) })
-    await copyBlocks(walk.tree(tree, contents.tree), { put: () => {} })
+    await exhaust(new Walk(source, { task }).tree(tree, contents.tree))
   }
 }

@@ -44,25 +44,26 @@ export class NewParts {
   }
 
   next(): Awaitable<Part> {
-    for (;;) {
-      const step = this.diff.next()
-      const part = step instanceof Promise ? step.then((step) => this.#meet(step)) : this.#meet(step)
-      if (part instanceof Promise) return part.then((part) => part ?? this.next())
-      if (part) return part
-    }
+    return this.#from(this.diff.next())
   }
 
-  /** Undefined for a step that is of no interest. */
-  #meet(step: DiffStep): Awaitable<Part | undefined> {
-    if (step === 'done') return step
-    const { task, upTo } = this.#options
-    const { node, index } = step === 'removed' ? this.diff.before! : this.diff.after
-    this.node = node
-    this.#entry = index
-    if (step === 'node') return this.#enter(node)
-    const isWanted = step === 'removed' ? upTo === 'dropped' : upTo !== 'node'
-    const part = isWanted && linksAt(node, index) ? (step === 'removed' ? 'dropped' : 'document') : undefined
-    return task.step(step === 'removed' ? 0 : 1) ? task.pause().then(() => part) : part
+  /** Goes on from a step of the diff to the first that is wanted. */
+  #from(step: Awaitable<DiffStep>): Awaitable<Part> {
+    for (const { task, upTo } = this.#options; ; step = this.diff.next()) {
+      if (step instanceof Promise) return step.then(this.#from.bind(this))
+      if (step === 'done') return step
+      const { node, index } = step === 'removed' ? this.diff.before! : this.diff.after
+      this.node = node
+      this.#entry = index
+      if (step === 'node') return this.#enter(node)
+      if (step === 'removed') {
+        if (upTo === 'dropped' && linksAt(node, index)) return 'dropped'
+      } else {
+        const isWanted = upTo !== 'node' && linksAt(node, index)
+        if (task.step()) return task.pause().then(isWanted ? () => 'document' : this.next.bind(this))
+        if (isWanted) return 'document'
+      }
+    }
   }
 
   #enter(node: Node): Awaitable<Part> {

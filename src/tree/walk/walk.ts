@@ -17,7 +17,8 @@ export interface Block {
 
 export interface WalkOptions {
   task: Task
-  meter: Meter
+  /** Charged for each block that is yielded. */
+  meter?: Meter
   /** Linked blocks that the receiver holds already, with all below them. */
   except?: BlockSource
   /** Whether an attachment with a part missing is an error. Any other link may lead nowhere. */
@@ -119,7 +120,7 @@ export class Walk {
   }
 
   #push(digest: Digest, codec: number, bytes: Uint8Array): void {
-    this.#options.meter.charge(bytes.length)
+    this.#options.meter?.charge(bytes.length)
     this.#batch.push({ digest, codec, bytes })
     this.#batchBytes += bytes.length
   }
@@ -140,4 +141,9 @@ export async function copyBlocks(
     for (const { digest, codec, bytes } of batch) sink.put(digest, bytes, codec)
     await sink.drain?.()
   }
+}
+
+/** For a walk that is made only to meet any damage. */
+export async function exhaust(batches: AsyncIterator<Block[]>): Promise<void> {
+  while (!(await batches.next()).done);
 }
