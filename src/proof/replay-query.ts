@@ -13,7 +13,7 @@ import type { QueryContext } from '../query/scan/scan.js'
 import { namedSummary } from '../query/summary/source.js'
 import { type Answer, badPlan, type Choice, type ParsedQuestion } from './question.js'
 
-export { parseQuestion } from './question.js'
+export { parseQuestion } from './parse-question.js'
 
 export async function replayQuery(
   context: QueryContext,

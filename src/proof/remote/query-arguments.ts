@@ -9,7 +9,7 @@ import { checkCollectionName } from '../../index/keyspace.js'
 import { toPortable } from '../../query/filter/portable.js'
 import type { TrustOptions } from '../../store/hosted/options.js'
 import type { ProofCache } from '../compact/cache.js'
-import { parseQuestion } from '../question.js'
+import { parseQuestion } from '../parse-question.js'
 
 /** Options of `queryRemote`. The answer is checked against `root`, or a head signed by `publicKey`. */
 export interface RemoteQueryOptions extends TrustOptions, Omit<HttpOptions, 'maxDownload'> {
