@@ -1,7 +1,7 @@
 /**
  * Which commits still have their contents. A commit may arrive without them, so a stranger's can name any block as its
  * root, such as a document that is yet to be written. That counts as pruned. A block that does open as a database is
- * proved whole when it is received (see `replica/transfer/named-roots.ts`).
+ * proved whole when it is received (see `../merge/their-blocks.ts`).
  */
 import { DataError } from '../../base/errors.js'
 import { type Digest, verified } from '../../codec/digest.js'

@@ -5,15 +5,12 @@ import type { Digest } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { RootedState } from '../../engine/state/state.js'
 import type { Head } from '../../store/store.js'
-import { linksInCbor } from '../../tree/walk/links.js'
-import { copyBlocks, Walk } from '../../tree/walk/walk.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { heldRoots } from '../history/held-roots.js'
-import { NamedRoots } from '../transfer/named-roots.js'
 import { type Incoming, openIncoming } from '../transfer/receive.js'
 import { OneBase } from './causal/one-base.js'
-import { copyTrees } from './copy-trees.js'
 import { TreeMerge } from './merge-trees.js'
+import { TheirBlocks } from './their-blocks.js'
 
 /** A move from one head, and from no other, to a commit that follows it. */
 export interface FastForward {
@@ -48,19 +45,11 @@ export async function planFastForward(
  */
 export async function fastForward(draft: Draft, incoming: Incoming, { from, commits }: FastForward): Promise<boolean> {
   if (draft.commit !== from.commit || draft.root !== from.root) return false
-  const { task } = draft
-  const held = draft.base.tree.nodes.source
-  const sides = { ours: draft.contents, theirs: await openIncoming(incoming, held) }
+  const sides = { ours: draft.contents, theirs: await openIncoming(incoming, draft.base.tree.nodes.source) }
   const { nodes } = sides.theirs.tree
   const meter = new Meter(undefined, UNLIMITED)
-  const namedRoots = new NamedRoots(draft)
-  const { onContent } = namedRoots
-  const walk = new Walk(nodes.source, { task, meter, except: held, wholeFiles: true, onContent })
-  const onDocument = (document: Uint8Array): Promise<void> | undefined => {
-    onContent(document)
-    const links = linksInCbor(document)
-    return links.length > 0 ? copyBlocks(walk.links(links), draft.blocks) : undefined
-  }
+  const theirBlocks = new TheirBlocks(draft, sides.theirs, meter)
+  const onDocument = theirBlocks.copyLinked
   // With our side as the base every difference is theirs, whatever their commits say of how it came about.
   const ancestry = new OneBase(sides, sides.ours)
   await new TreeMerge(draft, sides, ancestry, { policy: 'fail', meter, isHashed: incoming.isHashed, onDocument }).run()
@@ -68,10 +57,8 @@ export async function fastForward(draft: Draft, incoming: Incoming, { from, comm
 
   const committed = new Set<Digest>(commits.map(({ root }) => root))
   const roots = (incoming.roots ?? (await heldRoots(nodes.source, commits))).filter((root) => committed.has(root))
-  const trees = { theirs: sides.theirs, nearby: sides.ours.tree, result: draft.contents.tree, rangesRead: [] }
-  await copyTrees(draft, { ...incoming, roots }, walk, commits, trees)
-  await copyBlocks(walk.blocks(commits), draft.blocks)
+  await theirBlocks.copyHistory(commits, { roots, nearby: sides.ours.tree, rangesRead: [] })
   draft.commit = commits[0].digest
-  await namedRoots.check(commits)
+  await theirBlocks.checkRoots([...committed])
   return true
 }

@@ -48,7 +48,6 @@ export async function recordMerge(
   const { root } = draft
   if (!theirs) return void (await commitRoot(draft))
   if (!ours && root === theirs.root) return void (draft.commit = theirs.digest)
-  // Nothing here depends on who merges or when, so two sides that reach one root also reach one commit.
   const parents = ours ? [ours, theirs] : [theirs]
   advance(
     draft,

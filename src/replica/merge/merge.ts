@@ -1,4 +1,10 @@
-/** A merge as a whole: finds the base, merges the trees, and brings the other side's history along. */
+/**
+ * A merge as a whole: finds the base, merges the trees, and brings the other side's history along.
+ *
+ * - The other side is never trusted. Only its documents and definitions are read, and all else is derived anew.
+ * - A merge is one write. If it fails, nothing has changed.
+ * - Its commit depends on neither who merges nor when, so two sides that reach one root also reach one commit.
+ */
 import type { CID } from 'multiformats/cid'
 import { corrupt, invalidArgument } from '../../base/errors.js'
 import { DATABASE_BUDGET, Meter } from '../../base/limits.js'
@@ -8,21 +14,18 @@ import { Overlay } from '../../engine/overlay/overlay.js'
 import { Contents } from '../../index/contents.js'
 import { PackWriter } from '../../store/pack/writer.js'
 import type { BlockSource, Head } from '../../store/store.js'
-import { linksInCbor } from '../../tree/walk/links.js'
-import { copyBlocks, Walk } from '../../tree/walk/walk.js'
 import { commitRoot } from '../history/commit.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { holdsRoot } from '../history/held-roots.js'
-import { NamedRoots } from '../transfer/named-roots.js'
 import { type Incoming, openIncoming } from '../transfer/receive.js'
 import { type Ancestry, missingBase } from './causal/ancestry.js'
 import { OneBase, type Sides } from './causal/one-base.js'
 import { Past } from './causal/past.js'
 import { hasOneBase, TracedAncestry } from './causal/traced.js'
-import { copyTrees } from './copy-trees.js'
 import { type Lineage, recordMerge, traceLineage } from './lineage.js'
 import type { MergeSettings } from './merge-options.js'
 import { TreeMerge } from './merge-trees.js'
+import { TheirBlocks } from './their-blocks.js'
 
 /** What `merge` or `import` did. */
 export interface MergeSummary {
@@ -111,29 +114,15 @@ export class Merge {
     const sharedWrites = lineage && !isUnion && incoming.sender.sharedWritesWarning(lineage.split, draft)
     if (sharedWrites) this.#warnings.add(sharedWrites)
 
-    const meter = new Meter(incoming.budget, DATABASE_BUDGET)
-    const namedRoots = new NamedRoots(draft)
-    const { onContent } = namedRoots
-    const walk = new Walk(source, { task: draft.task, meter, except: this.#held, wholeFiles: true, onContent })
-    const onDocument = (document: Uint8Array): Promise<void> | undefined => {
-      onContent(document)
-      const links = linksInCbor(document)
-      return links.length > 0 ? copyBlocks(walk.links(links), draft.blocks) : undefined
-    }
-    const merge = new TreeMerge(draft, sides, ancestry, {
-      policy,
-      meter: this.#meter,
-      isHashed: incoming.isHashed,
-      onDocument,
-    })
+    const theirBlocks = new TheirBlocks(draft, sides.theirs, new Meter(incoming.budget, DATABASE_BUDGET))
+    const options = { policy, meter: this.#meter, isHashed: incoming.isHashed, onDocument: theirBlocks.copyLinked }
+    const merge = new TreeMerge(draft, sides, ancestry, options)
     await merge.run()
 
     const commits = lineage?.split.theirs ?? []
     // A union has read every leaf of their documents that we lack.
     const rangesRead = isUnion ? merge.comparedRanges : []
-    const trees = { theirs: sides.theirs, nearby: (base ?? sides.ours).tree, result: draft.contents.tree, rangesRead }
-    await copyTrees(draft, incoming, walk, commits, trees)
-    await copyBlocks(walk.blocks(commits), draft.blocks)
+    await theirBlocks.copyHistory(commits, { roots: incoming.roots, nearby: (base ?? sides.ours).tree, rangesRead })
     const isBehind = lineage?.split.ours.length === 0 && !lineage.split.cut
     await recordMerge(draft, isBehind ? undefined : ourTip, lineage?.tip, {
       decided: policy === 'converge' ? undefined : merge.decisions,
@@ -141,7 +130,7 @@ export class Merge {
     })
     // With no commit in common, their trees were copied as differences from whatever the file gave as `since`.
     const since = incoming.since && lineage?.split.bases.length === 0 ? [incoming.since] : []
-    await namedRoots.check(commits, [...(incoming.roots ?? []), ...since])
+    await theirBlocks.checkRoots([...commits.map(({ root }) => root), ...(incoming.roots ?? []), ...since])
 
     if (isUnion && this.#warnings.size === 0) await this.#warnOfUnion(sides, merge.tally.added)
     for (const warning of this.#warnings) this.#settings.onWarning?.(warning)

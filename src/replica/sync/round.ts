@@ -14,7 +14,7 @@ import type { Incoming } from '../transfer/receive.js'
 import { Connection, type Offer } from './connection.js'
 import { commitsSince, isAncestor, pullRequestFor } from './have.js'
 import type { SyncSettings, SyncSummary } from './options.js'
-import { Pause } from './pause.js'
+import { Pause } from './waits.js'
 import { Peer, type ServerHead } from './peer.js'
 import { CarUpload } from './upload.js'
 

@@ -1,4 +1,5 @@
 /** Takes in another database, from a CAR or a handle, and trusts none of it. */
+import { cloneRange } from '../../base/bytes.js'
 import { corrupt, DataError, invalidArgument, NotFoundError } from '../../base/errors.js'
 import type { ByteSource } from '../../base/files.js'
 import { type Budget, DATABASE_BUDGET, Meter } from '../../base/limits.js'
@@ -13,7 +14,7 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { PackWriter } from '../../store/pack/writer.js'
-import { type BlockSource, getIfHeld, hold, layered, mustGet } from '../../store/store.js'
+import { type BlockSink, type BlockSource, getIfHeld, hold, layered, mustGet } from '../../store/store.js'
 import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { readTyped } from '../history/history.js'
@@ -21,7 +22,6 @@ import { Sender } from '../history/uncommitted.js'
 import { decodeManifest } from './manifest.js'
 import { prepareOutgoing } from './outgoing.js'
 import { MergeNodeReader } from './read-ahead.js'
-import { StagedBlocks } from './staged-blocks.js'
 
 export interface ReceiveOptions {
   /** The most to read of the other database. By default 100,000,000 blocks and 64 GiB. */
@@ -164,4 +164,30 @@ export async function openIncoming(incoming: Incoming, ours: BlockSource): Promi
     }),
     incoming.root,
   )
+}
+
+/** Enough for a few hundred scattered changes to a large database. */
+const MEMORY_BYTES = 8 * 2 ** 20
+/** About what a map entry, its key and its array take. */
+const ENTRY_BYTES = 256
+
+/** The blocks of an incoming file. The first stay in memory, so that a delta needs no scratch file. */
+class StagedBlocks implements BlockSource, BlockSink {
+  readonly #first = new Map<Digest, Uint8Array>()
+  readonly #overflow: BlockSource & BlockSink
+  #room = MEMORY_BYTES
+
+  constructor(overflow: BlockSource & BlockSink) {
+    this.#overflow = overflow
+  }
+
+  put(digest: Digest, bytes: Uint8Array): void {
+    this.#room -= bytes.length + ENTRY_BYTES
+    if (this.#room >= 0) this.#first.set(digest, cloneRange(bytes, 0, bytes.length))
+    else this.#overflow.put(digest, bytes)
+  }
+
+  get(digest: Digest): ReturnType<BlockSource['get']> {
+    return this.#first.get(digest) ?? this.#overflow.get(digest)
+  }
 }
