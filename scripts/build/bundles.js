@@ -9,13 +9,13 @@ export const PROJECT = fileURLToPath(new URL('../..', import.meta.url))
 const FOR_NODE = { absWorkingDir: PROJECT, bundle: true, platform: 'node', target: 'node20' }
 
 /**
- * The options of a bundle that cannot import ES modules. It requires the dependencies that have a CommonJS form, and
- * has to hold the others.
+ * The options of a bundle that cannot import ES modules, and so holds the packages that it uses. Those that are large
+ * or optional have a CommonJS form, and stay outside.
  */
 export const AS_SCRIPT = {
   ...FOR_NODE,
   format: 'cjs',
-  external: ['commander', 'papaparse', 'pg', 're2js'],
+  external: ['papaparse', 'pg', 're2js'],
   metafile: true,
 }
 

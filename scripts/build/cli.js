@@ -1,5 +1,5 @@
 /**
- * Builds the CLI for a quick start; as plain modules it takes several times as long to load as Node itself.
+ * Builds the CLI for a quick start; as plain modules, a short command takes over twice as long.
  *
  *     main.js           the launcher
  *     program.js        the CLI and the library as one function; what the library loads on first use, still runs then

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 /**
- * Installed as dist/cli/main.js. It runs the bundled CLI from the bytecode that the build saved, which takes a third
- * off a short command. Another version of V8 rejects the bytecode and compiles the source as usual.
+ * Installed as dist/cli/main.js. It runs the bundled CLI from the bytecode that the build saved, which takes two
+ * fifths off a short command. Another version of V8 rejects the bytecode and compiles the source as usual.
  */
 import { createRequire } from 'node:module'
 
