@@ -86,7 +86,7 @@ export async function* readFile(
     task.throwIfAborted()
     const bytes = await task.race(fetchBlock(source, part.cid))
     meter.charge(bytes.length)
-    const { data, children } = await readPart(part, bytes, root)
+    const { data, children } = readPart(part, bytes, root)
     const wanted = data.subarray(Math.max(0, offset - part.start), end - part.start)
     if (wanted.length > 0) yield new Uint8Array(wanted)
     for (const child of children.reverse()) {
@@ -97,11 +97,11 @@ export async function* readFile(
 }
 
 /** The bytes that a block holds itself, and the parts that follow them. */
-async function readPart(
+function readPart(
   { cid, start, size }: Part,
   bytes: Uint8Array,
   root: CID,
-): Promise<{ data: Uint8Array; children: Required<Part>[] }> {
+): { data: Uint8Array; children: Required<Part>[] } {
   const node = cid.code === RAW ? { data: bytes, links: [] } : cid.code === DAG_PB ? fileNode(bytes) : undefined
   if (!node && size === undefined) throw invalidArgument(`${root.toString()} is not a file`)
   let end = start + (node?.data.length ?? 0)
