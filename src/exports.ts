@@ -14,7 +14,7 @@ export {
   UsageError,
 } from './base/errors.js'
 export type { Budget } from './base/limits.js'
-export type { ByteSource } from './base/files.js'
+export type { ByteSource } from './base/source.js'
 export type { Progress, TaskOptions } from './base/task.js'
 export { parseJson } from './codec/json/parse.js'
 export { stringifyJson } from './codec/json/print.js'

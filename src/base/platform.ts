@@ -1,8 +1,8 @@
 /** All that portable code may use of its host. The defaults work anywhere; the Node entry point installs better ones. */
 import { ByteWriter } from './bytes.js'
 import { UsageError } from './errors.js'
-import type { Files } from './files.js'
 import { sha256 } from './sha256.js'
+import type { Files } from './source.js'
 import { toBinaryString } from './text.js'
 
 export interface ReadableFile {

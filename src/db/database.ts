@@ -9,10 +9,9 @@
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import type { CID } from 'multiformats/cid'
 import { invalidArgument, UsageError } from '../base/errors.js'
-import type { ByteSource } from '../base/files.js'
 import { importing, onFirstUse } from '../base/on-demand.js'
 import { checkCallback, readOptions, TASK_OPTIONS } from '../base/options.js'
-import { isByteSource, ownedSource } from '../base/source.js'
+import { type ByteSource, isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { parseRoot, toCid } from '../codec/digest.js'
 import { asLink, type Doc, type Value } from '../codec/value.js'

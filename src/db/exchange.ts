@@ -1,6 +1,6 @@
 /** Giving a database out and taking another in: `export`, `import`, `merge` and `restore`, once their arguments are checked. */
-import type { ByteSource } from '../base/files.js'
 import { hostFiles } from '../base/platform.js'
+import type { ByteSource } from '../base/source.js'
 import type { Task } from '../base/task.js'
 import { toCid } from '../codec/digest.js'
 import type { Draft } from '../engine/draft/draft.js'

@@ -6,9 +6,8 @@
  * all its cells. A bad record is thrown or reported with its place, and never dropped in silence.
  */
 import { DocumentError, invalidArgument, LimitError, placed } from '../base/errors.js'
-import type { ByteSource } from '../base/files.js'
 import { importing } from '../base/on-demand.js'
-import { chunksOf } from '../base/source.js'
+import { type ByteSource, chunksOf } from '../base/source.js'
 import type { Task } from '../base/task.js'
 import { parsePath } from '../codec/path/field-path.js'
 import { sniffDelimited } from './csv/sniff.js'

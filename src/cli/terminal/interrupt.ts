@@ -1,5 +1,5 @@
-/** Ctrl-C. Until a command asks for the signal it has nothing to tidy, and is simply killed. */
-import type { TaskOptions } from '../../node.js'
+/** Ctrl-C, and questions for the person at the terminal. Until a command asks for the signal, it is simply killed. */
+import { AbortError, type TaskOptions } from '../../node.js'
 import { clearProgress, showProgress } from './terminal.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
@@ -36,4 +36,25 @@ function die(): void {
   clearProgress()
   for (const name of SIGNALS) process.off(name, interrupt)
   process.kill(process.pid, received)
+}
+
+export function canAsk(): boolean {
+  return Boolean(process.stdin.isTTY && process.stderr.isTTY)
+}
+
+/** Whether the answer is yes. The end of the input is a no. */
+export async function confirm(question: string): Promise<boolean> {
+  const { createInterface } = await import('node:readline')
+  const signal = interruption()
+  process.stderr.write(`${question} [y/N] `)
+  // The terminal keeps its own line editing, so that Ctrl-C is a signal as it is everywhere else.
+  const answers = createInterface({ input: process.stdin, terminal: false, signal })
+  try {
+    for await (const answer of answers) return /^y(es)?$/i.test(answer.trim())
+  } finally {
+    answers.close()
+  }
+  process.stderr.write('\n')
+  if (signal.aborted) throw new AbortError()
+  return false
 }

@@ -68,7 +68,7 @@ function locateInMap(bytes: Uint8Array, at: number, name: Uint8Array): number {
 }
 
 /** The offset of element `position` of the list at `at`, or {@link MISSING}. */
-export function locateInList(bytes: Uint8Array, at: number, position: number): number {
+function locateInList(bytes: Uint8Array, at: number, position: number): number {
   if (position < 0 || position >= readArgument(bytes, at)) return MISSING
   for (at += headLength(bytes[at]); position > 0; position--) at = skipItem(bytes, at)
   return at

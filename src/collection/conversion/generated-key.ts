@@ -80,7 +80,7 @@ let time = 0
 let counter = 0
 
 /** Each sorts after the one before, even if the clock stands still or goes back. */
-export function uuidV7(): string {
+function uuidV7(): string {
   const now = Date.now()
   if (now > time || ++counter > MAX_COUNTER) {
     time = Math.max(now, time + 1)

@@ -1,10 +1,9 @@
 /** Text on its way into a collection: the arguments of `ingest`. The work is in ./load-inputs.ts, which loads on first use. */
 import { isBytes } from '../../base/bytes.js'
 import { invalidArgument } from '../../base/errors.js'
-import type { ByteSource, NamedSource } from '../../base/files.js'
 import { importing } from '../../base/on-demand.js'
 import { TASK_OPTIONS } from '../../base/options.js'
-import { isByteSource, ownedSource } from '../../base/source.js'
+import { type ByteSource, isByteSource, type NamedSource, ownedSource } from '../../base/source.js'
 import { didYouMean } from '../../base/suggest.js'
 import { Task } from '../../base/task.js'
 import { parsePath } from '../../codec/path/field-path.js'

@@ -1,7 +1,7 @@
 /** One load from start to end. Its inputs are read, checked and sorted before the write joins the queue. */
 import { isBytes } from '../../base/bytes.js'
-import type { NamedSource } from '../../base/files.js'
 import { hostFiles } from '../../base/platform.js'
+import type { NamedSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { withDocumentSet } from '../../engine/draft/document-set.js'
 import { Intake } from './intake.js'

@@ -1,5 +1,5 @@
 /** Hands the records of one input to the intake, as its format requires. */
-import type { NamedSource } from '../../base/files.js'
+import type { NamedSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { sameFields } from '../../index/fields.js'
 import { mongoUnwrapper } from '../../ingest/exports/mongo.js'

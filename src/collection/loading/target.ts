@@ -2,7 +2,10 @@
  * The key and indexes of the collection that a load goes into. A header may spell the caller's fields otherwise, so
  * they are settled only when the first record arrives.
  */
-import { DocumentError, placed } from '../../base/errors.js'
+import { DocumentError, invalidArgument, placed } from '../../base/errors.js'
+import { decodeDocument } from '../../codec/cbor/decode.js'
+import { encodeDocument } from '../../codec/cbor/encode.js'
+import { parsePath } from '../../codec/path/field-path.js'
 import { formatPath } from '../../codec/value.js'
 import { checkPrimaryKey } from '../../engine/define/define.js'
 import { Admission, validatorFor } from '../../engine/draft/admission.js'
@@ -17,7 +20,6 @@ import type { Outline } from '../../query/warnings/outline.js'
 import { sampleOf } from '../../query/warnings/sample.js'
 import { mustExist } from '../access/warnings.js'
 import { ColumnKinds } from './column-kinds.js'
-import { findName, renaming, topLevelName } from './columns.js'
 import type { Convert, Destination, Settings } from './options.js'
 
 /** The collection as it was when the load began. */
@@ -180,4 +182,32 @@ function noKeyColumn(field: string, { file, headerRow, columns }: DetectedTable)
     `there is no column "${field}" for the primary key; the columns are ${list} ` +
     '(if they are not, see --header-row and --delimiter)'
   return placed(new DocumentError('MISSING_KEY', message), { file, line: headerRow ?? 1 })
+}
+
+/** The name that a field means: the one that it spells, or else the one that differs only in case and outer spaces. */
+function findName(field: string, names: readonly string[]): string | undefined {
+  const spelt = parsePath(field).names.join('.')
+  if (names.includes(spelt)) return spelt
+  const near = names.filter((name) => loosely(name) === loosely(spelt))
+  if (near.length < 2) return near[0]
+  throw invalidArgument(
+    `"${field}" could mean ${near.map((name) => `"${name}"`).join(' or ')}; spell it as one of them`,
+  )
+}
+
+function loosely(name: string): string {
+  return name.trim().normalize().toUpperCase().toLowerCase()
+}
+
+/** The name of a field that is not inside another. */
+function topLevelName(field: string): string | undefined {
+  const { names } = parsePath(field)
+  return names.length === 1 ? names[0] : undefined
+}
+
+function renaming(newNames: ReadonlyMap<string, string>): Convert {
+  return (record) => {
+    const fields = Object.entries(decodeDocument(record))
+    return encodeDocument(Object.fromEntries(fields.map(([name, value]) => [newNames.get(name) ?? name, value])))
+  }
 }

@@ -1,6 +1,6 @@
 /** Creating and dropping summaries. */
+import { finishSteps } from '../../base/awaitable.js'
 import { LimitError } from '../../base/errors.js'
-import { finishSteps } from '../../base/steps.js'
 import type { CollectionSpec } from '../../index/contents.js'
 import { parseField, sameFields } from '../../index/fields.js'
 import { CollectionView } from '../../index/view.js'

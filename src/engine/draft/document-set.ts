@@ -40,7 +40,7 @@ export class DocumentSet {
   }
 }
 
-export class DocumentReader {
+class DocumentReader {
   /** After `next()` gives true, and until it is called again. */
   id!: Uint8Array
   document: Uint8Array | undefined

@@ -1,6 +1,6 @@
 /** How documents reach a draft's tree: its pending writes, and the sorted sets of a bulk load or a merge. */
+import { finishSteps } from '../../base/awaitable.js'
 import { platform } from '../../base/platform.js'
-import { finishSteps } from '../../base/steps.js'
 import type { Task } from '../../base/task.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import type { Index } from '../../index/index.js'

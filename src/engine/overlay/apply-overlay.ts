@@ -1,7 +1,6 @@
 /** Brings an overlay's writes into its tree, in one pass. They were checked when they were made. */
-import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { andThen, type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
 import { compareBytes } from '../../base/bytes.js'
-import { awaited, finishSteps, type Steps } from '../../base/steps.js'
 import type { Task } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
 import { digestOf } from '../../codec/digest.js'

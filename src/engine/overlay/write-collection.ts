@@ -2,9 +2,8 @@
  * The one pass by which documents reach a tree, be they a log's writes, a bulk load or a merge. It goes in key order:
  * a collection's documents first, and then the entries of its indexes and summaries. The edits were admitted earlier.
  */
-import type { Awaitable } from '../../base/awaitable.js'
+import { type Awaitable, awaited, type Steps } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
-import { awaited, type Steps } from '../../base/steps.js'
 import { type Digest, digestOf, readOwnLink, writeOwnLink } from '../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import type { Index } from '../../index/index.js'

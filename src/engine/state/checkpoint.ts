@@ -2,8 +2,8 @@
  * Gives a folder's latest state a root, by applying its log to its tree. The result is saved as a checkpoint, so that
  * the work is done once and the root can be asked for again. Where the folder cannot be written, it stays in memory.
  */
+import { awaited, finishSteps, type Steps } from '../../base/awaitable.js'
 import { StoreError } from '../../base/errors.js'
-import { awaited, finishSteps, type Steps } from '../../base/steps.js'
 import { Task } from '../../base/task.js'
 import type { Contents } from '../../index/contents.js'
 import type { StoreLog } from '../../store/logging.js'

@@ -5,7 +5,7 @@ import { readAmount, readNumber } from './numbers.js'
 export const POINT = 1
 export const COMMA = 2
 export const BOOLEAN = 4
-export const YMD = 8
+const YMD = 8
 export const DMY = 16
 export const MDY = 32
 export const NUMBER = POINT | COMMA

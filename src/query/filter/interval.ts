@@ -12,7 +12,7 @@ export interface Interval {
   high: Cut
 }
 
-export const EVERYTHING: Interval = { low: floor(Kind.NULL), high: floor(Kind.ABOVE_ALL) }
+const EVERYTHING: Interval = { low: floor(Kind.NULL), high: floor(Kind.ABOVE_ALL) }
 
 function floor(kind: number): Cut {
   return { item: FLOOR_OF[kind], after: false }

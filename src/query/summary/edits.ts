@@ -1,8 +1,7 @@
 /** Brings changes to documents into the entries of summaries, as part of a pass over the tree. */
-import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { andThen, type Awaitable, awaited, type Steps } from '../../base/awaitable.js'
 import { compareBytes } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
-import { awaited, type Steps } from '../../base/steps.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import type { TreeEditor } from '../../tree/editor.js'
 import { entriesIn } from '../../tree/scan.js'

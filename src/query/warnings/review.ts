@@ -3,18 +3,20 @@
  * sample raises is checked against the collection's definition, and then against more documents, before it is voiced.
  */
 import { DataError } from '../../base/errors.js'
+import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
+import type { Ordering } from '../../index/index.js'
 import type { CollectionView } from '../../index/view.js'
 import { holdDuring } from '../../store/store.js'
 import { type Condition, partsOf } from '../filter/condition.js'
 import type { ParsedGroupQuery } from '../group/query.js'
+import { keyAt } from '../plan/plan.js'
 import type { ParsedQuery } from '../query.js'
 import { judgeBucket, judgeComparison, typeOfElements } from './comparisons.js'
-import { checkDefinition } from './definition.js'
 import { type Doubt, quote } from './doubt.js'
 import type { Outline } from './outline.js'
 import { follow, neverList } from './paths.js'
 import { type Sample, sampleOf } from './sample.js'
-import { bucketUsesOf, haveSameNames, type Use, usesOf } from './uses.js'
+import { bucketUsesOf, haveSameNames, spell, stepsOf, type Use, usesOf } from './uses.js'
 
 /** A generated filter may name a great many fields. This many doubts are looked into. */
 const MAX_DOUBTS = 32
@@ -122,4 +124,36 @@ function searchWarnings(condition: Condition): string[] {
   return flags === undefined
     ? HABITS.flatMap(([habit, advice]) => (habit.test(source) ? `${place}: ${advice}` : []))
     : []
+}
+
+/** True if the doubt holds for every document, false if it is unfounded, and undefined if only documents can tell. */
+async function checkDefinition(view: CollectionView, use: Use, doubt: Doubt): Promise<boolean | undefined> {
+  const { missingName, missingKinds } = doubt
+  if (missingName === undefined && !missingKinds) return undefined
+  const { primaryKey, schema } = view.spec
+  const orderings: Ordering[] = [primaryKey, ...(await view.contents.indexes(view.spec))]
+  const paths = orderings.map(({ fields }) => fields.map(({ path, list }) => stepsOf(list ?? path)))
+  if (missingName !== undefined) {
+    const isKeyed = paths.flat().some((path) => haveSameNames(path.slice(0, use.steps.length), use.steps))
+    return isKeyed || (schema && isNamedIn(schema.text, missingName)) ? false : undefined
+  }
+  // An index files what is no list under null, so one on `tags[]` cannot speak for `tags`, nor the reverse.
+  if (use.steps.some(({ lists, entered }) => lists > 0 || entered)) return undefined
+  const path = spell(use.steps)
+  const ordering = orderings.find(
+    ({ fields }, i) => fields.length > 0 && !fields[0].words && spell(paths[i][0]) === path,
+  )
+  if (!ordering) return undefined
+  const startOf = (kind: number): Uint8Array => keyAt(ordering, [], 0, { item: FLOOR_OF[kind], after: false })
+  for (const name of missingKinds ?? []) {
+    const kind = Kind[name.toUpperCase() as keyof typeof Kind]
+    if ((await view.count(ordering, { start: startOf(kind), end: startOf(kind + 1) })) > 0) return false
+  }
+  return true
+}
+
+/** Whether the name is a word or a quoted string of the schema, as a field and its `rename` are. */
+function isNamedIn(schemaText: string, name: string): boolean {
+  const words: string[] = schemaText.match(/"[^"\n]*"|#.*|\w+/g) ?? []
+  return words.includes(name) || words.includes(`"${name}"`)
 }

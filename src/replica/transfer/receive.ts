@@ -1,11 +1,10 @@
 /** Takes in another database, from a CAR or a handle, and trusts none of it. */
 import { cloneRange } from '../../base/bytes.js'
 import { corrupt, DataError, invalidArgument, NotFoundError } from '../../base/errors.js'
-import type { ByteSource } from '../../base/files.js'
 import { type Budget, DATABASE_BUDGET, Meter } from '../../base/limits.js'
 import { importing } from '../../base/on-demand.js'
 import { hostFiles } from '../../base/platform.js'
-import { isByteSource } from '../../base/source.js'
+import { type ByteSource, isByteSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { type CarStream, readCar } from '../../codec/car/read.js'
 import { cidText, DAG_CBOR, type Digest, digestIn, verified } from '../../codec/digest.js'

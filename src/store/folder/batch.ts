@@ -1,5 +1,4 @@
-import type { Awaitable } from '../../base/awaitable.js'
-import { finishSteps, type Steps } from '../../base/steps.js'
+import { type Awaitable, finishSteps, type Steps } from '../../base/awaitable.js'
 import type { Digest } from '../../codec/digest.js'
 import { type Change, checkpointing, replacingBlocks, savingTree } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'

@@ -110,4 +110,4 @@ export class FolderReader {
   }
 }
 
-export class LostJournal extends DataError {}
+class LostJournal extends DataError {}

@@ -1,7 +1,6 @@
-import type { Awaitable } from '../../base/awaitable.js'
+import { type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
 import { type File, randomId, syncFolder } from '../../base/node/file.js'
 import { startHeartbeat } from '../../base/node/heartbeat.js'
-import { awaited, finishSteps, type Steps } from '../../base/steps.js'
 import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import type { DocumentTableSink } from '../document-table.js'

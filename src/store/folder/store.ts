@@ -5,8 +5,7 @@
  * - Readers take no lock. The journal with the highest number is the state; it appears whole, and then only grows.
  * - One writer at a time holds a journal's lock. One that is ousted finds out before it acknowledges anything.
  */
-import type { Awaitable } from '../../base/awaitable.js'
-import { finishSteps } from '../../base/steps.js'
+import { type Awaitable, finishSteps } from '../../base/awaitable.js'
 import { Task } from '../../base/task.js'
 import { joiningPacks, loggingWrites } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'

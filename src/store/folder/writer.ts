@@ -1,6 +1,6 @@
 /** Every change to a folder goes through here, and either adds one record to the journal or starts the next journal. */
+import { finishSteps, type Steps } from '../../base/awaitable.js'
 import { syncFolder, syncFolderIfAllowed, tryQuietly } from '../../base/node/file.js'
-import { finishSteps, type Steps } from '../../base/steps.js'
 import { sleep } from '../../base/task.js'
 import type { Change } from '../log/changes.js'
 import { encodeTreeRecord, NEW_LAYOUT } from '../log/ledger.js'

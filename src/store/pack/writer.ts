@@ -1,7 +1,6 @@
-import type { Awaitable } from '../../base/awaitable.js'
+import { type Awaitable, finishSteps, type Steps } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
 import { type AppendableFile, platform } from '../../base/platform.js'
-import { finishSteps, type Steps } from '../../base/steps.js'
 import type { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import type { DocumentTableSink } from '../document-table.js'

@@ -7,8 +7,15 @@ import { encodeHead } from '../head.js'
 import type { Batch, Head, SaveOptions, Snapshot } from '../store.js'
 import { type BufferedBlock, WriteBuffer } from '../write-buffer.js'
 import { BULK_MS, type Connection, type Query } from './connection.js'
-import { HEAD_COLUMNS, type HeadRow, type Position, positionIn, samePosition } from './position.js'
-import { digestToBuffer, type PostgresSnapshot } from './snapshot.js'
+import {
+  digestToBuffer,
+  HEAD_COLUMNS,
+  type HeadRow,
+  type Position,
+  positionIn,
+  type PostgresSnapshot,
+  samePosition,
+} from './snapshot.js'
 import { deleteExpired } from './tables.js'
 import { IS_CLAIMED, type Turns } from './turns.js'
 

@@ -1,10 +1,11 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { plainBytes } from '../../base/bytes.js'
+import { corrupt } from '../../base/errors.js'
 import { type Digest, verified } from '../../codec/digest.js'
 import { BlockCache } from '../block-cache.js'
+import { decodeHead, sameHead } from '../head.js'
 import type { Head, RoundTrips, Snapshot } from '../store.js'
 import type { Connection } from './connection.js'
-import type { Position } from './position.js'
 
 const PREFETCH_CACHE_BYTES = 32 * 1024 * 1024
 const PREFETCH_BLOCKS = 1024
@@ -80,4 +81,40 @@ export class PostgresSnapshot implements Snapshot {
 
 export function digestToBuffer(digest: Digest): Buffer {
   return Buffer.from(digest, 'latin1')
+}
+
+/**
+ * Where a server stands in its line of saves. The version alone does not say: a standby that was behind uses versions
+ * again once it is promoted. Nor does the head, since the blocks beside it may differ.
+ */
+export interface Position {
+  version: number
+  /** Absent until the first save, as is the receipt. */
+  head?: Head
+  /** The random name of the save that led here. */
+  receipt?: string
+}
+
+export interface HeadRow {
+  version: string
+  head: Buffer | null
+  receipt: string | null
+}
+
+/** A {@link HeadRow}, from `prollydb_head h`. */
+export const HEAD_COLUMNS =
+  'version, head, (SELECT receipt FROM prollydb_receipts r WHERE r.version = h.version) AS receipt'
+
+export function positionIn(rows: HeadRow[], databaseName: string): Position {
+  if (rows.length !== 1) throw corrupt(`${databaseName} has lost its head`)
+  const [{ version, head, receipt }] = rows
+  return {
+    version: Number(version),
+    head: head ? decodeHead(plainBytes(head)) : undefined,
+    receipt: receipt ?? undefined,
+  }
+}
+
+export function samePosition(a: Position, b: Position): boolean {
+  return a.version === b.version && a.receipt === b.receipt && sameHead(a.head, b.head)
 }

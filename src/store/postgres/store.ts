@@ -10,8 +10,7 @@ import { type Batch, readOnlyError, type Snapshot, type Store } from '../store.j
 import { PostgresBatch } from './batch.js'
 import { BULK_MS, Connection, type Timeouts } from './connection.js'
 import { Announcer, listenForSaves } from './notices.js'
-import { HEAD_COLUMNS, type HeadRow, positionIn, samePosition } from './position.js'
-import { PostgresSnapshot } from './snapshot.js'
+import { HEAD_COLUMNS, type HeadRow, positionIn, PostgresSnapshot, samePosition } from './snapshot.js'
 import { deleteExpired, prepareSchema } from './tables.js'
 import { Turns } from './turns.js'
 
