@@ -38,11 +38,11 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) =>
   if (scheme && scheme !== 'file') throw invalidArgument(`${scheme}:// is not a location that prollydb opens`)
   const path = scheme ? fileURLToPath(location) : resolve(location)
   if (isCarFile(path)) {
-    const [{ CarStore }, { FileRange }] = await Promise.all([
+    const [{ openCar }, { openFileRange }] = await Promise.all([
       import('./store/car/store.js'),
       import('./store/car/node/file-range.js'),
     ])
-    return { store: await CarStore.open(new FileRange(path), root), place: path }
+    return { store: await openCar(openFileRange(path), root), place: path }
   }
   refuseRoot(root)
   return { store: await FolderStore.open(path, { readOnly, cacheBytes }), place: path }

@@ -200,6 +200,26 @@ export function ioError(action: string, cause: unknown): ProllyError {
   return new StoreError('IO', `cannot ${action}: ${messageOf(cause)}`, { cause })
 }
 
+/** What `read` gives, or undefined if it refuses its input. */
+export function unlessRefused<T>(read: () => T): T | undefined {
+  try {
+    return read()
+  } catch (error) {
+    if (error instanceof ProllyError) return undefined
+    throw error
+  }
+}
+
+/** What `read` gives, or undefined if it meets a block that is damaged or absent. */
+export async function unlessDamaged<T>(read: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await read()
+  } catch (error) {
+    if (error instanceof DataError) return undefined
+    throw error
+  }
+}
+
 export function corrupt(message: string): DataError {
   return new DataError('CORRUPT', message)
 }

@@ -104,6 +104,20 @@ export function startTask(call: string, options: TaskOptions, others: readonly s
   return new Task(options)
 }
 
+/**
+ * Makes `work` run one call at a time. A caller gets a run that begins after its call, and shares it with all who ask
+ * before then.
+ */
+export function sharingRuns<T>(work: () => Promise<T>): () => Promise<T> {
+  let last: Promise<unknown> = Promise.resolve()
+  let next: Promise<T> | undefined
+  const begin = (): Promise<T> => {
+    next = undefined
+    return work()
+  }
+  return () => (last = next ??= last.then(begin, begin))
+}
+
 export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms))
 }

@@ -13,6 +13,11 @@ export function hasLoneSurrogate(text: string): boolean {
   return LONE_SURROGATE.test(text)
 }
 
+/** As much of a text as a message shows. */
+export function clipped(text: string, longest = 120): string {
+  return text.length > longest ? `${text.slice(0, longest)}…` : text
+}
+
 export function toUtf8(text: string): Uint8Array {
   return encoder.encode(text)
 }

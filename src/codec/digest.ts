@@ -60,14 +60,24 @@ export function digestIn({ multihash }: CID): Digest | undefined {
   return multihash.code === SHA_256 && multihash.size === DIGEST_BYTES ? toBinaryString(multihash.digest) : undefined
 }
 
+/** The digest in a CID that could name one of our own blocks: dag-cbor under a full SHA-256. */
+export function ownDigest(cid: CID | undefined): Digest | undefined {
+  return cid?.code === DAG_CBOR ? digestIn(cid) : undefined
+}
+
+/** The CID that `text` spells, or undefined. */
+export function cidIn(text: string): CID | undefined {
+  try {
+    return CID.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
 /** A caller's CID, given as an object or as text. `what` names the argument in the error. */
 export function parseCid(value: unknown, what: string): CID {
-  try {
-    const cid = typeof value === 'string' ? CID.parse(value) : asLink(value)
-    if (cid) return cid
-  } catch {
-    // Reported below, with the argument's name.
-  }
+  const cid = typeof value === 'string' ? cidIn(value) : asLink(value)
+  if (cid) return cid
   throw invalidArgument(
     `${what} must be a CID or its text, not ${typeof value === 'string' ? JSON.stringify(value) : typeof value}`,
   )
@@ -75,8 +85,7 @@ export function parseCid(value: unknown, what: string): CID {
 
 /** The digest of a caller's CID that must name a root or a commit. */
 export function parseRoot(value: unknown, what = 'the root'): Digest {
-  const cid = parseCid(value, what)
-  const digest = cid.code === DAG_CBOR ? digestIn(cid) : undefined
+  const digest = ownDigest(parseCid(value, what))
   if (digest === undefined) throw invalidArgument(`${what} must be a dag-cbor CID with a full SHA-256 ("bafyrei…")`)
   return digest
 }
@@ -97,10 +106,10 @@ export function writeOwnLink(out: ByteWriter, digest: Digest): void {
   writeBinaryString(out, digest)
 }
 
-/** Writes the 36 bytes of a CIDv1 for a codec below 128. */
-export function writeCidBytes(out: ByteWriter, digest: Digest, codec = DAG_CBOR): void {
+/** Writes the 36 bytes of the CID of one of our own blocks. */
+export function writeCidBytes(out: ByteWriter, digest: Digest): void {
   out.byte(1)
-  out.byte(codec)
+  out.byte(DAG_CBOR)
   out.byte(SHA_256)
   out.byte(DIGEST_BYTES)
   writeBinaryString(out, digest)

@@ -48,9 +48,8 @@ import {
 } from './define/indexes.js'
 import type { FieldRules } from './define/merge-rules.js'
 import {
-  createSummary,
   describeSummary,
-  dropSummary,
+  storedSummaryNames,
   type SummaryDefinition,
   type SummaryInfo,
   type SummaryOptions,
@@ -462,7 +461,10 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
    * @example await books.createSummary({ by: ['year'], sum: ['copies'] }) // => true
    */
   async createSummary(definition: SummaryDefinition<T>, options: SummaryOptions = {}): Promise<boolean> {
-    return createSummary(this.#access, this.name, definition, options)
+    const names = storedSummaryNames('createSummary', definition)
+    const task = startTask('createSummary', options, WARNING_OPTIONS)
+    const { onWarning = this.#warnings.onWarning } = options
+    return this.#writer.submit({ kind: 'createSummary', collection: this.name, names, onWarning, task })
   }
 
   /**
@@ -471,7 +473,8 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
    * @example await books.dropSummary({ by: ['year'], sum: ['copies'] }) // => false
    */
   async dropSummary(definition: SummaryDefinition<T>): Promise<boolean> {
-    return dropSummary(this.#access, this.name, definition)
+    const names = storedSummaryNames('dropSummary', definition)
+    return this.#writer.submit({ kind: 'dropSummary', collection: this.name, names })
   }
 
   /**

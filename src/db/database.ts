@@ -13,7 +13,7 @@ import { importing, onFirstUse } from '../base/on-demand.js'
 import { checkCallback, readOptions, TASK_OPTIONS } from '../base/options.js'
 import { type ByteSource, isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
-import { parseRoot, toCid } from '../codec/digest.js'
+import { cidIn, ownDigest, parseRoot, toCid } from '../codec/digest.js'
 import { asLink, type Doc, type Value } from '../codec/value.js'
 import { accessThrough, loadFor } from '../collection/access/access.js'
 import type { Warnings } from '../collection/access/warnings.js'
@@ -469,13 +469,8 @@ export class Database extends Scope {
 /** Text that reads as a CID is one, and any other is a path. */
 function isOtherDatabase(revision: unknown): revision is OtherDatabase {
   if (typeof revision !== 'string') return !asLink(revision)
-  try {
-    parseRoot(revision)
-    return false
-  } catch {
-    // A CID that was cut short deserves the error about CIDs.
-    return !/^bafy[a-z2-7]+$/.test(revision)
-  }
+  // A CID that was cut short deserves the error about CIDs.
+  return !ownDigest(cidIn(revision)) && !/^bafy[a-z2-7]+$/.test(revision)
 }
 
 /** A CAR in memory is copied, so that the caller may change it. */

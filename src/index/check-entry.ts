@@ -7,7 +7,7 @@ import { decode, decodeCid } from '../codec/cbor/decode.js'
 import { encode } from '../codec/cbor/encode.js'
 import { BYTES, headLength, LIST, NEGATIVE, readArgument, shortestHead, STRING } from '../codec/cbor/item.js'
 import { keyForm } from '../codec/cbor/order.js'
-import { DAG_CBOR, digestIn, isOwnLink } from '../codec/digest.js'
+import { isOwnLink, ownDigest } from '../codec/digest.js'
 import { isMap, type Value } from '../codec/value.js'
 import { COLLECTIONS, DOCUMENTS, ENTRIES, HEADER_KEY, suffixStart } from './keyspace.js'
 
@@ -103,8 +103,7 @@ function checkFields(bytes: Uint8Array): number {
 
 function checkId(id: Uint8Array): void {
   if (id[0] >> 5 === LIST) return void checkTuple(id)
-  const cid = decodeCid(id)
-  if (cid?.code !== DAG_CBOR || digestIn(cid) === undefined) throw corrupt('an id is neither a list nor a CID')
+  if (!ownDigest(decodeCid(id))) throw corrupt('an id is neither a list nor a CID')
 }
 
 function checkTuple(bytes: Uint8Array): Value[] {

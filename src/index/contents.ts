@@ -7,7 +7,7 @@
  */
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { equalBytes } from '../base/bytes.js'
-import { corrupt, DataError, NotFoundError, ProllyError } from '../base/errors.js'
+import { corrupt, DataError, NotFoundError, unlessRefused } from '../base/errors.js'
 import { didYouMean } from '../base/suggest.js'
 import { fromUtf8 } from '../base/text.js'
 import { decode } from '../codec/cbor/decode.js'
@@ -15,7 +15,7 @@ import { encode } from '../codec/cbor/encode.js'
 import { cidText, type Digest } from '../codec/digest.js'
 import { type Doc, isMap, type Value } from '../codec/value.js'
 import { mustGet } from '../store/store.js'
-import { BRANCH_OPENING, LEAF_OPENING, startsWith } from '../tree/node.js'
+import { startsAsNode } from '../tree/node.js'
 import { NodeReader } from '../tree/node-reader.js'
 import { entriesIn } from '../tree/scan.js'
 import { Tree } from '../tree/tree.js'
@@ -176,7 +176,7 @@ export class Contents {
 /** Read without the format's checks, which a later version would fail before it could be named. */
 function storedHeader(nodes: NodeReader, root: Digest): Awaitable<Uint8Array | undefined> {
   return andThen(mustGet(nodes.source, root), (bytes) => {
-    if (!startsWith(bytes, 0, LEAF_OPENING) && !startsWith(bytes, 0, BRANCH_OPENING)) return undefined
+    if (!startsAsNode(bytes)) return undefined
     const unchecked = nodes.strict ? new NodeReader(nodes.source, { format: nodes.format, strict: false }) : nodes
     return andThen(Tree.load(unchecked, root), (tree) => tree.get(HEADER_KEY))
   })
@@ -208,12 +208,8 @@ function readCollection(name: string, stored: Uint8Array): CollectionSpec {
 }
 
 function readMergeRules(stored: Value, primaryKey: readonly string[], of: string): MergeRules {
-  try {
-    const rules = normalizeMergeRules(stored, primaryKey)
-    if (rules && equalBytes(encode(rules), encode(stored))) return rules
-  } catch (error) {
-    if (!(error instanceof ProllyError)) throw error
-  }
+  const rules = unlessRefused(() => normalizeMergeRules(stored, primaryKey))
+  if (rules && equalBytes(encode(rules), encode(stored))) return rules
   throw corrupt(`the merge rules of ${of} are malformed`)
 }
 
@@ -227,11 +223,7 @@ function readIndex(spec: CollectionSpec, fields: Value, stored: Uint8Array): Ind
 
 /** Fields have one stored spelling, so `respell` must leave them as they are. */
 export function readFields(stored: Value, respell: (names: string[]) => string[], of: string): string[] {
-  try {
-    const isText = Array.isArray(stored) && stored.every((name) => typeof name === 'string')
-    if (isText && sameFields(respell(stored), stored)) return stored
-  } catch (error) {
-    if (!(error instanceof ProllyError)) throw error
-  }
+  const isText = Array.isArray(stored) && stored.every((name) => typeof name === 'string')
+  if (isText && unlessRefused(() => sameFields(respell(stored), stored))) return stored
   throw corrupt(`the fields of ${of} are malformed`)
 }

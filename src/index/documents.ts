@@ -3,6 +3,7 @@ import { CID } from 'multiformats/cid'
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { ByteWriter, equalBytes } from '../base/bytes.js'
 import { corrupt, invalidArgument, ProllyError } from '../base/errors.js'
+import { clipped } from '../base/text.js'
 import { decode, validateDocument } from '../codec/cbor/decode.js'
 import { encode, encodeInto } from '../codec/cbor/encode.js'
 import { keyForm } from '../codec/cbor/order.js'
@@ -57,8 +58,7 @@ export function decodeId({ primaryKey: { names } }: CollectionSpec, id: Uint8Arr
 
 /** A document's key as messages show it. */
 export function describeId(spec: CollectionSpec, id: Uint8Array): string {
-  const text = stringifyJson(decodeId(spec, id))
-  return text.length > 120 ? `${text.slice(0, 120)}…` : text
+  return clipped(stringifyJson(decodeId(spec, id)))
 }
 
 /** The digest of the document with this id. */

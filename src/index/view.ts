@@ -62,16 +62,18 @@ export class CollectionView {
   }
 }
 
-/** The keys of the first `limit` entries in a range. */
+/** The keys of the first `limit` entries in a range, or with `reverse` of the last, backwards. */
 export async function firstKeys(
   view: CollectionView,
   ordering: Ordering,
   range: KeyRange,
   limit: number,
+  reverse = false,
 ): Promise<Uint8Array[]> {
   const keys: Uint8Array[] = []
-  for (const scan = view.scan(ordering, range, false); keys.length < limit && (await scan.next());) {
-    for (let i = scan.from; i < scan.to && keys.length < limit; i++) keys.push(scan.leaf.key(i))
+  for (const scan = view.scan(ordering, range, reverse); keys.length < limit && (await scan.next());) {
+    for (let i = 0; i < scan.to - scan.from && keys.length < limit; i++)
+      keys.push(scan.leaf.key(reverse ? scan.to - 1 - i : scan.from + i))
   }
   return keys
 }

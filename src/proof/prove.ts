@@ -6,12 +6,10 @@
  * index that can be used gives a true answer.
  */
 import type { CID } from 'multiformats/cid'
-import { ByteWriter } from '../base/bytes.js'
 import { NotFoundError } from '../base/errors.js'
 import type { Task } from '../base/task.js'
-import { writeCarBlock, writeCarHeader } from '../codec/car/frame.js'
 import { encode } from '../codec/cbor/encode.js'
-import { DAG_CBOR, digestOf, toCid } from '../codec/digest.js'
+import { digestOf, toCid } from '../codec/digest.js'
 import { parseListPath } from '../codec/path/list-path.js'
 import type { Contents } from '../index/contents.js'
 import { describeId, encodeId } from '../index/documents.js'
@@ -25,6 +23,7 @@ import { choosePlan } from '../query/plan/planner.js'
 import { chooseDistinctPlan } from '../query/scan/distinct.js'
 import { chooseSource } from '../query/summary/choose-source.js'
 import { recording } from '../store/store.js'
+import { writeCar } from './encoding.js'
 import type { Choice, ParsedQuestion } from './question.js'
 import { replay } from './replay.js'
 
@@ -39,14 +38,12 @@ export async function makeProof(
   const choice = await choose(new CollectionView(contents, spec), question)
   const { root, nodes } = contents.tree
 
-  const out = new ByteWriter(32 * 1024)
   const planBlock = encode({ type: 'proof', version: versionFor(question, choice), ...choice })
-  const planDigest = digestOf(planBlock)
-  writeCarHeader(out, [toCid(root.digest), toCid(planDigest)])
-  writeCarBlock(out, planDigest, DAG_CBOR, planBlock)
-  const source = recording(nodes.source, (digest, bytes) => writeCarBlock(out, digest, DAG_CBOR, bytes))
+  const plan = digestOf(planBlock)
+  const blocks = new Map([[plan, planBlock]])
+  const source = recording(nodes.source, (digest, bytes) => blocks.set(digest, bytes))
   await replay(source, { root: root.digest, collection, question, ...choice }, nodes.strict, task)
-  return out.view().slice()
+  return writeCar({ root: root.digest, plan, blocks })
 }
 
 async function choose(view: CollectionView, question: ParsedQuestion): Promise<Choice> {
@@ -94,23 +91,15 @@ export async function inclusionPath(contents: Contents, collection: string, key:
   const { tree } = contents
   const spec = await contents.mustGet(collection)
   const id = encodeId(spec, key)
-  const path: InclusionPath = {
-    key: join(spec.keys.documents.start, id).slice(),
-    root: toCid(tree.root.digest),
-    steps: [],
-  }
-  if (!(await tree.get(path.key))) {
+  const treeKey = join(spec.keys.documents.start, id).slice()
+  if (!(await tree.get(treeKey))) {
     throw new NotFoundError(
       'NOT_FOUND',
       `"${collection}" has no document ${describeId(spec, id)}; prove({ get }) proves that`,
     )
   }
-  for (const cursor = tree.cursor(); ; await cursor.descend()) {
-    const found = cursor.node.search(path.key, tree.nodes.format.compare)
-    cursor.index = found < 0 ? ~found - 1 : found
-    path.steps.push({ node: toCid(cursor.node.digest), index: cursor.index })
-    if (cursor.node.level === 0) return path
-  }
+  const steps = (await tree.pathTo(treeKey)).map(({ node, index }) => ({ node: toCid(node.digest), index }))
+  return { key: treeKey, root: toCid(tree.root.digest), steps }
 }
 
 /** A document, its path and its proof as one dag-cbor value. */

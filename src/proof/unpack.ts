@@ -2,7 +2,7 @@
 import { corrupt, DataError, ProofError } from '../base/errors.js'
 import type { Meter } from '../base/limits.js'
 import { parseCar } from '../codec/car/frame.js'
-import { DAG_CBOR, type Digest, digestIn, verified } from '../codec/digest.js'
+import { DAG_CBOR, type Digest, ownDigest, verified } from '../codec/digest.js'
 import type { ProofBlocks } from './compact/format.js'
 import { readCompact } from './compact/read.js'
 
@@ -26,7 +26,7 @@ function readCar(proof: Uint8Array, meter: Meter): ProofBlocks {
     if (digest === undefined || codec !== DAG_CBOR) throw corrupt('a block is not dag-cbor under a full SHA-256')
     blocks.set(digest, verified(bytes, digest))
   }
-  const [root, plan] = car.roots.map((cid) => (cid.code === DAG_CBOR ? digestIn(cid) : undefined))
+  const [root, plan] = car.roots.map(ownDigest)
   if (car.roots.length !== 2 || !root || !plan) throw corrupt('it does not name a root and a plan')
   return { root, plan, blocks }
 }

@@ -5,7 +5,8 @@ const ENTRY_OVERHEAD = 200
 
 /**
  * The blocks most lately added, within about `capacity` bytes. The older half goes all at once, and reading a block
- * does not renew it, so views of one large buffer leave together and release it.
+ * does not renew it, so views of one large buffer leave together and release it. `NodeCache` keeps parsed
+ * nodes for a whole database; this keeps the raw blocks that one source has fetched ahead.
  */
 export class BlockCache {
   readonly #capacity: number

@@ -10,7 +10,7 @@
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { DataError, UsageError } from '../base/errors.js'
 import { platform } from '../base/platform.js'
-import { type Digest, toCid } from '../codec/digest.js'
+import { type Digest, toCid, verified } from '../codec/digest.js'
 import type { DocumentTableSink } from './document-table.js'
 import type { LogState, StoreLog, TreeOptions } from './logging.js'
 
@@ -163,10 +163,30 @@ export function hold(source: BlockSource): () => void {
   return source.hold?.() ?? (() => {})
 }
 
+/** Runs `work` with its source held. */
+export async function holding<T>(source: BlockSource, work: () => Promise<T>): Promise<T> {
+  const release = hold(source)
+  try {
+    return await work()
+  } finally {
+    release()
+  }
+}
+
 /** Holds a source during a wait, and a little longer, so that the read that follows can take its own hold. */
 export function holdDuring<T>(source: BlockSource, waiting: Promise<T>): Promise<T> {
   const release = hold(source)
   return waiting.finally(() => void platform.nextTurn().then(release))
+}
+
+/** The same blocks, each checked against its hash. */
+export function hashing(source: BlockSource): BlockSource {
+  const checked = (digest: Digest, codec?: number) => (bytes: Uint8Array | undefined) =>
+    bytes && verified(bytes, digest, codec)
+  return {
+    get: (digest, codec) => andThen(source.get(digest, codec), checked(digest, codec)),
+    getIfHeld: (digest, codec) => andThen(getIfHeld(source, digest, codec), checked(digest, codec)),
+  }
 }
 
 export function oneBlock({ digest, bytes }: { digest: Digest; bytes: Uint8Array }): BlockSource {
@@ -197,6 +217,18 @@ async function lackedBy(source: BlockSource, digests: readonly Digest[]): Promis
   } catch {
     return []
   }
+}
+
+export interface FixedStore extends Store {
+  snapshot(): Snapshot
+}
+
+/** A store that stays at one snapshot, and so is read-only. */
+export function fixedStore(snapshot: Snapshot, rest: Pick<Store, 'trusted' | 'size' | 'close'>): FixedStore {
+  const begin = (): never => {
+    throw readOnlyError()
+  }
+  return { ...rest, readOnly: true, canSweep: false, snapshot: () => snapshot, begin }
 }
 
 export function readOnlyError(): UsageError {

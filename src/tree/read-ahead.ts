@@ -25,14 +25,6 @@ export async function fetchNewLinks(source: BlockSource, node: Node, base: Tree 
   await source.roundTrips?.prefetch([...links])
 }
 
-/** Fetches some leaves, and then all of their documents. */
-export async function fetchLeaves(nodes: NodeReader, digests: readonly Digest[]): Promise<void> {
-  const { prefetch } = nodes.source.roundTrips!
-  await prefetch(digests)
-  const leaves = await Promise.all(digests.map(async (digest) => nodes.load(digest)))
-  await prefetch(leaves.flatMap((leaf) => linkedFrom(leaf)))
-}
-
 /** Lets many descents of a tree go on side by side, and tells the source of the blocks that they want at once. */
 export class Fetcher {
   readonly #nodes: NodeReader

@@ -53,6 +53,17 @@ export class Tree {
     return this.#getBelow(this.cursor(), key)
   }
 
+  /** The nodes from the root to a key that the tree has, each with the position of the entry that leads on. */
+  async pathTo(key: Uint8Array): Promise<{ node: Node; index: number }[]> {
+    const path: { node: Node; index: number }[] = []
+    for (const cursor = this.cursor(); ; await cursor.descend()) {
+      const found = cursor.node.search(key, this.nodes.format.compare)
+      cursor.index = found < 0 ? ~found - 1 : found
+      path.push({ node: cursor.node, index: cursor.index })
+      if (cursor.node.level === 0) return path
+    }
+  }
+
   /** The number of entries below `key`. */
   rank(key: Uint8Array): Awaitable<number> {
     const cursor = this.cursor()

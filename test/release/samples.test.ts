@@ -56,13 +56,12 @@ test('the example in docs/data.md', () => {
 test('the stock reader in docs/format.md', async () => {
   const folder = scratchFolder()
   const db = await open()
-  const stock = await db.collection('stock', { primaryKey: ['depot', 'bin'] })
-  await stock.putMany(
-    ['east', 'north', 'up'].flatMap((depot) => Array.from({ length: 200 }, (_, bin) => ({ depot, bin }))),
-  )
+  const parts = await db.collection('parts', { primaryKey: ['sku'] })
+  // Keys of several lengths, whose encodings do not sort as their values do.
+  await parts.putMany(['A-', 'B-', 'C'].flatMap((kind) => Array.from({ length: 200 }, (_, n) => ({ sku: kind + n }))))
   await db.export(join(folder, 'shop.car'))
   await db.close()
-  expect(runCode('stock.js', blocks('docs/format.md', 'js')[0], folder)).toBe("{ bin: 104, depot: 'north' }\n")
+  expect(runCode('stock.js', blocks('docs/format.md', 'js')[0], folder)).toBe("{ sku: 'B-104' }\n")
 })
 
 test('examples/merge.js', () => {

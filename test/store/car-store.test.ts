@@ -9,8 +9,8 @@ import { concatBytes, equalBytes } from '../../src/base/bytes.js'
 import { ProllyError } from '../../src/base/errors.js'
 import { DAG_CBOR, RAW, toCid } from '../../src/codec/digest.js'
 import { encode } from '../../src/codec/cbor/encode.js'
-import { CarStore } from '../../src/store/car/store.js'
-import { FileRange } from '../../src/store/car/node/file-range.js'
+import { openCar } from '../../src/store/car/store.js'
+import { openFileRange } from '../../src/store/car/node/file-range.js'
 import type { Snapshot } from '../../src/store/store.js'
 import {
   block,
@@ -25,7 +25,7 @@ import {
 
 async function opened(car: Uint8Array, remote = true): Promise<{ file: CountedFile; snapshot: Snapshot }> {
   const file = new CountedFile(car, remote)
-  return { file, snapshot: (await CarStore.open(file)).snapshot() }
+  return { file, snapshot: (await openCar(file)).snapshot() }
 }
 
 async function unreadable(snapshot: Snapshot, contents: TestBlock[]): Promise<number> {
@@ -70,7 +70,7 @@ describe.each(FORMATS)('%s', (_, convert) => {
 
   test('is refused when cut inside its data, and the file is closed', async () => {
     const file = new CountedFile((await convert(carOf(contents))).subarray(0, 200_001))
-    await expect(CarStore.open(file)).rejects.toThrow('cut short at byte 200001')
+    await expect(openCar(file)).rejects.toThrow('cut short at byte 200001')
     expect(file.closed).toBe(true)
   })
 })
@@ -89,8 +89,8 @@ describe('the head', () => {
     expect(snapshot.head).toEqual({ root: root.digest, commit: commit.digest })
     expect(await unreadable(snapshot, [root])).toBe(0)
     expect(file.requests).toBe(2)
-    expect((await CarStore.open(new CountedFile(car), root.digest)).snapshot().head).toEqual(snapshot.head)
-    expect((await CarStore.open(new CountedFile(car), other.digest)).snapshot().head).toEqual({ root: other.digest })
+    expect((await openCar(new CountedFile(car), root.digest)).snapshot().head).toEqual(snapshot.head)
+    expect((await openCar(new CountedFile(car), other.digest)).snapshot().head).toEqual({ root: other.digest })
   })
 
   test('ignores a second root that is no history, and refuses a later history', async () => {
@@ -201,12 +201,12 @@ test('a local file is read synchronously, and cannot be written', async () => {
   const folder = mkdtempSync(join(tmpdir(), 'prollydb-'))
   onTestFinished(() => rmSync(folder, { recursive: true }))
   const path = join(folder, 'a.car')
-  expect(() => new FileRange(path)).toThrow(expect.objectContaining({ code: 'NOT_FOUND' }))
-  expect(() => new FileRange(folder)).toThrow('not a regular file')
+  expect(() => openFileRange(path)).toThrow(expect.objectContaining({ code: 'NOT_FOUND' }))
+  expect(() => openFileRange(folder)).toThrow('not a regular file')
 
   const contents = blocks(3000)
   writeFileSync(path, await indexed(carOf(contents)))
-  const store = await CarStore.open(new FileRange(path))
+  const store = await openCar(openFileRange(path))
   expect(store.snapshot().get(contents[2000].digest)).toEqual(contents[2000].bytes)
   expect(() => store.begin()).toThrow(expect.objectContaining({ code: 'READ_ONLY' }))
   truncateSync(path, 100)

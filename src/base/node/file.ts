@@ -161,6 +161,17 @@ export class File implements AppendableFile {
   }
 }
 
+/** All of a file, or no more than its first `limit` bytes. */
+export function readFile(path: string, limit?: number): Uint8Array {
+  const file = new File(path, 'read')
+  try {
+    const bytes = new Uint8Array(limit ?? file.size)
+    return bytes.subarray(0, file.readUpTo(bytes, 0))
+  } finally {
+    file.close()
+  }
+}
+
 export function randomId(): string {
   return randomBytes(8).toString('hex')
 }

@@ -66,12 +66,8 @@ export async function printProved(
   { format, fields, question }: Presentation,
 ): Promise<void> {
   const needsKey = hasColumns(format) && !fields && ('docs' in answer || 'doc' in answer)
-  await printAnswer(answer, {
-    format,
-    fields,
-    question,
-    primaryKey: needsKey ? await provedKey(collection, proved) : [],
-  })
+  const primaryKey = needsKey ? await provedKey(collection, proved) : []
+  await printAnswer(answer, { format, fields, question, primaryKey })
 }
 
 export async function printPage(

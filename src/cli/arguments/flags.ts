@@ -40,8 +40,7 @@ export function withUrlFlags(command: Command): Command {
 
 export async function urlOptionsOf(flags: UrlFlags): Promise<UrlOptions> {
   const { publicKey, minSequence, tokenFile, timeout, maxDownload } = flags
-  const token = tokenFile === undefined ? undefined : await readToken(tokenFile)
-  return { publicKey, minSequence, token, timeout, maxDownload }
+  return { publicKey, minSequence, token: await readToken(tokenFile), timeout, maxDownload }
 }
 
 export function withBudgetFlags(command: Command): Command {
@@ -67,15 +66,8 @@ export function withFindFlags(command: Command): Command {
     .option('--fields <fields>', 'print these fields only, such as sku,price', parseFields)
 }
 
-export function findOptionsOf({
-  sort,
-  limit,
-  skip,
-  after,
-  fields,
-  fold,
-  format,
-}: FindOptions & FormatFlag): FindOptions {
+export function findOptionsOf(flags: FindOptions & FormatFlag): FindOptions {
+  const { sort, limit, skip, after, fields, fold, format } = flags
   return { sort, limit, skip, after, fields: fields && hasColumns(format) ? fieldsBehind(fields) : fields, fold }
 }
 

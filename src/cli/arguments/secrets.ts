@@ -52,7 +52,8 @@ async function readPrivately(path: string): Promise<string> {
   }
 }
 
-export async function readToken(path: string): Promise<string> {
+export async function readToken(path: string | undefined): Promise<string | undefined> {
+  if (path === undefined) return undefined
   const bytes = await buffer(createReadStream(path, { end: MAX_TOKEN_BYTES })).catch((cause: NodeJS.ErrnoException) => {
     // What was given as a path may be the token itself.
     if (cause.code === 'ENOENT' || cause.code === 'ENAMETOOLONG')

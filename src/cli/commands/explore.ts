@@ -1,13 +1,11 @@
 /** explore. */
-import { once } from 'node:events'
 import { type Command, Option } from 'commander'
 import type { CID } from '../../node.js'
 import { addCommand } from '../arguments/flags.js'
 import { parseCid, parseWhole } from '../arguments/values.js'
 import { isUrl, reading } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
-import { interruption } from '../terminal/interrupt.js'
-import { printLine } from '../terminal/output.js'
+import { runServer } from '../terminal/interrupt.js'
 import { say } from '../terminal/terminal.js'
 
 interface ExploreFlags {
@@ -46,14 +44,7 @@ async function serveUntilStopped(location: string, { port = 0, root, publicKey }
   const { serveExplorer } = await import('../explorer/server.js')
   await reading(location, { root }, async (db) => {
     const server = await serveExplorer(db, port)
-    try {
-      const stopped = once(interruption(), 'abort')
-      say('open this in a browser; Ctrl-C stops it')
-      await printLine(root ? `${server.url}?root=${db.root.toString()}` : server.url)
-      await stopped
-    } finally {
-      await server.close()
-    }
+    await runServer(server, 'open this in a browser', root && `${server.url}?root=${db.root.toString()}`)
   })
 }
 

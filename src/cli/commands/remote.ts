@@ -1,5 +1,4 @@
 /** serve, pull, keygen and publish. */
-import { once } from 'node:events'
 import { type Command, Option } from 'commander'
 import { type CID, generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
 import {
@@ -16,7 +15,7 @@ import { parseCid, parseSize, parseWhole } from '../arguments/values.js'
 import { isUrl, withDatabase, writing } from '../databases/database.js'
 import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
-import { interruption, longWork } from '../terminal/interrupt.js'
+import { longWork, runServer } from '../terminal/interrupt.js'
 import { printLine } from '../terminal/output.js'
 import { say, warn } from '../terminal/terminal.js'
 
@@ -102,22 +101,16 @@ function appended(value: string, earlier: string[] = []): string[] {
 
 async function serveUntilStopped(location: string, given: ServeFlags): Promise<void> {
   const { allowHost, writeTokenFile, readTokenFile, ...flags } = given
-  const writeToken = writeTokenFile === undefined ? undefined : await readToken(writeTokenFile)
-  const readerToken = readTokenFile === undefined ? undefined : await readToken(readTokenFile)
+  const writeToken = await readToken(writeTokenFile)
+  const readerToken = await readToken(readTokenFile)
   const onError = (error: unknown): void => warn(error instanceof ProllyError ? error.message : String(error))
   return withDatabase(location, { readOnly: writeToken === undefined }, async (db) => {
     const server = await serve(db, { ...flags, writeToken, readToken: readerToken, allowedHosts: allowHost, onError })
-    try {
-      const stopped = once(interruption(), 'abort')
-      const isPublic = !/^http:\/\/(127\.|\[::1])/.test(server.url)
-      if (isPublic && !readerToken) warn('whoever can reach this port can read the whole database')
-      if (isPublic && (writeToken ?? readerToken)) warn('tokens travel unencrypted; put a proxy with TLS in front')
-      say('serving; Ctrl-C stops it')
-      await printLine(server.url)
-      await stopped
-    } finally {
-      await server.close()
-    }
+
+    const isPublic = !/^http:\/\/(127\.|\[::1])/.test(server.url)
+    if (isPublic && !readerToken) warn('whoever can reach this port can read the whole database')
+    if (isPublic && (writeToken ?? readerToken)) warn('tokens travel unencrypted; put a proxy with TLS in front')
+    await runServer(server, 'serving')
   })
 }
 

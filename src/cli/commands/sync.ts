@@ -1,11 +1,11 @@
 /** sync, once or live. */
 import { type Command, Option } from 'commander'
-import { type CID, type Database, MergeConflictError, type SyncOptions, type SyncSummary } from '../../node.js'
+import type { CID, Database, SyncOptions, SyncSummary } from '../../node.js'
 import { addCommand, type BudgetFlags, budgetOf, withBudgetFlags } from '../arguments/flags.js'
 import { readToken } from '../arguments/secrets.js'
 import { parseWhole } from '../arguments/values.js'
 import { isUrl, writing } from '../databases/database.js'
-import { listConflicts, type MergeFlags, withConflictFlags } from '../databases/merging.js'
+import { type MergeFlags, withConflictFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { longWork } from '../terminal/interrupt.js'
 import { say, warn } from '../terminal/terminal.js'
@@ -41,7 +41,7 @@ export function addSyncCommand(program: Command): void {
 async function sync(location: string, url: string, flags: SyncFlags): Promise<void> {
   if (!isUrl(url)) throw wrongUsage('sync takes an http or https URL; for a file or a folder, use merge')
   const options: Omit<SyncOptions, 'live'> = {
-    token: flags.tokenFile === undefined ? undefined : await readToken(flags.tokenFile),
+    token: await readToken(flags.tokenFile),
     direction: flags.direction,
     onConflict: flags.onConflict,
     onMissingBase: flags.onMissingBase,
@@ -55,12 +55,7 @@ async function sync(location: string, url: string, flags: SyncFlags): Promise<vo
     say(describe(summary) ?? 'already in step')
     return summary.root
   }
-  try {
-    await writing(location, flags.live ? (db) => untilStopped(db, url, options) : once, { create: true })
-  } catch (error) {
-    if (error instanceof MergeConflictError) listConflicts(error)
-    throw error
-  }
+  await writing(location, flags.live ? (db) => untilStopped(db, url, options) : once, { create: true })
 }
 
 function untilStopped(db: Database, url: string, options: SyncOptions): Promise<void> {

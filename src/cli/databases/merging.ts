@@ -1,13 +1,6 @@
 /** What merge, pull and sync share: their flags, and how they report. */
 import { type Command, Option } from 'commander'
-import {
-  type CID,
-  type Database,
-  MergeConflictError,
-  type MergeOptions,
-  type MergeSummary,
-  stringifyJson,
-} from '../../node.js'
+import type { CID, Database, MergeOptions, MergeSummary } from '../../node.js'
 import { say, warn } from '../terminal/terminal.js'
 import { counted, formatNumber } from '../terminal/units.js'
 import { withDatabase, writing } from './database.js'
@@ -44,10 +37,7 @@ export function mergeInto(
   merge: (db: Database, options: MergeOptions) => Promise<MergeSummary>,
 ): Promise<void> {
   const work = async (db: Database): Promise<CID> => {
-    const summary = await merge(db, { onConflict, onMissingBase, dryRun, onWarning: warn }).catch((error: unknown) => {
-      if (error instanceof MergeConflictError) listConflicts(error)
-      throw error
-    })
+    const summary = await merge(db, { onConflict, onMissingBase, dryRun, onWarning: warn })
     say(describe(summary, dryRun ? 'would merge' : 'merged'))
     return summary.root
   }
@@ -60,13 +50,4 @@ function describe({ kind, added, changed, removed, conflicts }: MergeSummary, ve
   const counts = Object.entries({ added, changed, removed }).map(([what, n]) => `${formatNumber(n)} ${what}`)
   if (conflicts > 0) counts.push(`${counted(conflicts, 'conflict')} settled`)
   return `${verb} (${kind}): ${counts.join(', ')}`
-}
-
-export function listConflicts({ conflicts, count }: MergeConflictError): void {
-  for (const { collection, id, fields, ours, theirs } of conflicts) {
-    let cause = fields.length > 0 ? `both sides changed ${fields.join(', ')}` : 'the sides hold different documents'
-    if (!ours || !theirs) cause = ours ? 'changed here, deleted there' : 'deleted here, changed there'
-    say(`conflict in "${collection}" at ${stringifyJson(id)}: ${cause}`)
-  }
-  if (count > conflicts.length && conflicts.length > 0) say(`and ${formatNumber(count - conflicts.length)} more`)
 }

@@ -27,7 +27,7 @@ export function hasColumns(format: Format | undefined): boolean {
 export function printRows<Row>(format: Format | undefined, batches: Batches<Row>, layout: Layout<Row>): Promise<void> {
   switch (format ?? 'ndjson') {
     case 'ndjson':
-      return printJsonLines(batches)
+      return new TextOutput().printAll(batches, (row) => `${jsonText(row as Value)}\n`)
     case 'json':
       return printJsonList(batches)
     case 'csv':
@@ -37,10 +37,6 @@ export function printRows<Row>(format: Format | undefined, batches: Batches<Row>
     case 'table':
       return printTable(batches, layout)
   }
-}
-
-async function printJsonLines(batches: Batches<unknown>): Promise<void> {
-  await new TextOutput().printAll(batches, (row) => `${jsonText(row as Value)}\n`)
 }
 
 async function printJsonList(batches: Batches<unknown>): Promise<void> {

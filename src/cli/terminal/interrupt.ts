@@ -1,6 +1,8 @@
 /** Ctrl-C, and questions for the person at the terminal. Until a command asks for the signal, it is simply killed. */
-import { AbortError, type TaskOptions } from '../../node.js'
-import { clearProgress, showProgress } from './terminal.js'
+import { once } from 'node:events'
+import { AbortError, type Server, type TaskOptions } from '../../node.js'
+import { printLine } from './output.js'
+import { clearProgress, say, showProgress } from './terminal.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 /** Work that has not stopped by then is killed, which the store survives. So is work that is interrupted twice. */
@@ -18,6 +20,18 @@ export function interruption(): AbortSignal {
 /** The options for long work: it shows its progress, and stops cleanly on Ctrl-C. */
 export function longWork(): TaskOptions {
   return { signal: interruption(), onProgress: showProgress() }
+}
+
+/** Prints where a server is, and closes it on Ctrl-C. */
+export async function runServer(server: Server, message: string, url = server.url): Promise<void> {
+  try {
+    const stopped = once(interruption(), 'abort')
+    say(`${message}; Ctrl-C stops it`)
+    await printLine(url)
+    await stopped
+  } finally {
+    await server.close()
+  }
 }
 
 /** If the command failed after a signal, dies of it, since only that stops a shell's loop. */

@@ -1,4 +1,5 @@
 import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { firstWhere } from '../../base/search.js'
 import { type Digest, DIGEST_BYTES } from '../digest.js'
 import { type RangeReader, readExactly } from './range.js'
 import { ENTRY_BYTES, type IndexLayout, readUint64LE } from './v2.js'
@@ -153,17 +154,6 @@ export class StoredIndex {
     landmarks.splice(at, Number(landmarks[at]?.number === number), landmark)
     return page
   }
-}
-
-/** The position of the first item that passes a test which all the later ones pass too. */
-function firstWhere<T>(items: readonly T[], passes: (item: T) => boolean): number {
-  let low = 0
-  for (let high = items.length; low < high;) {
-    const middle = (low + high) >> 1
-    if (passes(items[middle])) high = middle
-    else low = middle + 1
-  }
-  return low
 }
 
 /** A digest as a fraction from 0 up to 1. */

@@ -22,7 +22,7 @@ export class FieldPath {
   constructor(names: readonly string[]) {
     this.names = names
     this.text = formatPath(names)
-    this.#steps = names.map((name) => ({ bytes: toUtf8(name), position: /^(0|[1-9]\d*)$/.test(name) ? +name : -1 }))
+    this.#steps = names.map((name) => ({ bytes: toUtf8(name), position: isPosition(name) ? +name : -1 }))
   }
 
   /** The offset of this field inside the encoded value at `at`, or {@link MISSING}. */
@@ -116,4 +116,9 @@ export function pathsIn(value: Value, above = '', depth = 0): string[] {
     const path = `${above}${depth > 0 ? '.' : ''}${formatPath([name])}`
     return [path, ...pathsIn(inner, path, depth + 1)]
   })
+}
+
+/** Whether a name in a path can also stand for a position in a list. */
+export function isPosition(name: string): boolean {
+  return /^(0|[1-9]\d*)$/.test(name)
 }

@@ -1,11 +1,10 @@
 /** The paths at which a handle takes and gives Dates. What is stored is their text. */
 import { DocumentError, invalidArgument } from '../../base/errors.js'
-import { splitPath } from '../../codec/path/field-path.js'
+import { isPosition, splitPath } from '../../codec/path/field-path.js'
 import { dateText, getField, isDate, isMap } from '../../codec/value.js'
 
 /** `[]` in a path. */
 const EACH = Symbol('each element')
-const POSITION = /^(0|[1-9]\d*)$/
 const DATE_TEXT_LENGTH = '2000-01-01T00:00:00.000Z'.length
 
 type Step = string | typeof EACH
@@ -57,7 +56,7 @@ function stepsOf(path: string): Step[] {
 }
 
 function covers(listed: Step | undefined, step: Step): boolean {
-  return listed === step || (listed === EACH && POSITION.test(step as string))
+  return listed === step || (listed === EACH && isPosition(step as string))
 }
 
 function replaceAt(value: unknown, steps: readonly Step[], at: number, convert: (found: unknown) => unknown): unknown {

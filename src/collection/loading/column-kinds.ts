@@ -1,10 +1,10 @@
 /** Notices a column whose kind or letter case is not the one that the collection, or an earlier file of the load, gave its field. */
 import type { DetectedTable } from '../../ingest/input/options.js'
+import { pluralOf } from '../../query/warnings/doubt.js'
 import type { Outline } from '../../query/warnings/outline.js'
 
 type Column = DetectedTable['columns'][number]
 
-const WORDS: Record<string, string> = { string: 'text', bytes: 'bytes' }
 const COLUMN_KINDS = ['string', 'number', 'boolean', 'date']
 
 export class ColumnKinds {
@@ -54,5 +54,5 @@ export class ColumnKinds {
 }
 
 function plural(kind: string): string {
-  return WORDS[kind] ?? `${kind}s`
+  return kind === 'string' ? 'text' : pluralOf(kind)
 }

@@ -10,7 +10,7 @@ import { planOver } from '../../query/plan/plan.js'
 import { parseQuery } from '../../query/query.js'
 import { execute } from '../../query/scan/execute.js'
 import { forEachRow } from '../../query/scan/scan.js'
-import { hold } from '../../store/store.js'
+import { holding } from '../../store/store.js'
 
 /** Options of `describe`. */
 export interface DescribeOptions extends TaskOptions {
@@ -53,11 +53,10 @@ export function parseSample(sample: unknown = Infinity): number {
   throw invalidArgument('sample must be a whole number of documents, 1 or more')
 }
 
-export async function describeCollection(view: CollectionView, sample: number, task: Task): Promise<Description> {
+export function describeCollection(view: CollectionView, sample: number, task: Task): Promise<Description> {
   const { primaryKey } = view.spec
   const census = new Census(() => new Field())
-  const release = hold(view.tree.nodes.source)
-  try {
+  return holding(view.tree.nodes.source, async () => {
     const documents = await view.count(primaryKey, primaryKey.range)
     task.begin('describing', 'documents', Math.min(sample, documents))
     for (const run of runsOf(sample, documents)) {
@@ -69,9 +68,7 @@ export async function describeCollection(view: CollectionView, sample: number, t
     }
     task.throwIfAborted()
     return { documents, examined: census.top.documents, ...listFields(census.top, primaryKey.names) }
-  } finally {
-    release()
-  }
+  })
 }
 
 /** Neighbours share their blocks, so runs cost a remote collection far fewer requests than scattered documents. */

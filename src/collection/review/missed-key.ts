@@ -1,10 +1,12 @@
 /** Tells a key that is written wrongly from one that is simply absent. */
-import { isBytes } from '../../base/bytes.js'
+import { clipped } from '../../base/text.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { stringifyJson } from '../../codec/json/print.js'
 import { type FieldPath, parsePath } from '../../codec/path/field-path.js'
-import { asLink, isMap, type Value } from '../../codec/value.js'
-import type { CollectionView } from '../../index/view.js'
+import { isMap, type Value } from '../../codec/value.js'
+import { type CollectionView, firstKeys } from '../../index/view.js'
+import { pluralOf } from '../../query/warnings/doubt.js'
+import { kindName } from '../../query/warnings/outline.js'
 
 /** Keys sort by kind, so the two ends settle the kinds of a first field. For later fields they are a sample. */
 const KEYS_AT_EACH_END = 32
@@ -54,24 +56,14 @@ function respelt(given: Value, kind: string): Value | undefined {
 /** The values of each key, by field. */
 async function keysAtEnd(view: CollectionView, reverse: boolean, limit = KEYS_AT_EACH_END): Promise<Value[][]> {
   const { primaryKey } = view.spec
-  const { range } = primaryKey
-  const keys: Value[][] = []
-  for (const scan = view.scan(primaryKey, range, reverse); keys.length < limit && (await scan.next());) {
-    for (let i = 0; i < scan.to - scan.from && keys.length < limit; i++) {
-      const key = scan.leaf.key(reverse ? scan.to - 1 - i : scan.from + i)
-      keys.push(decode(key.subarray(range.start.length)) as Value[])
-    }
-  }
-  return keys
+  const keys = await firstKeys(view, primaryKey, primaryKey.range, limit, reverse)
+  return keys.map((key) => decode(key.subarray(primaryKey.range.start.length)) as Value[])
 }
 
 function kindOf(value: Value): string {
-  if (value === null) return 'nulls'
-  if (typeof value !== 'object') return typeof value === 'bigint' ? 'numbers' : `${typeof value}s`
-  return Array.isArray(value) ? 'lists' : isBytes(value) ? 'bytes' : asLink(value) ? 'links' : 'maps'
+  return pluralOf(kindName(value))
 }
 
 function show(value: Value): string {
-  const text = stringifyJson(value)
-  return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text
+  return clipped(stringifyJson(value), LONGEST_SHOWN)
 }

@@ -1,11 +1,11 @@
 /** Follows a path through maps, lists and links. */
 import { CID } from 'multiformats/cid'
-import { corrupt, invalidArgument, NotFoundError, ProllyError, UsageError } from '../../base/errors.js'
+import { corrupt, invalidArgument, NotFoundError, unlessRefused, UsageError } from '../../base/errors.js'
 import { type Budget, Meter } from '../../base/limits.js'
 import { didYouMean } from '../../base/suggest.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { kindOf } from '../../codec/cbor/encode.js'
-import { DAG_CBOR, DAG_PB, RAW } from '../../codec/digest.js'
+import { cidIn, DAG_CBOR, DAG_PB, RAW } from '../../codec/digest.js'
 import { parseJson } from '../../codec/json/parse.js'
 import { FieldPath } from '../../codec/path/field-path.js'
 import { asLink, isMap, type Value } from '../../codec/value.js'
@@ -48,19 +48,11 @@ function segmentsOf(path: string): string[] {
   return segments.map((segment) => segment.replace(/%2f|%25/gi, decodeURIComponent))
 }
 
-function cidIn(segment: string): CID | undefined {
-  try {
-    return CID.parse(segment)
-  } catch {
-    return undefined
-  }
-}
-
 async function loadByKey(contents: Contents, name: string, text: string, meter: Meter): Promise<Value> {
   checkCollectionName(name)
   const spec = await contents.mustGet(name)
   const { length } = spec.primaryKey.names
-  const json = length > 0 ? jsonIn(text) : undefined
+  const json = length > 0 ? unlessRefused(() => parseJson(text)) : undefined
   // A path has no types, so "42" is tried as the string and then as the number.
   const keys = json === undefined ? [text] : length > 1 ? [json] : [text, json]
   for (const key of keys) {
@@ -70,15 +62,6 @@ async function loadByKey(contents: Contents, name: string, text: string, meter: 
     return decodeDocument(document)
   }
   throw new NotFoundError('NOT_FOUND', `"${name}" has no document ${text}`)
-}
-
-function jsonIn(text: string): Value | undefined {
-  try {
-    return parseJson(text)
-  } catch (error) {
-    if (error instanceof ProllyError) return undefined
-    throw error
-  }
 }
 
 async function load(source: BlockSource, cid: CID, meter: Meter): Promise<Value> {

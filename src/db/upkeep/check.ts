@@ -1,10 +1,9 @@
 /** The audit. It reads every block from the store again, and goes on past damage to find the rest. */
-import { andThen } from '../../base/awaitable.js'
 import { equalBytes } from '../../base/bytes.js'
 import { DataError, ProllyError } from '../../base/errors.js'
 import type { Task, TaskOptions } from '../../base/task.js'
 import { payloadOf } from '../../codec/cbor/item.js'
-import { cidText, type Digest, readOwnLink, verified } from '../../codec/digest.js'
+import { cidText, readOwnLink } from '../../codec/digest.js'
 import { Admission, namingDocument } from '../../engine/draft/admission.js'
 import { rivalsOf, uniqueViolation } from '../../engine/draft/unique.js'
 import { EntrySet } from '../../engine/entries/entry-set.js'
@@ -20,7 +19,7 @@ import { auditSummary } from '../../query/summary/audit.js'
 import { SummaryChanges } from '../../query/summary/changes.js'
 import { summariesOf } from '../../query/summary/summary.js'
 import { readPins } from '../../replica/history/pins.js'
-import { type BlockSource, getIfHeld, hold, layered } from '../../store/store.js'
+import { type BlockSource, hashing, hold, layered } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { RangeScan } from '../../tree/scan.js'
@@ -63,17 +62,6 @@ export interface CheckReport {
 
 const MAX_PROBLEMS = 100
 
-/** Reads nodes past every cache, and checks each block against its hash. */
-function auditingNodes(source: BlockSource): NodeReader {
-  const checked = (digest: Digest, codec?: number) => (bytes: Uint8Array | undefined) =>
-    bytes && verified(bytes, digest, codec)
-  const hashing: BlockSource = {
-    get: (digest, codec) => andThen(source.get(digest, codec), checked(digest, codec)),
-    getIfHeld: (digest, codec) => andThen(getIfHeld(source, digest, codec), checked(digest, codec)),
-  }
-  return new NodeReader(hashing, { format: DATABASE_FORMAT, strict: true })
-}
-
 export async function check(states: StateReader, task: Task): Promise<CheckReport> {
   const latest = await states.latest()
   const releases = [hold(latest.snapshot)]
@@ -101,7 +89,7 @@ class Audit {
   constructor(state: State, task: Task) {
     this.#state = state
     this.#task = task
-    this.#nodes = auditingNodes(uncachedSource(state))
+    this.#nodes = new NodeReader(hashing(uncachedSource(state)), { format: DATABASE_FORMAT, strict: true })
     this.#walk = new Walk(this.#nodes.source, { task, wholeFiles: true })
   }
 

@@ -3,12 +3,11 @@
  * damage, so it remembers a verdict on each node. `NewParts` cannot, since it skips only what one whole tree has.
  */
 import type { CID } from 'multiformats/cid'
-import { andThen } from '../../base/awaitable.js'
-import { DataError } from '../../base/errors.js'
+import { unlessDamaged } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
-import { type Digest, verified } from '../../codec/digest.js'
+import type { Digest } from '../../codec/digest.js'
 import { readPins } from '../../replica/history/pins.js'
-import { type BlockSource, mustGet } from '../../store/store.js'
+import { type BlockSource, hashing, mustGet } from '../../store/store.js'
 import { linkedFrom, Node } from '../../tree/node.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { exhaust, Walk } from '../../tree/walk/walk.js'
@@ -20,21 +19,19 @@ export class Wholeness {
   readonly #nodes = new Map<Digest, boolean>()
 
   constructor(source: BlockSource, task: Task) {
-    this.#source = {
-      get: (digest, codec) => andThen(source.get(digest, codec), (bytes) => bytes && verified(bytes, digest, codec)),
-    }
+    this.#source = hashing(source)
     this.#task = task
   }
 
   async ofTree(digest: Digest): Promise<boolean> {
-    const isWhole = this.#nodes.get(digest) ?? (await unlessDamaged(() => this.#ofNode(digest)))
+    const isWhole = this.#nodes.get(digest) ?? (await passes(() => this.#ofNode(digest)))
     this.#nodes.set(digest, isWhole)
     return isWhole
   }
 
   /** The contents of a commit may have been pruned, but not in part. */
   ofHistory(tip: Digest): Promise<boolean> {
-    return unlessDamaged(async () => {
+    return passes(async () => {
       for (const root of (await keptBy(this.#source, { commit: tip })).roots)
         if (!(await this.ofTree(root))) return false
       return true
@@ -42,7 +39,7 @@ export class Wholeness {
   }
 
   ofPins(latest: Digest): Promise<boolean> {
-    return unlessDamaged(async () => {
+    return passes(async () => {
       await this.#follow((await readPins(this.#source, latest)).map(({ link }) => link))
       return true
     })
@@ -65,11 +62,6 @@ export class Wholeness {
   }
 }
 
-async function unlessDamaged(test: () => Promise<boolean>): Promise<boolean> {
-  try {
-    return await test()
-  } catch (error) {
-    if (error instanceof DataError) return false
-    throw error
-  }
+async function passes(test: () => Promise<boolean>): Promise<boolean> {
+  return (await unlessDamaged(test)) ?? false
 }

@@ -1,7 +1,7 @@
 /** Follows a database for all the live queries of one handle, and marks those that each change may concern. */
 import { equalBytes } from '../../base/bytes.js'
 import { platform } from '../../base/platform.js'
-import { Task } from '../../base/task.js'
+import { sharingRuns, Task } from '../../base/task.js'
 import type { Condition } from '../../query/filter/condition.js'
 import { hold } from '../../store/store.js'
 import { onChange } from '../state/changes.js'
@@ -36,9 +36,6 @@ export class Dispatcher {
   readonly #collections = new Map<string, ConditionIndex<Follower>>()
   readonly #unlisten: () => void
   #release = (): void => {}
-  #lastLook: Promise<void> = Promise.resolve()
-  /** The look that has not begun yet, which all who ask meanwhile share. */
-  #nextLook: Promise<void> | undefined
   #isScheduled = false
 
   private constructor(states: StateReader) {
@@ -70,13 +67,7 @@ export class Dispatcher {
   }
 
   /** Moves on to a state that has every write acknowledged before the call, or sets `failure`. Never rejects. */
-  catchUp(): Promise<void> {
-    return (this.#nextLook ??= this.#lastLook =
-      this.#lastLook.then(() => {
-        this.#nextLook = undefined
-        return this.#look()
-      }))
-  }
+  readonly catchUp = sharingRuns(() => this.#look())
 
   /** Waiting a turn answers the writer first, and takes a run of writes as one change. */
   #hear(): void {

@@ -4,7 +4,7 @@ import { CollectionSpec, Contents } from '../../index/contents.js'
 import { CollectionView } from '../../index/view.js'
 import type { Condition } from '../../query/filter/condition.js'
 import { loadPatterns } from '../../query/filter/pattern.js'
-import { hold } from '../../store/store.js'
+import { holding } from '../../store/store.js'
 import type { State } from '../state/state.js'
 import type { StateReader } from '../state/state-reader.js'
 import { Dispatcher, type Follower } from './dispatcher.js'
@@ -51,20 +51,17 @@ export async function* follow<Value>(
 }
 
 /** A collection that is not there counts as empty, since a restore or a sync may bring it back. */
-async function answerIn<Value>(
+function answerIn<Value>(
   { snapshot, overlay }: State,
   question: LiveQuestion<Value>,
   isFirst: boolean,
 ): Promise<LiveAnswer<Value>> {
   const name = question.collection
-  const release = hold(snapshot)
-  try {
+  return holding(snapshot, async () => {
     if (await overlay.contents.collection(name)) return await question.answer(await overlay.view(name), isFirst)
     const empty = new CollectionView(new Contents(overlay.contents.tree), new CollectionSpec(name, []))
     return await question.answer(empty, false)
-  } finally {
-    release()
-  }
+  })
 }
 
 /** What a live query asks. Its answer depends only on the collection's definition and the documents that meet `condition`. */

@@ -1,3 +1,4 @@
+import { firstWhere } from '../../base/search.js'
 import { compareItems } from '../../codec/cbor/order.js'
 import { compareCuts, type Cut, type Interval } from '../../query/filter/interval.js'
 
@@ -61,13 +62,7 @@ export class IntervalMap<Value> {
   }
 
   #placeOf(interval: Interval): number {
-    let from = 0
-    for (let to = this.#entries.length; from < to;) {
-      const middle = (from + to) >> 1
-      if (compareIntervals(this.#entries[middle].interval, interval) < 0) from = middle + 1
-      else to = middle
-    }
-    return from
+    return firstWhere(this.#entries, (entry) => compareIntervals(entry.interval, interval) >= 0)
   }
 }
 

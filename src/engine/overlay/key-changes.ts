@@ -1,5 +1,6 @@
 /** How the keys of one ordering differ from those in the tree. */
 import { compareBytes } from '../../base/bytes.js'
+import { firstWhere } from '../../base/search.js'
 import { LIST } from '../../codec/cbor/item.js'
 import { compareItems } from '../../codec/cbor/order.js'
 import { compareBounds } from '../../query/plan/plan.js'
@@ -53,21 +54,14 @@ export class KeyChanges {
   within({ start, end }: KeyRange): KeyChange[] {
     const chunks = this.#chunks
     const found: KeyChange[] = []
-    for (
-      let at = firstWhere(chunks, (chunk) => compareBounds(chunk.at(-1)!.key, start) >= 0);
-      at < chunks.length;
-      at++
-    ) {
+    const first = firstWhere(chunks, (chunk) => compareBounds(chunk.at(-1)!.key, start) >= 0)
+    for (let at = first; at < chunks.length; at++) {
       const chunk = chunks[at]
-      const from = found.length > 0 ? 0 : firstWhere(chunk, ({ key }) => compareBounds(key, start) >= 0)
-      if (compareBounds(chunk.at(-1)!.key, end) < 0) found.push(...chunk.slice(from))
-      else
-        return found.concat(
-          chunk.slice(
-            from,
-            firstWhere(chunk, ({ key }) => compareBounds(key, end) >= 0),
-          ),
-        )
+      const from = at > first ? 0 : firstWhere(chunk, ({ key }) => compareBounds(key, start) >= 0)
+      const isLast = compareBounds(chunk.at(-1)!.key, end) >= 0
+      const to = isLast ? firstWhere(chunk, ({ key }) => compareBounds(key, end) >= 0) : chunk.length
+      found.push(...chunk.slice(from, to))
+      if (isLast) break
     }
     return found
   }
@@ -76,17 +70,6 @@ export class KeyChanges {
 /** By how many entries the changes lengthen their range. */
 export function growthBy(changes: readonly KeyChange[]): number {
   return changes.reduce((sum, { was, is }) => sum + Number(is) - Number(was), 0)
-}
-
-/** The first index for which `holds`, which must then hold for all that follow; or the length. */
-function firstWhere<T>(items: readonly T[], holds: (item: T) => boolean): number {
-  let low = 0
-  for (let high = items.length; low < high;) {
-    const middle = (low + high) >> 1
-    if (holds(items[middle])) high = middle
-    else low = middle + 1
-  }
-  return low
 }
 
 /** Changes to one key become one, or none if they cancel out. */

@@ -1,4 +1,5 @@
 /** Tells listeners that a database has changed, whoever changed it. Nothing runs while nobody listens. */
+import { sharingRuns } from '../../base/task.js'
 import type { Snapshot } from '../../store/store.js'
 import type { StateReader } from './state-reader.js'
 
@@ -30,13 +31,12 @@ class Feed {
   readonly #unwatch: (() => void) | undefined
   /** What the listeners last heard of. Undefined after a failure, so that they hear of the recovery too. */
   #told: Snapshot | undefined
-  #isLooking = false
-  #mustLookAgain = false
 
   constructor(states: StateReader) {
     this.#states = states
     this.#told = states.last.snapshot
-    const look = (): void => void this.#look()
+    const lookInTurn = sharingRuns(() => this.#look())
+    const look = (): void => void lookInTurn()
     this.#timer = setInterval(look, POLL_MS)
     if (states.isClosed) queueMicrotask(this.#tell)
     else this.#unwatch = states.store.watch?.(look)
@@ -59,19 +59,13 @@ class Feed {
   }
 
   async #look(): Promise<void> {
-    this.#mustLookAgain = true
-    if (this.#isLooking) return
-    this.#isLooking = true
-    while (this.#mustLookAgain && feeds.get(this.#states) === this) {
-      this.#mustLookAgain = false
-      try {
-        if ((await this.#states.latest()).snapshot !== this.#told) this.#tell()
-      } catch {
-        // The listeners meet the failure when they read.
-        this.#tell()
-        this.#told = undefined
-      }
+    if (feeds.get(this.#states) !== this) return
+    try {
+      if ((await this.#states.latest()).snapshot !== this.#told) this.#tell()
+    } catch {
+      // The listeners meet the failure when they read.
+      this.#tell()
+      this.#told = undefined
     }
-    this.#isLooking = false
   }
 }

@@ -11,11 +11,11 @@ import { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import {
   type BlockSource,
+  fixedStore,
   type Head,
   hold,
   layered,
   oneBlock,
-  readOnlyError,
   type Snapshot,
   type Store,
 } from '../../store/store.js'
@@ -64,16 +64,7 @@ export class StateReader {
   fixedAt(source: BlockSource, head: Head): Awaitable<StateReader> {
     const snapshot: Snapshot = { ...layered({ get: () => undefined }, source), head, version: 0 }
     const release = hold(source)
-    const store: Store = {
-      trusted: this.store.trusted,
-      readOnly: true,
-      canSweep: false,
-      snapshot: () => snapshot,
-      begin: () => {
-        throw readOnlyError()
-      },
-      close: () => Promise.resolve(release()),
-    }
+    const store = fixedStore(snapshot, { trusted: this.store.trusted, close: () => Promise.resolve(release()) })
     return new StateReader(store, this.#cache, this).#start()
   }
 

@@ -2,11 +2,11 @@
 import { isBytes } from '../../base/bytes.js'
 import { DocumentError } from '../../base/errors.js'
 import { kindOf } from '../../codec/cbor/encode.js'
+import { isPosition } from '../../codec/path/field-path.js'
 import { asLink, type Doc, formatPath, getField, isMap, setField, type Value } from '../../codec/value.js'
 
 /** The most nulls that may fill the gap between a list's end and a position past it. */
 const MAX_GAP = 10_000
-const POSITION = /^(0|[1-9]\d*)$/
 
 /** From the value at a path to its replacement, which may be the same one, changed. Undefined stands for none. */
 export type Change = (old: Value | undefined) => Value | undefined
@@ -33,7 +33,7 @@ function edited(value: Value | undefined, path: readonly string[], depth: number
     else setField(value, name, inner)
     return value
   }
-  if (Array.isArray(value) && POSITION.test(name)) {
+  if (Array.isArray(value) && isPosition(name)) {
     setElement(value, Number(name), edited(value[Number(name)], path, depth + 1, change))
     return value
   }

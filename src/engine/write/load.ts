@@ -3,7 +3,7 @@ import { equalBytes } from '../../base/bytes.js'
 import { DocumentError, invalidArgument, LimitError, StoreError } from '../../base/errors.js'
 import type { CollectionSpec } from '../../index/contents.js'
 import { decodeId, describeId } from '../../index/documents.js'
-import type { CollectionView } from '../../index/view.js'
+import { type CollectionView, firstKeys } from '../../index/view.js'
 import { ensureCollection, ensureIndex, warnOfUnusedFields } from '../define/define.js'
 import { Admission } from '../draft/admission.js'
 import { type DocumentSet, withDocumentSet } from '../draft/document-set.js'
@@ -81,9 +81,9 @@ export function numberingRefusal<T>(position: number, work: () => T): T {
 export async function lastRowNumber(view: CollectionView): Promise<number> {
   const { spec } = view
   const { range } = spec.primaryKey
-  const scan = view.scan(spec.primaryKey, range, true)
-  if (!(await scan.next())) return 0
-  const id = scan.leaf.key(scan.to - 1).subarray(range.start.length)
+  const [last] = await firstKeys(view, spec.primaryKey, range, 1, true)
+  if (!last) return 0
+  const id = last.subarray(range.start.length)
   const key = decodeId(spec, id)
   if (typeof key === 'number' && Number.isInteger(key) && key >= 0 && key < 2 ** 52) return key
   throw invalidArgument(`the keys of "${spec.name}" are not row numbers: the last is ${describeId(spec, id)}`)

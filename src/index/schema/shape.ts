@@ -1,6 +1,7 @@
 /** What a schema asks of stored values, and the check of a value against it. */
 import { DocumentError } from '../../base/errors.js'
 import { didYouMean } from '../../base/suggest.js'
+import { clipped } from '../../base/text.js'
 import { type Doc, formatPath, getField, isMap, type Value } from '../../codec/value.js'
 
 /** The kinds of the data model, as a schema spells them and as a message does. */
@@ -185,12 +186,6 @@ function notOneOf(choices: Iterable<Value>, value: Value, ...path: string[]): Mi
   return new Mismatch(`must be one of ${listed(choices)}, not ${found}`, ...path)
 }
 
-const SHOWN = 120
-
 function listed(choices: Iterable<Value>): string {
   return clipped(Array.from(choices, (choice) => JSON.stringify(choice)).join(', '))
-}
-
-function clipped(text: string): string {
-  return text.length > SHOWN ? `${text.slice(0, SHOWN)}…` : text
 }

@@ -9,7 +9,7 @@ import type { Doc } from '../../codec/value.js'
 import { Index } from '../../index/index.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { join } from '../../index/keyspace.js'
-import { hold } from '../../store/store.js'
+import { holding } from '../../store/store.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { badBookmark, encodeBookmark } from '../bookmark.js'
 import { branchesOf, compareBounds, type IndexPlan, isExact, type Plan, planOver } from '../plan/plan.js'
@@ -32,22 +32,10 @@ export async function forEachMatch(
   plan: Plan,
   visit: (row: Row) => Awaitable<void>,
 ): Promise<void> {
-  await forEachBranch(context, plan, (branch) =>
-    forEachRow(new IndexScan(context, branch, { ranges: branch.ranges, skip: 0, limit: Infinity }), visit),
-  )
-}
-
-async function forEachBranch(
-  { view }: QueryContext,
-  plan: Plan,
-  work: (branch: IndexPlan) => Promise<void>,
-): Promise<void> {
-  const release = hold(view.tree.nodes.source)
-  try {
-    for (const branch of branchesOf(plan)) await work(branch)
-  } finally {
-    release()
-  }
+  await holding(context.view.tree.nodes.source, async () => {
+    for (const branch of branchesOf(plan))
+      await forEachRow(new IndexScan(context, branch, { ranges: branch.ranges, skip: 0, limit: Infinity }), visit)
+  })
 }
 
 /** Every document, in id order. */
@@ -71,10 +59,12 @@ export function bookmarkAfter({ position }: Row, plan: Plan, query: ParsedQuery)
   return encodeBookmark({ order, position }, describeSort(query.sort))
 }
 
-export async function countMatches(context: QueryContext, plan: Plan): Promise<number> {
-  let count = 0
-  await forEachBranch(context, plan, async (branch) => void (count += await countBranch(context, branch)))
-  return count
+export function countMatches(context: QueryContext, plan: Plan): Promise<number> {
+  return holding(context.view.tree.nodes.source, async () => {
+    let count = 0
+    for (const branch of branchesOf(plan)) count += await countBranch(context, branch)
+    return count
+  })
 }
 
 async function countBranch(context: QueryContext, plan: IndexPlan): Promise<number> {

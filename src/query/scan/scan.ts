@@ -2,6 +2,7 @@
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { ByteWriter, cloneRange, NO_BYTES } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
+import { firstWhere } from '../../base/search.js'
 import { toBinaryString } from '../../base/text.js'
 import { payloadOf } from '../../codec/cbor/item.js'
 import { DIGEST_BYTES, LINK_BYTES, readOwnLink } from '../../codec/digest.js'
@@ -217,12 +218,7 @@ const scratch = new ByteWriter()
 const span: Span = { bytes: NO_BYTES, start: 0, end: 0 }
 
 function isInRanges(ranges: readonly KeyRange[], key: Uint8Array): boolean {
-  let from = 0
-  for (let to = ranges.length; from < to;) {
-    const middle = (from + to) >> 1
-    if (compareBounds(ranges[middle].end, key) <= 0) from = middle + 1
-    else to = middle
-  }
+  const from = firstWhere(ranges, ({ end }) => compareBounds(end, key) > 0)
   return from < ranges.length && compareBounds(ranges[from].start, key) <= 0
 }
 

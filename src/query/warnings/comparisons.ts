@@ -1,13 +1,13 @@
 /** Judges the values of a comparison against those that its field holds. */
 import { encode } from '../../codec/cbor/encode.js'
 import { folded } from '../../codec/fold/item.js'
+import { isPosition } from '../../codec/path/field-path.js'
 import { getField, isMap, type Value } from '../../codec/value.js'
 import type { KindName } from '../census.js'
 import { contains } from '../filter/interval.js'
 import { dateAdvice, instantOf, spellLike } from './dates.js'
 import { describeKinds, type Doubt, quote } from './doubt.js'
 import { kindName, NUMERAL, type Outline } from './outline.js'
-import { isPosition } from './paths.js'
 import { type Operand, spell, type Use } from './uses.js'
 
 /** Times since 1970 are in seconds below this, which is the year 5138, and in milliseconds above, which is 1973. */

@@ -1,3 +1,4 @@
+import { clipped } from '../../base/text.js'
 import { stringifyJson } from '../../codec/json/print.js'
 import type { Value } from '../../codec/value.js'
 import type { KindName } from '../census.js'
@@ -17,24 +18,16 @@ export interface Doubt {
   missingKinds?: KindName[]
 }
 
-const PLURALS: Record<KindName, string> = {
-  null: 'nulls',
-  boolean: 'booleans',
-  number: 'numbers',
-  string: 'strings',
-  bytes: 'bytes',
-  list: 'lists',
-  map: 'maps',
-  link: 'links',
+export function pluralOf(kind: string): string {
+  return kind === 'bytes' ? kind : `${kind}s`
 }
 
 /** Such as "numbers and strings". */
 export function describeKinds(outlines: readonly Outline[]): string {
-  return [...new Set(outlines.flatMap(({ kinds }) => kinds))].map((kind) => PLURALS[kind]).join(' and ')
+  return [...new Set(outlines.flatMap(({ kinds }) => kinds))].map(pluralOf).join(' and ')
 }
 
 /** A value or a path as messages show it. */
 export function quote(value: Value): string {
-  const text = stringifyJson(value)
-  return text.length > 120 ? `${text.slice(0, 120)}…` : text
+  return clipped(stringifyJson(value))
 }

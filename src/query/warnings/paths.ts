@@ -1,6 +1,6 @@
 /** Follows a path through the outline of a collection, and says where it goes astray. */
 import { nearest } from '../../base/suggest.js'
-import { splitPath } from '../../codec/path/field-path.js'
+import { isPosition, splitPath } from '../../codec/path/field-path.js'
 import { describeKinds, type Doubt, quote } from './doubt.js'
 import type { Outline } from './outline.js'
 import { spell, type Step, type Use } from './uses.js'
@@ -9,10 +9,6 @@ import { spell, type Step, type Use } from './uses.js'
 const MAX_CANDIDATES = 2000
 /** This many values and no list among them are good evidence that a field holds none. */
 const MANY_VALUES = 10
-
-export function isPosition(name: string): boolean {
-  return /^(0|[1-9]\d*)$/.test(name)
-}
 
 /** The places that a path leads to, or why it leads nowhere. No places and no doubt means that nothing is known. */
 export function follow(root: Outline, use: Use): Outline[] | Doubt {

@@ -2,7 +2,7 @@
  * Notices queries that probably do not say what was meant. In strict mode a warning is an error, so a doubt that a
  * sample raises is checked against the collection's definition, and then against more documents, before it is voiced.
  */
-import { DataError } from '../../base/errors.js'
+import { unlessDamaged } from '../../base/errors.js'
 import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import type { Ordering } from '../../index/index.js'
 import type { CollectionView } from '../../index/view.js'
@@ -37,13 +37,9 @@ export function reviewGroups(
 
 async function reviewUses(view: CollectionView, query: ParsedQuery, uses: Use[]): Promise<string[]> {
   if (uses.length === 0) return []
-  try {
-    return [...searchWarnings(query.condition), ...(await review(view, uses, query.fold, await sampleOf(view)))]
-  } catch (error) {
-    // A block that is damaged or absent must fail only the queries that need it.
-    if (error instanceof DataError) return []
-    throw error
-  }
+  // A block that is damaged or absent must fail only the queries that need it.
+  const warnings = await unlessDamaged(async () => review(view, uses, query.fold, await sampleOf(view)))
+  return warnings ? [...searchWarnings(query.condition), ...warnings] : []
 }
 
 async function review(view: CollectionView, uses: Use[], fold: boolean, sample: Sample): Promise<string[]> {

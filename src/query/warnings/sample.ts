@@ -3,7 +3,7 @@ import { type Digest, digestOf, readOwnLink } from '../../codec/digest.js'
 import type { CollectionSpec } from '../../index/contents.js'
 import { loadDocument } from '../../index/documents.js'
 import type { CollectionView, LeafScan } from '../../index/view.js'
-import { hold, isFar } from '../../store/store.js'
+import { holding, isFar } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
 import { Census } from '../census.js'
 import { Outline } from './outline.js'
@@ -82,17 +82,14 @@ export class Sample {
     this.#origin = new WeakRef(view)
   }
 
-  static async of(view: CollectionView, earlier: Sample | undefined): Promise<Sample> {
-    const release = hold(view.tree.nodes.source)
-    try {
+  static of(view: CollectionView, earlier: Sample | undefined): Promise<Sample> {
+    return holding(view.tree.nodes.source, async () => {
       const size = await sizeOf(view)
       if (earlier && (await earlier.#standsFor(view, size))) return earlier
       const sample = new Sample(view, size)
       await sample.#readSpread(view, size, sample.#effort.sample)
       return sample
-    } finally {
-      release()
-    }
+    })
   }
 
   isMadeOf(view: CollectionView): boolean {
@@ -111,8 +108,7 @@ export class Sample {
 
   /** Reads more documents: until `isSettled`, the end of the collection, or the limit of effort. */
   readOn(view: CollectionView, isSettled: () => boolean): Promise<void> {
-    const release = hold(view.tree.nodes.source)
-    const reading = this.#reading.then(() => this.#readOn(view, isSettled)).finally(release)
+    const reading = holding(view.tree.nodes.source, () => this.#reading.then(() => this.#readOn(view, isSettled)))
     this.#reading = reading.catch(() => {})
     return reading
   }

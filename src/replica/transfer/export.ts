@@ -9,7 +9,6 @@ import { type Digest, toCid } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { HEADER_KEY } from '../../index/keyspace.js'
 import { hold } from '../../store/store.js'
-import type { Node } from '../../tree/node.js'
 import { Tree } from '../../tree/tree.js'
 import { type Block, Walk, type WalkOptions } from '../../tree/walk/walk.js'
 import type { ExportSettings } from './export-options.js'
@@ -88,7 +87,8 @@ async function* writeCar(
   const walk = new Walk(source, plan)
   async function* blocks(): AsyncGenerator<Block[]> {
     // Every read starts with these, so a reader of a hosted file finds them in its first request.
-    yield* walk.blocks([manifest, ...(base ? [] : await pathToMetadata(tree))])
+    const toMetadata = base ? [] : await tree.pathTo(HEADER_KEY)
+    yield* walk.blocks([manifest, ...toMetadata.map(({ node }) => node)])
     plan.task.begin('exporting', 'entries', base || roots.length > 1 ? undefined : tree.root.count)
     // Each tree is written as its difference from the one before, which may repeat a block of the base that an edit
     // brought back. So a few trees are each compared with the base itself.
@@ -107,14 +107,4 @@ async function* writeCar(
     plan.task.throwIfAborted()
     if (out.length > 0) yield out.view()
   }
-}
-
-async function pathToMetadata(tree: Tree): Promise<Node[]> {
-  const path = [tree.root]
-  for (const cursor = tree.cursor(); cursor.node.level > 0; path.push(cursor.node)) {
-    const found = cursor.node.search(HEADER_KEY, tree.nodes.format.compare)
-    cursor.index = found < 0 ? ~found - 1 : found
-    await cursor.descend()
-  }
-  return path
 }

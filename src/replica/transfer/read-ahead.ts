@@ -1,9 +1,8 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import type { Digest } from '../../codec/digest.js'
 import { DOCUMENTS } from '../../index/keyspace.js'
-import type { Node } from '../../tree/node.js'
+import { linkedFrom, type Node } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
-import { fetchLeaves } from '../../tree/read-ahead.js'
 
 /** With their documents, these make about a thousand blocks. */
 const LEAVES_AT_ONCE = 24
@@ -33,7 +32,10 @@ export class MergeNodeReader extends NodeReader {
     }
     this.#fetched.clear()
     for (const digest of leaves) this.#fetched.add(digest)
-    await fetchLeaves(this, leaves)
+    const { prefetch } = this.source.roundTrips!
+    await prefetch(leaves)
+    const loaded = await Promise.all(leaves.map(async (digest) => this.load(digest)))
+    await prefetch(loaded.flatMap((leaf) => linkedFrom(leaf)))
   }
 }
 

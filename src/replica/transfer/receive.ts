@@ -7,7 +7,7 @@ import { hostFiles } from '../../base/platform.js'
 import { type ByteSource, isByteSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { type CarStream, readCar } from '../../codec/car/read.js'
-import { cidText, DAG_CBOR, type Digest, digestIn, verified } from '../../codec/digest.js'
+import { cidText, DAG_CBOR, type Digest, ownDigest, verified } from '../../codec/digest.js'
 import { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
@@ -100,7 +100,7 @@ async function stage(
   meter: Meter,
   name: string,
 ): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since'>> {
-  const [root, second] = car.roots.map((cid) => (cid.code === DAG_CBOR ? digestIn(cid) : undefined))
+  const [root, second] = car.roots.map(ownDigest)
   if (!root) throw new DataError('NOT_A_DATABASE', `${name} is not a database: its first root is not a tree of ours`)
   for await (const batch of car.batches) {
     for (const { digest, codec, bytes } of batch) {

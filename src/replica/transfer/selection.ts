@@ -1,5 +1,5 @@
 /** Chooses the commits and trees of an export. Only the history that the receiver lacks is read, and a little more. */
-import { DataError } from '../../base/errors.js'
+import { unlessDamaged } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { getIfHeld } from '../../store/store.js'
@@ -87,12 +87,7 @@ export class Selector {
   /** Undefined if we lack the block, or it is not the kind of block that was claimed. */
   async #readClaimed<T>(digest: Digest, read: () => Promise<T>): Promise<T | undefined> {
     if (!(await getIfHeld(this.#outgoing.source, digest))) return undefined
-    try {
-      return await read()
-    } catch (error) {
-      if (error instanceof DataError) return undefined
-      throw error
-    }
+    return unlessDamaged(read)
   }
 
   /** Deepest first. */

@@ -1,7 +1,7 @@
 import type { CID } from 'multiformats/cid'
 import { andThen } from '../../base/awaitable.js'
 import { cloneRange, NO_BYTES } from '../../base/bytes.js'
-import { DataError } from '../../base/errors.js'
+import { DataError, unlessRefused } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { cutShort } from '../../codec/car/frame.js'
 import { type RangeReader, readExactly } from '../../codec/car/range.js'
@@ -10,9 +10,9 @@ import { ScannedIndex } from '../../codec/car/scanned-index.js'
 import { StoredIndex } from '../../codec/car/stored-index.js'
 import { decodeV2Header, isV2, type Layout, readIndexLayout, usualIndexLayout } from '../../codec/car/v2.js'
 import { decode } from '../../codec/cbor/decode.js'
-import { DAG_CBOR, type Digest, digestIn, verified } from '../../codec/digest.js'
-import { asLink, isMap, type Value } from '../../codec/value.js'
-import { type Batch, readOnlyError, type Snapshot, type Store } from '../store.js'
+import { type Digest, ownDigest, verified } from '../../codec/digest.js'
+import { asLink, isMap } from '../../codec/value.js'
+import { type FixedStore, fixedStore, type Snapshot } from '../store.js'
 import { CarBlocks } from './blocks.js'
 
 /** The first read, which in an export holds the headers, the history, the root and the path to the metadata. */
@@ -21,65 +21,35 @@ const SCAN_BYTES = 1024 * 1024
 /** Covers all the headers of an index that has one bucket. */
 const INDEX_HEADER_BYTES = 64
 
-/** A CAR file as a read-only store. Every block is hashed as it is read, so the file need not be trusted. */
-export class CarStore implements Store {
-  readonly trusted = false
-  readonly readOnly = true
-  readonly canSweep = false
-  readonly #file: RangeReader
-  readonly #snapshot: Snapshot
-
-  private constructor(file: RangeReader, snapshot: Snapshot) {
-    this.#file = file
-    this.#snapshot = snapshot
-  }
-
-  /**
-   * Opens `file` at `root`, or else at its own first root, and takes it over: a failure closes it.
-   * A file without a standard index is read through once, which `task` follows.
-   */
-  static async open(file: RangeReader, root?: Digest, task = new Task()): Promise<CarStore> {
-    try {
-      const { roots, blocks } = await openBlocks(file, task)
-      const own = ownDigest(roots[0])!
-      const commit = root === undefined || root === own ? await commitOf(blocks, ownDigest(roots[1])) : undefined
-      return new CarStore(file, {
-        head: { root: root ?? own, commit },
-        version: 1,
-        // Copied, so that a block which the caller keeps does not hold on to the whole range that it came in.
-        get: (digest, codec) =>
-          andThen(blocks.get(digest), (bytes) => bytes && verified(cloneRange(bytes, 0, bytes.length), digest, codec)),
-        roundTrips: file.remote
-          ? { prefetch: (digests) => blocks.prefetch(digests), isNear: false, readsOnward: false }
-          : undefined,
-      })
-    } catch (error) {
-      await file.close()
-      throw error
+/**
+ * A CAR file as a read-only store, at `root` or else at its own first root. Every block is hashed as it is read, so the
+ * file need not be trusted. One without a standard index is read through once. This takes `file` over: a failure closes it.
+ */
+export async function openCar(file: RangeReader, root?: Digest): Promise<FixedStore> {
+  try {
+    const { roots, blocks } = await openBlocks(file)
+    const own = ownDigest(roots[0])!
+    const commit = root === undefined || root === own ? await commitOf(blocks, ownDigest(roots[1])) : undefined
+    const snapshot: Snapshot = {
+      head: { root: root ?? own, commit },
+      version: 1,
+      // Copied, so that a block which the caller keeps does not hold on to the whole range that it came in.
+      get: (digest, codec) =>
+        andThen(blocks.get(digest), (bytes) => bytes && verified(cloneRange(bytes, 0, bytes.length), digest, codec)),
+      roundTrips: file.remote
+        ? { prefetch: (digests) => blocks.prefetch(digests), isNear: false, readsOnward: false }
+        : undefined,
     }
-  }
-
-  snapshot(): Snapshot {
-    return this.#snapshot
-  }
-
-  begin(): Batch {
-    throw readOnlyError()
-  }
-
-  size(): number {
-    return this.#file.size
-  }
-
-  async close(): Promise<void> {
-    await this.#file.close()
+    return fixedStore(snapshot, { trusted: false, size: () => file.size, close: async () => file.close() })
+  } catch (error) {
+    await file.close()
+    throw error
   }
 }
 
-async function openBlocks(file: RangeReader, task: Task): Promise<{ roots: CID[]; blocks: CarBlocks }> {
+async function openBlocks(file: RangeReader): Promise<{ roots: CID[]; blocks: CarBlocks }> {
   const opening = file.size > 0 ? await readUpTo(file, 0, OPENING_BYTES) : NO_BYTES
-  task.begin('scanning', 'bytes', file.size)
-  const car = await readCar(chunksFrom(file, opening), task, file.name)
+  const car = await readCar(chunksFrom(file, opening), new Task(), file.name)
   try {
     if (ownDigest(car.roots[0]) === undefined) throw notOurs(file.name, car.roots[0])
     const layout = isV2(opening) ? decodeV2Header(opening, file.name) : { dataStart: 0, dataEnd: file.size }
@@ -136,22 +106,13 @@ async function commitOf(blocks: CarBlocks, history: Digest | undefined): Promise
   const bytes = history === undefined ? undefined : await blocks.get(history)
   if (!bytes) return undefined
   verified(bytes, history!)
-  let value: Value
-  try {
-    value = decode(bytes)
-  } catch {
-    return undefined
-  }
+  const value = unlessRefused(() => decode(bytes))
   if (!isMap(value) || value.type !== 'history') return undefined
   if (value.version !== 1) {
     const version = typeof value.version === 'number' ? `version ${value.version}` : 'no version'
     throw new DataError('UNKNOWN_VERSION', `the file's history has ${version}, and this release reads version 1`)
   }
   return ownDigest(asLink(value.head))
-}
-
-function ownDigest(cid: CID | undefined): Digest | undefined {
-  return cid?.code === DAG_CBOR ? digestIn(cid) : undefined
 }
 
 function notOurs(name: string, root: CID | undefined): DataError {

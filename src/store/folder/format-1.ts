@@ -5,7 +5,7 @@
  */
 import { existsSync } from 'node:fs'
 import { readUint32LE } from '../../base/bytes.js'
-import { errnoOf, File } from '../../base/node/file.js'
+import { errnoOf, readFile } from '../../base/node/file.js'
 import { system } from '../../base/node/system.js'
 import type { Folder } from './files/folder.js'
 import type { Journal } from './journal/journal.js'
@@ -55,14 +55,7 @@ export class Format1Handover {
     if (!system.exists(path)) return true
     const waited = performance.now() - (this.#startedAt ??= performance.now())
     if (!hasGlibc()) return waited > BLIND_WAIT_MS
-    const mutex = new Uint8Array(4)
-    const file = new File(path, 'read')
-    try {
-      file.readUpTo(mutex, MUTEX_AT)
-    } finally {
-      file.close()
-    }
-    return (readUint32LE(mutex, 0) & FUTEX_HOLDER) === 0 || waited > PATIENCE_MS
+    return (readUint32LE(readFile(path, MUTEX_AT + 4), MUTEX_AT) & FUTEX_HOLDER) === 0 || waited > PATIENCE_MS
   }
 }
 

@@ -7,8 +7,8 @@ import { LimitError, StoreError } from '../../base/errors.js'
 import type { RangeReader } from '../../codec/car/range.js'
 import { cidText, type Digest } from '../../codec/digest.js'
 import type { Http } from '../../http/client.js'
-import { CarStore, OPENING_BYTES } from '../car/store.js'
-import type { BlockSource, Head, Snapshot } from '../store.js'
+import { openCar, OPENING_BYTES } from '../car/store.js'
+import type { BlockSource, FixedStore, Head, Snapshot } from '../store.js'
 import { HttpRange } from './http-range.js'
 
 const MAX_REOPENINGS = 2
@@ -90,7 +90,7 @@ export class HostedCar implements BlockSource {
 }
 
 /** Opening reads all of a file that has no index, so it is bounded as a download is. */
-async function openWithin(limit: number, file: HttpRange, root: Digest | undefined): Promise<CarStore> {
+async function openWithin(limit: number, file: HttpRange, root: Digest | undefined): Promise<FixedStore> {
   let left = limit
   const read = joiningReads((position, length) => file.read(position, length))
   const bounded: RangeReader = {
@@ -106,7 +106,7 @@ async function openWithin(limit: number, file: HttpRange, root: Digest | undefin
     },
     close: () => file.close(),
   }
-  const store = await CarStore.open(bounded, root)
+  const store = await openCar(bounded, root)
   left = Infinity
   return store
 }

@@ -1,6 +1,7 @@
 /** A database behind a URL, as a read-only store: the head needs trust, and blocks are checked by their hashes. */
 import type { Awaitable } from '../../base/awaitable.js'
 import { corrupt, invalidArgument, NotFoundError, ProllyError } from '../../base/errors.js'
+import { sharingRuns } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import { Http } from '../../http/client.js'
 import type { HttpOptions } from '../../http/options.js'
@@ -41,8 +42,8 @@ class RemoteStore implements Store {
   #headBase: URL
   #latest: Snapshot | undefined
   #latestText = ''
-  #lastLook: Promise<unknown> = Promise.resolve()
-  #nextLook: Promise<Snapshot> | undefined
+  /** One head is fetched at a time, or a late reply would look like a rollback. */
+  readonly #lookInTurn = sharingRuns(() => this.#look())
 
   private constructor(url: URL, http: Http, trust: Trust) {
     this.#url = url
@@ -58,16 +59,8 @@ class RemoteStore implements Store {
     return store
   }
 
-  /** Fetches one head at a time, or a late reply would look like a rollback. Waiting callers share the next fetch. */
   snapshot(): Awaitable<Snapshot> {
-    if (this.#isFixed) return this.#latest!
-    if (this.#nextLook) return this.#nextLook
-    const look = this.#lastLook.then(() => {
-      this.#nextLook = undefined
-      return this.#look()
-    })
-    this.#lastLook = look.catch(() => {})
-    return (this.#nextLook = look)
+    return this.#isFixed ? this.#latest! : this.#lookInTurn()
   }
 
   begin(): Batch {

@@ -4,6 +4,7 @@
  * server that has no NOTIFY.
  */
 import type { Client } from 'pg'
+import { sharingRuns } from '../../base/task.js'
 import { type Connection, isPassing } from './connection.js'
 
 /** Schemas share a channel, so a notice names its own. */
@@ -13,8 +14,10 @@ const RECONNECT_MS = 2000
 export class Announcer {
   readonly #connection: Connection
   #sending: Promise<void> | undefined
-  #isDue = false
   #isRefused = false
+  readonly #send = sharingRuns(async () => {
+    this.#isRefused ||= !(await this.#connection.hint(`SELECT pg_notify('${CHANNEL}', current_schema())`))
+  })
 
   constructor(connection: Connection) {
     this.#connection = connection
@@ -22,20 +25,11 @@ export class Announcer {
 
   /** Saves that come while a notice is on its way share the next. */
   announce(): void {
-    this.#isDue = true
-    if (!this.#isRefused) this.#sending ??= this.#send()
+    this.#sending = this.#send()
   }
 
   async finish(): Promise<void> {
     await this.#sending
-  }
-
-  async #send(): Promise<void> {
-    while (this.#isDue && !this.#isRefused) {
-      this.#isDue = false
-      this.#isRefused = !(await this.#connection.hint(`SELECT pg_notify('${CHANNEL}', current_schema())`))
-    }
-    this.#sending = undefined
   }
 }
 

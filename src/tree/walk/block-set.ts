@@ -15,17 +15,8 @@ export class BlockSet {
   has(digest: Digest, codec: number): boolean {
     const table = this.#tables[digest.charCodeAt(31)]
     if (!table) return false
-    return (
-      table[
-        find(
-          table,
-          digestWord(digest, 0) | 1,
-          digestWord(digest, 4),
-          digestWord(digest, 8),
-          digestWord(digest, 12) ^ codec,
-        )
-      ] !== 0
-    )
+    const first = digestWord(digest, 0) | 1
+    return table[find(table, first, digestWord(digest, 4), digestWord(digest, 8), digestWord(digest, 12) ^ codec)] !== 0
   }
 
   /** Returns whether the block was new. The same bytes under another codec are another block. */
@@ -34,14 +25,9 @@ export class BlockSet {
     let table = (this.#tables[shard] ??= new Int32Array(4 * WORDS))
     if (this.#sizes[shard] + 1 > (table.length / WORDS) * MAX_LOAD) table = this.#tables[shard] = grown(table)
     // The low bit marks a slot as used.
-    const isNew = insert(
-      table,
-      digestWord(digest, 0) | 1,
-      digestWord(digest, 4),
-      digestWord(digest, 8),
-      digestWord(digest, 12) ^ codec,
-    )
-    if (!isNew) return false
+    const first = digestWord(digest, 0) | 1
+    if (!insert(table, first, digestWord(digest, 4), digestWord(digest, 8), digestWord(digest, 12) ^ codec))
+      return false
     this.#sizes[shard]++
     this.size++
     return true

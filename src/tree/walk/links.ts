@@ -1,6 +1,6 @@
 /** The links inside blocks. */
 import type { CID } from 'multiformats/cid'
-import { ProllyError } from '../../base/errors.js'
+import { unlessRefused } from '../../base/errors.js'
 import { importing } from '../../base/on-demand.js'
 import { fromUtf8 } from '../../base/text.js'
 import { decodeCid, decodeLenient } from '../../codec/cbor/decode.js'
@@ -36,13 +36,8 @@ export async function decodeBlock(codec: number, bytes: Uint8Array): Promise<Val
       return undefined
     }
   }
-  try {
-    if (codec === DAG_JSON) return parseJson(fromUtf8(bytes) ?? '')
-    return codec === DAG_CBOR ? decodeLenient(bytes) : undefined
-  } catch (error) {
-    if (error instanceof ProllyError) return undefined
-    throw error
-  }
+  if (codec === DAG_JSON) return unlessRefused(() => parseJson(fromUtf8(bytes) ?? ''))
+  return codec === DAG_CBOR ? unlessRefused(() => decodeLenient(bytes)) : undefined
 }
 
 export async function linksIn(codec: number, bytes: Uint8Array): Promise<CID[]> {
@@ -52,10 +47,5 @@ export async function linksIn(codec: number, bytes: Uint8Array): Promise<CID[]> 
 
 /** A block with too many parts to decode still keeps what it links to. */
 function linksInJson(bytes: Uint8Array): CID[] {
-  try {
-    return linksInCbor(encodeJson(fromUtf8(bytes) ?? ''))
-  } catch (error) {
-    if (error instanceof ProllyError) return []
-    throw error
-  }
+  return unlessRefused(() => linksInCbor(encodeJson(fromUtf8(bytes) ?? ''))) ?? []
 }

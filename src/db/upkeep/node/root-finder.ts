@@ -8,7 +8,7 @@ import { readCommit, type StoredCommit } from '../../../replica/history/history.
 import type { FoundBlock } from '../../../store/folder/files/pack-scan.js'
 import { type HeadNote, readHeadNote } from '../../../store/folder/journal/head-note.js'
 import { oneBlock } from '../../../store/store.js'
-import { BRANCH_OPENING, LEAF_OPENING, linkedFrom, Node, startsWith } from '../../../tree/node.js'
+import { linkedFrom, Node, startsAsNode, startsWith } from '../../../tree/node.js'
 
 /** A commit is a map whose keys start with "root" and whose "type" is this. */
 const ROOT_KEY = toUtf8('\x64root')
@@ -81,7 +81,7 @@ export class RootFinder {
     try {
       if (startsWith(bytes, 1, ROOT_KEY) && Buffer.from(bytes.subarray(0, 4096)).includes(COMMIT_TYPE))
         this.commits.push(await readCommit(oneBlock(block), digest))
-      if (!startsWith(bytes, 0, LEAF_OPENING) && !startsWith(bytes, 0, BRANCH_OPENING)) return undefined
+      if (!startsAsNode(bytes)) return undefined
       const node = new Node(digest, bytes)
       if (node.size > 0) this.#takeNode(node)
       return node

@@ -6,6 +6,7 @@ import {
   errnoOf,
   File,
   randomId,
+  readFile,
   statOf,
   syncFolder,
   syncFolderIfAllowed,
@@ -107,16 +108,11 @@ export class Folder {
 
   /** The start of a small file, or undefined if there is none. */
   readText(name: string): string | undefined {
-    let file: File | undefined
     try {
-      file = new File(this.file(name), 'read')
-      const bytes = new Uint8Array(64)
-      return toBinaryString(bytes, 0, file.readUpTo(bytes, 0))
+      return toBinaryString(readFile(this.file(name), 64))
     } catch (error) {
       if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'EISDIR') return undefined
       throw error
-    } finally {
-      file?.close()
     }
   }
 
@@ -182,10 +178,8 @@ export class Folder {
     this.removeAbandoned()
     // Readers rely on journals going oldest first, so a failure to remove one ends this.
     const names = this.#list()
-    const olderJournals = names
-      .filter((name) => numberIn(JOURNAL, name) < journal)
-      .sort((a, b) => numberIn(JOURNAL, a) - numberIn(JOURNAL, b))
-    tryQuietly(() => olderJournals.forEach((name) => system.remove(this.file(name))))
+    const olderJournals = this.journals(names).filter(({ number }) => number < journal)
+    tryQuietly(() => olderJournals.forEach(({ path }) => system.remove(path)))
     for (const name of names) {
       const [, id, namedUnder = 0] = PACK.exec(name) ?? []
       const isUnlisted = id !== undefined && Number(namedUnder) < journal && !packs.includes(id)

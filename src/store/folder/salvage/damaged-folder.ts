@@ -1,7 +1,7 @@
 /** A folder whose journal is lost or damaged: what is left in it, and the way to give it a new journal. */
 import { basename } from 'node:path'
 import { DataError } from '../../../base/errors.js'
-import { attempt, File, randomId, syncFolder } from '../../../base/node/file.js'
+import { attempt, File, randomId, readFile, syncFolder } from '../../../base/node/file.js'
 import { system } from '../../../base/node/system.js'
 import { encodeTreeRecord, NEW_LAYOUT, newStamp } from '../../log/ledger.js'
 import { addShownRoot } from '../../log/shown-roots.js'
@@ -52,7 +52,7 @@ export class DamagedFolder {
     this.#lastNumber = Math.max(0, ...names.map(numberIn))
     this.#journals = folder.journals(names).map(({ path }) => basename(path))
     const latest = this.#journals.at(-1)
-    this.remains = readRemains(latest ? readWhole(folder.file(latest)) : new Uint8Array())
+    this.remains = readRemains(latest ? readFile(folder.file(latest)) : new Uint8Array())
     for (const block of this.remains.blocks) if (block) this.#rescued.adopt(block.digest, block.bytes)
     try {
       this.#openPacks()
@@ -125,7 +125,7 @@ export class DamagedFolder {
   #copyAside(name: string): string {
     const copy = new File(this.#asideName(name), 'create')
     try {
-      copy.append(readWhole(this.#folder.file(name)))
+      copy.append(readFile(this.#folder.file(name)))
       copy.sync()
       return copy.path
     } finally {
@@ -141,14 +141,4 @@ export class DamagedFolder {
 function numberIn(name: string): number {
   const [, journal, pack] = NUMBERED.exec(name) ?? []
   return Number(journal ?? pack ?? 0)
-}
-
-function readWhole(path: string): Uint8Array {
-  const file = new File(path, 'read')
-  try {
-    const bytes = new Uint8Array(file.size)
-    return bytes.subarray(0, file.readUpTo(bytes, 0))
-  } finally {
-    file.close()
-  }
 }
