@@ -1,7 +1,6 @@
 /** Bytes as they come in and go out: streams, and the host's files. */
 import { isBytes, plainBytes } from './bytes.js'
 import { DocumentError, invalidArgument, ioError } from './errors.js'
-import type { Task } from './task.js'
 import { hasLoneSurrogate, toUtf8 } from './text.js'
 
 export function isByteSource(value: unknown): value is ByteSource {
@@ -28,7 +27,11 @@ export function ownedSource(source: ByteSource): ByteSource {
  * The chunks of a source as plain bytes; text chunks count as UTF-8. A chunk is valid until the next is asked for.
  * A source that stalls does not hold up an abort.
  */
-export async function* chunksOf(source: ByteSource, task: Task, name = 'the input'): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(
+  source: ByteSource,
+  task: { race<T>(promise: Promise<T>): Promise<T> },
+  name = 'the input',
+): AsyncGenerator<Uint8Array> {
   const iterator = iterate(source)
   let halfPair = ''
   try {

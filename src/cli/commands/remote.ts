@@ -106,7 +106,6 @@ async function serveUntilStopped(location: string, given: ServeFlags): Promise<v
   const onError = (error: unknown): void => warn(error instanceof ProllyError ? error.message : String(error))
   return withDatabase(location, { readOnly: writeToken === undefined }, async (db) => {
     const server = await serve(db, { ...flags, writeToken, readToken: readerToken, allowedHosts: allowHost, onError })
-
     const isPublic = !/^http:\/\/(127\.|\[::1])/.test(server.url)
     if (isPublic && !readerToken) warn('whoever can reach this port can read the whole database')
     if (isPublic && (writeToken ?? readerToken)) warn('tokens travel unencrypted; put a proxy with TLS in front')

@@ -30,7 +30,7 @@ export function withConflictFlags(command: Command): Command {
     )
 }
 
-/** Runs `merge` with the options that the flags give, and tells how it went, listing the conflicts that stopped it. */
+/** Runs `merge` with the options that the flags give, and tells how it went. */
 export function mergeInto(
   location: string,
   { onConflict, onMissingBase, dryRun }: MergeFlags,

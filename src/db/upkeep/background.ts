@@ -8,7 +8,7 @@ import { Task } from '../../base/task.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { isWasteful, logFullness, THRESHOLDS } from '../../store/log/thresholds.js'
-import type { StoreLog } from '../../store/logging.js'
+import type { StoreLog } from '../../store/store.js'
 import { reclaim } from './reclaim.js'
 import type { Retention } from './retention.js'
 

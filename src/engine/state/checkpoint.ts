@@ -2,19 +2,25 @@
  * Gives a folder's latest state a root, by applying its log to its tree. The result is saved as a checkpoint, so that
  * the work is done once and the root can be asked for again. Where the folder cannot be written, it stays in memory.
  */
-import { awaited, finishSteps, type Steps } from '../../base/awaitable.js'
+import { type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
 import { StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import type { Contents } from '../../index/contents.js'
-import type { StoreLog } from '../../store/logging.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import { hold, layered, type Snapshot } from '../../store/store.js'
+import { type BlockSource, hold, layered, type Snapshot, type Store, type StoreLog } from '../../store/store.js'
+import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { type Applied, applyOverlay } from '../overlay/apply-overlay.js'
 import { Overlay } from '../overlay/overlay.js'
 import type { BlockOutput } from '../overlay/write-collection.js'
 import { rooted, type RootedState, type State } from './state.js'
-import type { StateReader } from './state-reader.js'
+
+/** What a checkpoint needs of the reader that owns it. */
+interface States {
+  readonly store: Store
+  moveTo(snapshot: Snapshot): Awaitable<State>
+  nodesOver(source: BlockSource): NodeReader
+}
 
 interface Request {
   /** Whether a caller will see the root, which must then stay readable until `gc`. */
@@ -25,12 +31,12 @@ interface Request {
 
 export class Checkpoints {
   readonly #log: StoreLog
-  readonly #states: StateReader
+  readonly #states: States
   /** The last result that was not saved, and whether a save of it has failed. */
   #inMemory: { of: State; state: RootedState; cannotSave: boolean } | undefined
   #underWay: Promise<unknown> | undefined
 
-  constructor(log: StoreLog, states: StateReader) {
+  constructor(log: StoreLog, states: States) {
     this.#log = log
     this.#states = states
   }

@@ -1,8 +1,7 @@
 /** Every way in which a ledger can change. Each says when it still applies, and what records it takes. */
 import type { Digest } from '../../codec/digest.js'
-import type { TreeOptions } from '../logging.js'
 import { MemoryPack } from '../pack/memory-pack.js'
-import type { Head, SaveOptions } from '../store.js'
+import type { Head, SaveOptions, TreeOptions } from '../store.js'
 import type { DocumentWrite } from '../write-log.js'
 import { encodeLogRecord, encodeTreeRecord, type Layout, type Ledger, NEW_LAYOUT, newStamp } from './ledger.js'
 import { addShownRoot } from './shown-roots.js'

@@ -1,10 +1,9 @@
 /** A ledger at one moment. A ledger changes in place, so a snapshot takes its layout and the length of its log. */
 import type { Digest } from '../../codec/digest.js'
 import type { DocumentTable, Located } from '../document-table.js'
-import type { LoggedSnapshot, LogState, Usage } from '../logging.js'
 import type { Segment } from '../pack/pack.js'
 import { Segments } from '../pack/segments.js'
-import type { BlockSource, Head, Lender, Span } from '../store.js'
+import type { BlockSource, Head, Lender, LoggedSnapshot, LogState, Span, Usage } from '../store.js'
 import type { Layout, Ledger } from './ledger.js'
 
 /** A pack that a layout lists, wherever it is stored. Once no longer listed, it closes unless it is held. */

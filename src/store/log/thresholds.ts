@@ -1,5 +1,5 @@
 /** When a store with a log does what. */
-import type { Usage } from '../logging.js'
+import type { Usage } from '../store.js'
 import type { WriteLog } from '../write-log.js'
 
 const MIB = 2 ** 20
