@@ -16,7 +16,8 @@ export class Announcer {
   #sending: Promise<void> | undefined
   #isRefused = false
   readonly #send = sharingRuns(async () => {
-    this.#isRefused ||= !(await this.#connection.hint(`SELECT pg_notify('${CHANNEL}', current_schema())`))
+    if (this.#isRefused) return
+    this.#isRefused = !(await this.#connection.hint(`SELECT pg_notify('${CHANNEL}', current_schema())`))
   })
 
   constructor(connection: Connection) {
