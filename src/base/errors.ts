@@ -1,3 +1,5 @@
+import type { Value } from './value.js'
+
 /** Every value that {@link ProllyError.code} can take. Codes are stable; messages are not. */
 export type ErrorCode =
   /** An argument or an option is of the wrong kind, out of range, or unknown. */
@@ -109,11 +111,29 @@ export class UsageError extends ProllyError<
   override name = 'UsageError'
 }
 
-/** A document, or the text that it came from, cannot be stored. */
+/** What a violation is about. */
+export type Violation = Pick<DocumentError, 'collection' | 'ids' | 'fields'>
+
+/**
+ * A document, or the text that it came from, cannot be stored. `SCHEMA_VIOLATION`, `DUPLICATE_KEY` and
+ * `UNIQUE_VIOLATION` say which documents, in `collection`, `ids` and `fields`.
+ */
 export class DocumentError extends ProllyError<
   'INVALID_INPUT' | 'INVALID_DOCUMENT' | 'MISSING_KEY' | 'SCHEMA_VIOLATION' | 'DUPLICATE_KEY' | 'UNIQUE_VIOLATION'
 > {
   override name = 'DocumentError'
+  /** The name of the documents' collection. */
+  declare collection?: string
+  /**
+   * The documents' keys, as `get` takes them: two for `UNIQUE_VIOLATION`, in no set order, and otherwise one. A
+   * document that was refused may not be in the collection.
+   */
+  declare ids?: Value[]
+  /**
+   * The fields of the unique index, or of the primary key for `DUPLICATE_KEY`. For `SCHEMA_VIOLATION`, the path that
+   * broke the schema, such as `lines.0.qty`, or none if the document as a whole did.
+   */
+  declare fields?: string[]
 }
 
 /** A database, collection, index, file or root that the call needs is not there. */
@@ -171,6 +191,11 @@ export class AbortError extends ProllyError<'ABORTED'> {
   constructor(reason?: unknown) {
     super('ABORTED', 'the operation was aborted', { cause: reason })
   }
+}
+
+/** Records in `error` what it is about. */
+export function concerning(error: DocumentError, violation: Violation): DocumentError {
+  return Object.assign(error, violation)
 }
 
 /** A place in an input. */

@@ -7,16 +7,9 @@
 import { CID } from 'multiformats/cid'
 import { isBytes } from '../base/bytes.js'
 import { MAX_DEPTH, nestedTooDeeply } from '../base/limits.js'
+import type { Doc, Value } from '../base/value.js'
 
-/**
- * Anything that a document can hold. Integers past 2^53 are BigInts, and a `CID` is a link to other data by its hash.
- */
-export type Value = null | boolean | number | bigint | string | Uint8Array | CID | Value[] | Doc
-
-/** A document, or a map inside one: a plain object whose every property is a `Value`. */
-export interface Doc {
-  [field: string]: Value
-}
+export type { Doc, Value }
 
 /** Whether `value` is a plain object, from any realm, rather than a list, link or class instance. */
 export function isMap(value: unknown): value is Doc {

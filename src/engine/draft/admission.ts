@@ -1,13 +1,13 @@
 /** What a document must pass before it enters a collection. */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
-import { DocumentError } from '../../base/errors.js'
+import { concerning, DocumentError } from '../../base/errors.js'
 import { onFirstUse } from '../../base/on-demand.js'
 import type { Task } from '../../base/task.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
 import type { CollectionSpec, Contents, Schema } from '../../index/contents.js'
-import { describeId } from '../../index/documents.js'
+import { decodeId, describeId } from '../../index/documents.js'
 import { checkEntriesFit } from '../../index/entries.js'
 import type { Index } from '../../index/index.js'
 import type { Validator } from '../../index/schema/compile.js'
@@ -62,7 +62,11 @@ export class Admission {
     primaryKey.writeId(this.id, document, 0, primaryKey.fields.length > 0 ? '' : (digest ?? digestOf(document)))
     for (const index of this.indexes) checkEntriesFit(index, document, this.id)
     for (const summary of this.#summaries) summary.checkFits(document)
-    this.#validate?.(decodeDocument(document))
+    try {
+      this.#validate?.(decodeDocument(document))
+    } catch (error) {
+      throw identifying(this.spec, this.id.view(), error)
+    }
   }
 }
 
@@ -76,11 +80,17 @@ export async function validatorFor(schema: Schema): Promise<Validator> {
   return validators.get(schema)!
 }
 
+/** Gives a schema's violation its document, which the validator does not know. */
+function identifying(spec: CollectionSpec, id: Uint8Array, error: unknown): unknown {
+  if (!(error instanceof DocumentError && error.code === 'SCHEMA_VIOLATION')) return error
+  return concerning(error, { collection: spec.name, ids: [decodeId(spec, id.slice())] })
+}
+
 /** Says which document a refusal is about, where no line number does. */
 export function namingDocument(spec: CollectionSpec, id: Uint8Array, error: unknown): unknown {
   if (error instanceof DocumentError)
     error.message = `document ${describeId(spec, id)} of "${spec.name}": ${error.message}`
-  return error
+  return identifying(spec, id, error)
 }
 
 /** Throws unless every document that `contents` have in the collection meets the schema of `spec`. */

@@ -1,6 +1,6 @@
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { ByteWriter, equalBytes } from '../../base/bytes.js'
-import { DocumentError } from '../../base/errors.js'
+import { concerning, DocumentError } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { headLength, NULL, payloadOf, skipItem } from '../../codec/cbor/item.js'
@@ -8,8 +8,8 @@ import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import { stringifyJson } from '../../codec/json/print.js'
 import type { Value } from '../../codec/value.js'
 import type { CollectionSpec } from '../../index/contents.js'
-import { describeId } from '../../index/documents.js'
-import { describeFields } from '../../index/fields.js'
+import { decodeId, describeId } from '../../index/documents.js'
+import { describeFields, unmarked } from '../../index/fields.js'
 import type { Index } from '../../index/index.js'
 import { firstKeys } from '../../index/view.js'
 import type { DocumentWrite } from '../../store/write-log.js'
@@ -42,13 +42,24 @@ function findRival(tree: Tree, index: Index, key: Uint8Array): Awaitable<Uint8Ar
 
 export function uniqueViolation(spec: CollectionSpec, index: Index, key: Uint8Array, rival: Uint8Array): DocumentError {
   const tuple = index.range.start.length
-  const [first, second] = [rival, key].map((entry) => describeId(spec, payloadOf(entry, index.locateId(entry, tuple))))
+  const ids = [rival, key].map((entry) => payloadOf(entry, index.locateId(entry, tuple)))
+  const [first, second] = ids.map((id) => describeId(spec, id))
   const values = (decode(key.subarray(tuple)) as Value[]).slice(0, -1).map(stringifyJson).join(', ')
   const name = `the unique index ${describeFields(index.names)} of "${spec.name}"`
-  return new DocumentError(
-    'UNIQUE_VIOLATION',
-    `${name} would hold ${values.slice(0, 200)} for both ${first} and ${second}`,
-  )
+  const message = `${name} would hold ${values.slice(0, 200)} for both ${first} and ${second}`
+  return concerning(new DocumentError('UNIQUE_VIOLATION', message), {
+    collection: spec.name,
+    ids: ids.map((id) => decodeId(spec, id)),
+    fields: unmarked(index.names),
+  })
+}
+
+export function duplicateKey(spec: CollectionSpec, id: Uint8Array, message: string): DocumentError {
+  return concerning(new DocumentError('DUPLICATE_KEY', message), {
+    collection: spec.name,
+    ids: [decodeId(spec, id)],
+    fields: [...spec.primaryKey.names],
+  })
 }
 
 /** Checked in the finished tree, so that changes which swap two values are no violation. */

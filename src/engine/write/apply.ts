@@ -1,5 +1,4 @@
 /** What each kind of write does to a draft. One that fails leaves the draft as it was, so the others can be saved. */
-import { DocumentError } from '../../base/errors.js'
 import { decodeId, describeId, encodeId, type Key } from '../../index/documents.js'
 import { dropCollection, dropIndex, ensureIndex, setSchema } from '../define/define.js'
 import { declareCollection, setMergeRules } from '../define/merge-rules.js'
@@ -8,6 +7,7 @@ import { Admission } from '../draft/admission.js'
 import type { Draft } from '../draft/draft.js'
 import { applyPending } from '../draft/edit-documents.js'
 import { addPending } from '../draft/put-documents.js'
+import { duplicateKey } from '../draft/unique.js'
 import { load, putEncoded } from './load.js'
 import { rewriteMatches, rewriteOne } from './rewrite.js'
 import type { Write } from './write.js'
@@ -31,9 +31,7 @@ async function put(draft: Draft, name: string, document: Uint8Array, replace: bo
   admission.admit(document)
   const id = admission.id.take()
   const before = (await draft.document(spec, id)) ?? null
-  if (before && !replace) {
-    throw new DocumentError('DUPLICATE_KEY', `"${name}" already has a document ${describeId(spec, id)}`)
-  }
+  if (before && !replace) throw duplicateKey(spec, id, `"${name}" already has a document ${describeId(spec, id)}`)
   await addPending(draft, spec, [{ collection: name, id, document, before }])
   return decodeId(spec, id)
 }

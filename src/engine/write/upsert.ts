@@ -10,6 +10,7 @@ import type { PrimaryKey } from '../../index/index.js'
 import { Admission } from '../draft/admission.js'
 import type { Draft } from '../draft/draft.js'
 import { addPending } from '../draft/put-documents.js'
+import { duplicateKey } from '../draft/unique.js'
 import type { Rewrite } from '../update/update.js'
 
 /** What a rewrite does when it finds no document. */
@@ -30,7 +31,7 @@ export async function insertSeeded(draft: Draft, name: string, seed: Doc, growth
   const id = admission.id.take()
   if (await draft.document(spec, id)) {
     const problem = `"${name}" already has a document ${describeId(spec, id)}, which the filter does not match`
-    throw new DocumentError('DUPLICATE_KEY', `cannot upsert: ${problem}`)
+    throw duplicateKey(spec, id, `cannot upsert: ${problem}`)
   }
   await addPending(draft, spec, [{ collection: name, id, document, before: null }])
   return document

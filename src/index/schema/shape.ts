@@ -1,5 +1,5 @@
 /** What a schema asks of stored values, and the check of a value against it. */
-import { DocumentError } from '../../base/errors.js'
+import { concerning, DocumentError } from '../../base/errors.js'
 import { didYouMean } from '../../base/suggest.js'
 import { clipped } from '../../base/text.js'
 import { type Doc, formatPath, getField, isMap, type Value } from '../../codec/value.js'
@@ -65,8 +65,9 @@ export function checkShape(shape: Shape, document: Doc): void {
     check(shape, document)
   } catch (error) {
     if (!(error instanceof Mismatch)) throw error
-    const place = error.path.length > 0 ? `field "${clipped(formatPath(error.path))}"` : 'the document'
-    throw new DocumentError('SCHEMA_VIOLATION', `${place} ${error.message}`)
+    const fields = error.path.length > 0 ? [formatPath(error.path)] : []
+    const place = fields.length > 0 ? `field "${clipped(fields[0])}"` : 'the document'
+    throw concerning(new DocumentError('SCHEMA_VIOLATION', `${place} ${error.message}`), { fields })
   }
 }
 
