@@ -14,6 +14,7 @@ import { Admission } from '../../engine/draft/admission.js'
 import { withDocumentSet } from '../../engine/draft/document-set.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { editDocuments } from '../../engine/draft/edit-documents.js'
+import { duplicateKey } from '../../engine/draft/unique.js'
 import { CollectionSpec } from '../../index/contents.js'
 import { describeFields, normalizeFields } from '../../index/fields.js'
 import { GoBlocks, goCidText } from './blocks.js'
@@ -39,8 +40,8 @@ export async function readGoCar(
   const inventory = new Inventory()
   try {
     await inventory.read(blocks, await stageCar(car, blocks, draft.blocks, meter), draft.task)
-    const conversion = new Conversion(draft, blocks, meter)
-    const keys = await conversion.chooseKeys(inventory, primaryKeys)
+    const conversion = new Conversion(draft, blocks, inventory, meter)
+    const keys = await conversion.chooseKeys(primaryKeys)
     for (const [collection, documents] of inventory.collections()) {
       const spec = new CollectionSpec(collection.name, keys.get(collection.name)!)
       await conversion.addCollection(spec, collection, documents)
@@ -58,19 +59,22 @@ class Conversion {
   readonly leftOut: LeftOutBlocks
   readonly #draft: Draft
   readonly #blocks: GoBlocks
+  readonly #inventory: Inventory
   readonly #meter: Meter
   /** The file has paid for two passes over its bytes. Reading more means that keys share documents, and is charged. */
   #prepaid: number
 
-  constructor(draft: Draft, blocks: GoBlocks, meter: Meter) {
+  constructor(draft: Draft, blocks: GoBlocks, inventory: Inventory, meter: Meter) {
     this.leftOut = new LeftOutBlocks(blocks)
     this.#draft = draft
     this.#blocks = blocks
+    this.#inventory = inventory
     this.#meter = meter
     this.#prepaid = 2 * meter.bytes
   }
 
-  async chooseKeys(inventory: Inventory, given: PrimaryKeys): Promise<Map<string, string[]>> {
+  async chooseKeys(given: PrimaryKeys): Promise<Map<string, string[]>> {
+    const inventory = this.#inventory
     const { task } = this.#draft
     const keys = new Map<string, string[]>()
     const fallback = Array.isArray(given) ? normalizeFields(given, 'a primary key') : undefined
@@ -118,7 +122,24 @@ class Conversion {
       const applied = await editDocuments(draft, spec, converted)
       if (!hasKey || applied.added === converted.size) return
       const problem = `documents of "${spec.name}" have keys that differ in Go and are equal here, such as 1 and 1.0`
-      throw new DocumentError('DUPLICATE_KEY', `${problem}; ${WITHOUT_KEY}`)
+      throw duplicateKey(spec, await this.#repeatedId(spec.name), `${problem}; ${WITHOUT_KEY}`)
+    })
+  }
+
+  /** An id that two documents of the collection have here. They are sorted with their positions, so that both stay. */
+  #repeatedId(collection: string): Promise<Uint8Array> {
+    return withDocumentSet(async (ids) => {
+      for (const [{ name }, documents] of this.#inventory.collections()) {
+        for (const filed of documents) {
+          const id = name === collection && asKey(decodeLenient(filed.id))
+          if (id) ids.set(encode([id, ids.size]), id)
+          if (this.#draft.task.step()) await this.#draft.task.pause()
+        }
+      }
+      let previous: Uint8Array | undefined
+      for (const reader = ids.read(); reader.next() && !equalBytes(reader.document, previous);)
+        previous = reader.document!.slice()
+      return previous!
     })
   }
 

@@ -109,7 +109,14 @@ describe('an unrecorded key', () => {
 test('documents whose keys are equal only here are refused, or taken without a key', async () => {
   const float = filed('c', key(`\x81${ONE_AS_FLOAT}`), key(`\xa2\x61a\x02\x62id${ONE_AS_FLOAT}`))
   const pairs = [filed('c', [1], { id: 1 }), float, HEADER, metadata('c', ['id'])]
-  await expect(rootAfter(pairs)).rejects.toMatchObject({ code: 'DUPLICATE_KEY' })
+  await expect(rootAfter(pairs)).rejects.toMatchObject({
+    code: 'DUPLICATE_KEY',
+    collection: 'c',
+    ids: [1],
+    fields: ['id'],
+  })
+  const others = [filed('b', [0], { id: 0 }), filed('c', [0], { id: 0 }), filed('c', [2], { id: 2 })]
+  await expect(rootAfter([...others, ...pairs])).rejects.toMatchObject({ collection: 'c', ids: [1] })
   const expected = await rootOf('c', [{ id: 1 }, { id: 1, a: 2 }], { primaryKey: [] })
   expect(await rootAfter(pairs, { primaryKeys: { c: [] } })).toBe(expected)
 })
