@@ -540,14 +540,15 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
 
   /**
    * Replaces all the rules by which a merge combines two changes to one field, and returns whether that changed any.
-   * Merges carry the rules to other copies. See docs/merging.md#merge-rules.
+   * Merges carry the rules to other copies, and `open`'s `onWarning` hears of doubtful ones. See docs/merging.md#merge-rules.
    * @throws Only the common errors.
    * @example await books.setMergeRules({ copies: 'counter' }) // => true
    */
   async setMergeRules(rules: FieldRules<T>): Promise<boolean> {
     this.#warnings.noteUnknownOptions('setMergeRules', arguments[1])
     const copy = normalizeMergeRules(rules, this.primaryKey) ?? {}
-    return this.#writer.submit({ kind: 'setMergeRules', collection: this.name, rules: copy })
+    const report = this.#warnings.reportForRules()
+    return submitReviewed(this.#writer, { kind: 'setMergeRules', collection: this.name, rules: copy }, report)
   }
 
   /**

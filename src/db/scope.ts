@@ -2,7 +2,7 @@
 import { invalidArgument } from '../base/errors.js'
 import { checkFlag, checkOptions } from '../base/options.js'
 import type { Doc } from '../codec/value.js'
-import type { Access } from '../collection/access/access.js'
+import { type Access, viewThrough } from '../collection/access/access.js'
 import { mustExist } from '../collection/access/warnings.js'
 import { Collection } from '../collection/collection.js'
 import { Conversion } from '../collection/conversion/conversion.js'
@@ -17,6 +17,7 @@ import {
 import type { FieldRules } from '../collection/define/merge-rules.js'
 import { ingest, INGEST_OPTIONS, type IngestInput } from '../collection/loading/ingest.js'
 import type { IngestOptions, IngestSummary } from '../collection/loading/options.js'
+import { storedRuleWarnings, submitReviewed } from '../collection/review/reviewed.js'
 import { checkPrimaryKey } from '../engine/define/define.js'
 import { checkRulesAgree, includesRules } from '../engine/define/merge-rules.js'
 import type { CollectionSpec } from '../index/contents.js'
@@ -90,16 +91,22 @@ export class Scope {
     const { contents } = await this.#access.overlay()
     if (create && isNameAlone && this.#access.warnings.strict)
       await mustExist(contents, name, 'a primaryKey or create: true')
+    const report = mergeRules && this.#access.warnings.reportForRules()
     const declare = (key: readonly string[] | undefined): Promise<CollectionSpec> =>
-      this.#access.writer.submit({ kind: 'createCollection', collection: name, primaryKey: key, mergeRules })
-    const spec = (await (create ? contents.collection(name) : contents.mustGet(name))) ?? (await declare(keyIfNew))
+      submitReviewed(
+        this.#access.writer,
+        { kind: 'createCollection', collection: name, primaryKey: key, mergeRules },
+        report,
+      )
+    const found = await (create ? contents.collection(name) : contents.mustGet(name))
+    const spec = found ?? (await declare(keyIfNew))
     checkPrimaryKey(spec, primaryKey)
     const { names } = spec.primaryKey
     const keys = generateKey ? new KeyGenerator(name, names) : undefined
     if (mergeRules && !includesRules(spec.mergeRules ?? {}, mergeRules)) {
       checkRulesAgree(spec, mergeRules)
       await declare(names)
-    }
+    } else if (found && report) report(await storedRuleWarnings(await viewThrough(this.#access, name), mergeRules))
     return new Collection(this.#access, spec, new Conversion(names, dates, keys))
   }
 

@@ -13,6 +13,14 @@ test('rules are set, shown and dropped, and a file restores them', async () => {
   expect(await ok('restore a a.car')).toBe(root)
 })
 
+test('a doubtful rule is set, with a warning', async () => {
+  const { load, run } = workplace()
+  await load([{ id: 1, items: [{ qty: 1 }] }], 'a c --key id')
+  const { status, stderr } = await run('merge-rules set a c {"items.qty":"counter","*":{"latest":"at"}}')
+  expect(status).toBe(0)
+  expect(stderr).toMatch(/warning: .*"items" is a list.*\n.*warning: .*order of merges.*\nset the merge rules/)
+})
+
 test('two folders merge each other, after a dry run, and each sale counts once', async () => {
   const { load, ok, run, json } = workplace()
   await load([{ id: 1, n: 10 }], 'a c --key id')

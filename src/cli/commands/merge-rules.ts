@@ -19,7 +19,7 @@ export function addMergeRuleCommands(program: Command): void {
     rules,
     'set <db> <collection> <rules>',
     'Replace all the rules. In JSON, give each field "counter", "set", "max", "min" or {"latest":FIELD}.',
-    [example, `merge-rules set shop.db notes '{"*":{"latest":"updatedAt"}}'`],
+    [example, `merge-rules set shop.db notes '{"title":{"latest":"titleAt"}}'`],
   ).action(set)
 
   withReadFlags(

@@ -69,12 +69,12 @@ export function readingCollection<T>(
 export async function writing(
   location: string,
   work: (db: Database) => Promise<CID | void>,
-  { create = false } = {},
+  { create = false, onWarning }: Pick<OpenOptions, 'create' | 'onWarning'> = {},
 ): Promise<void> {
   if (create && isForeign(location) && !isUrl(location) && !isFile(location)) {
     throw wrongUsage('a .car file is read-only; write to a folder, and then export it')
   }
-  await printLine(await withDatabase(location, { create }, async (db) => (await work(db)) ?? db.root))
+  await printLine(await withDatabase(location, { create, onWarning }, async (db) => (await work(db)) ?? db.root))
 }
 
 export function writingCollection(
@@ -82,7 +82,7 @@ export function writingCollection(
   name: string,
   work: (collection: Collection) => Promise<void>,
 ): Promise<void> {
-  return writing(location, async (db) => work(await db.collection(name, { create: false })))
+  return writing(location, async (db) => work(await db.collection(name, { create: false })), { onWarning: warn })
 }
 
 /** Gives `work` the other side of a merge or a diff: a CAR file, standard input for "-", or a folder, opened to read. */

@@ -31,7 +31,12 @@ export class Warnings {
   reportFor(options: WarningOptions | undefined): Report | undefined {
     const listener = checkCallback('onWarning', options?.onWarning) ?? this.onWarning
     if (this.strict) return refuse
-    return listener && ((messages) => messages.forEach((message) => listener(message)))
+    return tell(listener)
+  }
+
+  /** Where warnings about merge rules go. Strict mode does not refuse them: the rules may be right, or stored already. */
+  reportForRules(): Report | undefined {
+    return tell(this.onWarning)
   }
 
   /**
@@ -57,6 +62,10 @@ export async function mustExist(contents: Contents, name: string, definition: st
     'NOT_FOUND',
     `there is no collection "${name}", and in strict mode creating one takes ${definition}${hint}`,
   )
+}
+
+function tell(listener: WarningOptions['onWarning']): Report | undefined {
+  return listener && ((messages) => messages.forEach((message) => listener(message)))
 }
 
 function refuse(messages: readonly string[]): void {

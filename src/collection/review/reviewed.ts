@@ -4,6 +4,7 @@ import type { Draft } from '../../engine/draft/draft.js'
 import { applyWrite } from '../../engine/write/apply.js'
 import type { Outcomes, Writer } from '../../engine/write/write.js'
 import type { Contents } from '../../index/contents.js'
+import type { MergeRules } from '../../index/merge-rules.js'
 import type { CollectionView } from '../../index/view.js'
 import type { ParsedQuery } from '../../query/query.js'
 import { loadFor } from '../access/access.js'
@@ -23,6 +24,10 @@ export async function queryWarnings(
   distinctField?: string,
 ): Promise<string[]> {
   return (await reviewerOf(view.contents)).reviewQuery(view, query, distinctField)
+}
+
+export async function storedRuleWarnings(view: CollectionView, rules: MergeRules): Promise<string[]> {
+  return (await reviewerOf(view.contents)).ruleWarnings(view.spec.name, rules, view)
 }
 
 /** Submits a write that is reviewed in its own turn, so that it keeps its place among the writes around it. */

@@ -33,6 +33,7 @@ import {
 } from './merge-definitions.js'
 import { StreamedEdits } from './streamed-edits.js'
 import { type Conflict, conflictOver, type ConflictPolicy, MergeConflictError, resolveWith } from './values/conflict.js'
+import { idleRuleWarnings } from './values/idle-rules.js'
 import { RuleTree } from './values/rules.js'
 import type { ValuePolicy } from './values/three-way.js'
 
@@ -46,6 +47,8 @@ export interface TreeMergeOptions {
   meter: Meter
   /** Whether their documents are known to match their digests. */
   isHashed?: boolean
+  /** Hears of each rule that cannot apply, once and at once, since the conflict that follows may fail the merge. */
+  onWarning?: (message: string) => void
   /** Sees each document that is taken from the other side or newly combined. */
   onDocument?: (document: Uint8Array) => Promise<void> | undefined
 }
@@ -65,6 +68,7 @@ export class TreeMerge {
   readonly #winner: ValuePolicy['winner'] | undefined
   readonly #unresolved: Conflict[] = []
   readonly #decisions: Decisions = {}
+  readonly #warned = new Set<string>()
   #decisionCount = 0
 
   /** Our side is the draft as it is now, which also takes the result. */
@@ -186,7 +190,11 @@ export class TreeMerge {
   /** The document to keep where both sides changed one. */
   async #combine(spec: CollectionSpec, comparison: Comparison): Promise<Uint8Array | undefined> {
     const { value, conflicts, versions } = await comparison.combine()
-    const { policy } = this.#options
+    const { policy, onWarning } = this.#options
+    for (const warning of onWarning ? idleRuleWarnings(spec, [versions.ours, versions.theirs]) : []) {
+      if (!this.#warned.has(warning)) onWarning?.(warning)
+      this.#warned.add(warning)
+    }
     if (conflicts.length > 0) {
       this.tally.conflicts++
       if ((this.#decisionCount += conflicts.length) <= MAX_DECISIONS)

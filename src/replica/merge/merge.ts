@@ -116,7 +116,7 @@ export class Merge {
 
     const theirBlocks = new TheirBlocks(draft, sides.theirs, new Meter(incoming.budget, DATABASE_BUDGET))
     const options = { policy, meter: this.#meter, isHashed: incoming.isHashed, onDocument: theirBlocks.copyLinked }
-    const merge = new TreeMerge(draft, sides, ancestry, options)
+    const merge = new TreeMerge(draft, sides, ancestry, { ...options, onWarning: this.#settings.onWarning })
     await merge.run()
 
     const commits = lineage?.split.theirs ?? []
