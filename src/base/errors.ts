@@ -97,6 +97,8 @@ export class ProllyError<Code extends ErrorCode = ErrorCode> extends Error {
   declare file?: string
   /** The line of that input, counted from 1. */
   declare line?: number
+  /** The HTTP status, when a server or a proxy refused. For `FORBIDDEN`, 401 asks for a new login, and 403 does not. */
+  declare status?: number
 
   constructor(code: Code, message: string, options?: { cause?: unknown }) {
     super(message, options)

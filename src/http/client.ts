@@ -27,6 +27,8 @@ const FIRST_BACKOFF_MS = 100
 const LONGEST_BACKOFF_MS = 10_000
 /** An unwanted body up to this size is read anyway, which keeps the connection usable. */
 const DRAINED_BYTES = 16 * 1024
+/** A refusal may quote two of the longest keys. */
+const COMPLAINT_BYTES = 128 * 1024
 
 /** Makes a long body for each try. Sending is not silence, so `allow` starts the time-out again, longer by `extraMs`. */
 export type Upload = (allow: (extraMs: number) => void) => Promise<BodyInit>
@@ -41,11 +43,19 @@ export interface Ask extends Pick<RequestInit, 'method' | 'cache' | 'redirect'> 
 /** A failure that the same request may not meet again. */
 export class PassingFailure extends Error {
   readonly waitMs: number
+  /** That of the answer, if there was one. */
+  status?: number
 
   constructor(message: string, waitMs = 0, cause?: unknown) {
     super(message, { cause })
     this.waitMs = waitMs
   }
+}
+
+/** Records the status of the answer that `error` stands for. A browser hides that of a redirect, as 0. */
+export function withStatus<E extends { status?: number }>(error: E, status: number | undefined): E {
+  if (status) error.status = status
+  return error
 }
 
 export class Http {
@@ -88,13 +98,8 @@ export class Http {
             typeof location !== 'undefined' && location.origin !== url.origin && error.cause instanceof TypeError
           const advice = isForeign ? "; if the server is running, it must allow this page's origin (CORS)" : ''
           const tries = attempt > 0 ? ` (tried ${attempt + 1} times)` : ''
-          throw new StoreError(
-            'NETWORK',
-            `cannot ${ask.action ?? 'read'} ${nameOf(url)}: ${error.message}${tries}${advice}`,
-            {
-              cause: error.cause,
-            },
-          )
+          const message = `cannot ${ask.action ?? 'read'} ${nameOf(url)}: ${error.message}${tries}${advice}`
+          throw withStatus(new StoreError('NETWORK', message, { cause: error.cause }), error.status)
         }
         const backoff = FIRST_BACKOFF_MS * 3 ** attempt * (0.5 + Math.random())
         await this.#wait(Math.min(Math.max(backoff, error.waitMs), LONGEST_BACKOFF_MS))
@@ -139,7 +144,7 @@ export class Http {
       })
       reply = new Reply(url, arrival, patiently)
       if (!PASSING_STATUSES.includes(reply.status)) return await read(reply)
-      throw new PassingFailure(await reply.complaint(), retryAfterMs(reply.headers))
+      throw withStatus(new PassingFailure(await reply.complaint(), retryAfterMs(reply.headers)), reply.status)
     } finally {
       this.#active.delete(controller)
       if (!reply?.isRead) controller.abort()
@@ -211,11 +216,15 @@ export class Reply {
     return concatBytes(chunks)
   }
 
-  /** The status, with the reason if the body gives one in plain text. It is safe to print. */
-  async complaint(): Promise<string> {
-    const body = await this.bytes(DRAINED_BYTES, '').catch(() => undefined)
-    const text = body && this.headers.get('content-type')?.startsWith('text/plain') ? fromUtf8(body) : undefined
-    const reason = text
+  /** The body, if it is short and of this type. */
+  async text(type: string): Promise<string | undefined> {
+    const body = await this.bytes(COMPLAINT_BYTES, '').catch(() => undefined)
+    return body && this.headers.get('content-type')?.startsWith(type) ? fromUtf8(body) : undefined
+  }
+
+  /** The status, with the reason: the one given, or else the body if that is plain text. It is safe to print. */
+  async complaint(given?: string): Promise<string> {
+    const reason = (given ?? (await this.text('text/plain')))
       ?.slice(0, 300)
       .replace(/\p{C}+/gu, ' ')
       .trim()
@@ -225,9 +234,8 @@ export class Reply {
   /** The error for a status that the caller has no use for. */
   async refusal(): Promise<ProllyError> {
     const message = `cannot read ${nameOf(this.#url)}: ${await this.complaint()}`
-    return this.headers.get(ERROR_HEADER) === 'FORBIDDEN'
-      ? new ForbiddenError(message)
-      : new StoreError('NETWORK', message)
+    const isForbidden = this.headers.get(ERROR_HEADER) === 'FORBIDDEN'
+    return withStatus(isForbidden ? new ForbiddenError(message) : new StoreError('NETWORK', message), this.status)
   }
 
   /** Whether the server says that it has no such thing. If so, the body is used up. */

@@ -109,7 +109,7 @@ export class Site {
     }
     const block = async ({ url, request }: Call): Promise<Answered> =>
       answerBlock(sourceOf(await states.rooted()), url, request.headers, this.#hosting.mayHaveLogin)
-    const pull = (call: Call): Promise<Answered> => pulls.answer(call, !this.#objectionToPush(call.request.headers))
+    const pull = (call: Call): Promise<Answered> => pulls.answer(call, this.#objectionToPush(call.request.headers))
     const push = (call: Call): Answered | Promise<Answered> =>
       this.#objectionToPush(call.request.headers)?.answer ?? pushes.answer(call)
     return new Map<string, Route>([

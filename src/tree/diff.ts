@@ -70,7 +70,7 @@ function stepOver(cursor: Cursor): void {
   cursor.forwardTo(cursor.index + 1)
 }
 
-function sameEntry({ node: a, index: i }: Cursor, { node: b, index: j }: Cursor): boolean {
+export function sameEntry({ node: a, index: i }: Cursor, { node: b, index: j }: Cursor): boolean {
   return (
     a.level === b.level &&
     compareRanges(a.bytes, a.keyStart(i), a.entryStart(i + 1), b.bytes, b.keyStart(j), b.entryStart(j + 1)) === 0

@@ -1,4 +1,5 @@
 /** Syncs that are large, cut short, crowded, or run from the command line. */
+import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { type AddressInfo, connect, createServer } from 'node:net'
@@ -61,7 +62,8 @@ test('a connection that breaks at any point leaves both sides whole, and counts 
 
 test('a large push is streamed, in one request, and may take longer than the time-out', async () => {
   const [{ db: server, url }, db] = [await hub(), await opened(scratchFolder())]
-  await put(db, ...manyNotes(8000, 1000))
+  // Random text, so that it is large when compressed too.
+  await put(db, ...manyNotes(8000).map(({ id }) => ({ id, text: randomBytes(500).toString('hex') })))
   const bodies: unknown[] = []
   const slow = (to: string, init: RequestInit) => {
     bodies.push(init.body)

@@ -13,9 +13,10 @@ import { copyBlocks, exhaust, Walk } from '../../tree/walk/walk.js'
 import { CommitGraph } from '../history/graph.js'
 import { heldRoots, holdsRoot } from '../history/held-roots.js'
 import type { StoredCommit } from '../history/history.js'
+import { parentsByRoot } from '../transfer/parent-roots.js'
 
 interface MergedTrees {
-  /** The roots whose trees must be there, newest first. By default, those that the other side still holds. */
+  /** The roots whose trees must be there, newest first. Those of other commits are kept if they came. */
   roots: readonly Digest[] | undefined
   /** A tree that theirs probably resemble. */
   nearby: Tree
@@ -31,6 +32,8 @@ export class TheirBlocks {
   readonly #walk: Walk
   /** Documents and linked blocks that could pass for tree nodes. Ordinary data has none. */
   readonly #lookalikes = new Set<Digest>()
+  /** Held roots of commits that we had before, which are therefore whole. */
+  readonly #ourRoots = new Set<Digest>()
 
   constructor(draft: Draft, { tree }: Contents, meter: Meter) {
     this.#draft = draft
@@ -57,12 +60,21 @@ export class TheirBlocks {
   async copyHistory(commits: StoredCommit[], { roots, nearby, rangesRead }: MergedTrees): Promise<void> {
     const [draft, held, { nodes, root: latest }] = [this.#draft, this.#held, this.#theirs]
     draft.task.begin('copying', 'entries')
-    // Each tree is walked as its difference from one that is known to be complete.
-    let previous = (await getIfHeld(held, nearby.root.digest)) ? nearby : undefined
-    const copied = new Set<Digest>()
-    for (const root of (roots ?? [latest.digest, ...(await heldRoots(nodes.source, commits))]).toReversed()) {
-      if (copied.has(root) || (await getIfHeld(held, root))) {
-        if (copied.has(root) || (await holdsRoot(held, root))) previous = await Tree.load(draft.nodes, root)
+    const parents = await parentsByRoot(nodes.source, commits)
+    const arriving = new Set(commits.map(({ digest }) => digest))
+    const near = (await getIfHeld(held, nearby.root.digest)) ? nearby : undefined
+    const whole = new Set<Digest>()
+    let previous = near
+    for (const root of await this.#rootsToKeep(commits, roots)) {
+      // Each tree is walked as its difference from trees that are known to be complete.
+      const bases: Tree[] = []
+      for (const parent of parents.get(root) ?? []) {
+        if (!whole.has(parent.root) && !(await holdsRoot(held, parent.root))) continue
+        if (!arriving.has(parent.digest)) this.#ourRoots.add(parent.root)
+        bases.push(await Tree.load(draft.nodes, parent.root))
+      }
+      if (await getIfHeld(held, root)) {
+        if (await holdsRoot(held, root)) previous = await Tree.load(draft.nodes, root)
         continue
       }
       // A tree that we have just derived is valid and stored, so only the presence of its blocks is in question.
@@ -70,15 +82,32 @@ export class TheirBlocks {
       const tree = isDerived
         ? await Tree.load(new NodeReader(nodes.source, { format: nodes.format, strict: false }), root)
         : (await Contents.open(nodes, root)).tree
-      if (!isDerived) await copyBlocks(this.#walk.tree(tree, previous ?? draft.contents.tree), draft.blocks)
-      else if (roots) {
+      if (!isDerived) {
+        if (bases.length < (parents.get(root)?.length || 1)) bases.push(previous ?? draft.contents.tree)
+        await copyBlocks(this.#walk.tree(tree, ...bases), draft.blocks)
+      } else if (roots) {
         const ranges = root === latest.digest ? rangesRead : []
-        await checkNodesPresent(tree, { task: draft.task, base: previous, ranges })
+        await checkNodesPresent(tree, { task: draft.task, base: near ?? previous, ranges })
       }
-      copied.add(root)
+      whole.add(root)
       previous = tree
     }
     await copyBlocks(this.#walk.blocks(commits), draft.blocks)
+  }
+
+  /** Oldest first. */
+  async #rootsToKeep(
+    commits: StoredCommit[],
+    roots = [this.#theirs.root.digest] as readonly Digest[],
+  ): Promise<Set<Digest>> {
+    const required = new Set(roots)
+    const unlisted = commits.filter(({ root }) => !required.has(root))
+    const came = new Set(await heldRoots(this.#theirs.nodes.source, unlisted))
+    const committed = new Set(commits.map(({ root }) => root).reverse())
+    return new Set([
+      ...roots.filter((root) => !committed.has(root)).reverse(),
+      ...[...committed].filter((root) => required.has(root) || came.has(root)),
+    ])
   }
 
   /**
@@ -95,10 +124,12 @@ export class TheirBlocks {
     for (const root of new Set(named)) if (await getIfHeld(this.#held, root)) unproved.add(root)
     for (const { root } of this.#lookalikes.size > 0 ? await new CommitGraph(source).log(commit) : [])
       if (this.#lookalikes.has(root)) unproved.add(root)
+    let proved: Tree[] = []
     for (const root of unproved) {
-      if (root === this.#draft.root || !(await holdsRoot(source, root))) continue
+      if (root === this.#draft.root || this.#ourRoots.has(root) || !(await holdsRoot(source, root))) continue
       const { tree } = await Contents.open(new NodeReader(source, { format, strict: true }), root)
-      await exhaust(new Walk(source, { task }).tree(tree, contents.tree))
+      await exhaust(new Walk(source, { task }).tree(tree, ...proved, contents.tree))
+      proved = [tree]
     }
   }
 

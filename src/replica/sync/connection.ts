@@ -3,7 +3,9 @@ import { corrupt, type ProllyError, StoreError } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
 import { cidText, type Digest, parseRoot } from '../../codec/digest.js'
 import { type Ask, Http, PassingFailure, type Reply } from '../../http/client.js'
+import { acceptsGzip, GZIP } from '../../http/compression.js'
 import { nameOf, routeOf } from '../../http/url.js'
+import type { Manifest } from '../transfer/manifest.js'
 import { type Incoming, receiveCar } from '../transfer/receive.js'
 import type { SyncSettings } from './options.js'
 import {
@@ -12,9 +14,13 @@ import {
   EVENTS_ROUTE,
   EVENTS_TYPE,
   KEEP_ALIVE_MS,
+  PRESUMING_CAR_TYPE,
+  PROBLEM_TYPE,
   PULL_ROUTE,
   type PullRequest,
+  PUSH_ENCODING_HEADER,
   PUSH_ROUTE,
+  PUSH_STATUS_HEADER,
   STALE,
   STAND_IN_HEADER,
   SYNC_CAR_TYPE,
@@ -30,7 +36,9 @@ export interface Offer {
   commit: Digest | undefined
   /** False if a server that cannot write made the commit up. */
   isKept: boolean
-  canPush: boolean
+  /** Set if it allows no push, with the status that one would get, if it says. */
+  pushRefusal?: { status: number | undefined }
+  acceptsGzip: boolean
   /** What we lacked of that commit, which the caller must close. Undefined if we have it all. */
   incoming?: Incoming
   bytes: number
@@ -45,8 +53,16 @@ export interface Attempt {
   wantsOffer: boolean
 }
 
-/** Whether the CAR of this commit is of no use, because we have merged it already. */
-export type HasMerged = (commit: Digest) => Promise<boolean>
+/** How an offer is asked for and read. */
+export interface Reading {
+  task: Task
+  /** Whether it may presume that we hold the trees of earlier commits than those that we name. */
+  mayPresume: boolean
+  /** Whether the CAR of this commit is of no use, because we have merged it already. */
+  hasMerged: (commit: Digest) => Promise<boolean>
+  /** May throw, to leave the rest of the CAR unread. */
+  onManifest?: (manifest: Manifest) => void
+}
 
 const MAX_EVENT_LENGTH = 4096
 
@@ -70,12 +86,13 @@ export class Connection {
     })
   }
 
-  pull(request: PullRequest, hasMerged: HasMerged, task: Task): Promise<Offer> {
-    const ask = this.#ask('pull from', { 'content-type': 'application/json' }, JSON.stringify(request))
+  pull(request: PullRequest, reading: Reading): Promise<Offer> {
+    const headers = { 'content-type': 'application/json', accept: acceptFor(reading) }
+    const ask = this.#ask('pull from', headers, JSON.stringify(request))
     return this.#request(this.#http, PULL_ROUTE, ask, async (reply) => {
       const isOffer = reply.status === 204 ? reply.headers.has(CAN_PUSH_HEADER) : reply.status === 200 && isCar(reply)
       if (!isOffer) throw await refusalOf(reply, `cannot pull from ${this.name}`)
-      return this.#readOffer(reply, hasMerged, task)
+      return this.#readOffer(reply, reading)
     })
   }
 
@@ -86,12 +103,13 @@ export class Connection {
   async push(
     upload: CarUpload,
     { base, ticket = 'new', wantsOffer }: Attempt,
-    hasMerged: HasMerged,
-    task: Task,
+    reading: Reading,
   ): Promise<'accepted' | 'stale' | Offer> {
     const headers = {
       'content-type': SYNC_CAR_TYPE,
+      accept: acceptFor(reading),
       [TICKET_HEADER]: ticket,
+      ...(upload.isGzipped && { 'content-encoding': GZIP }),
       ...(base && { [COMMIT_HEADER]: cidText(base) }),
     }
     // In any other mode, Node keeps a copy of a streamed body in case it is redirected.
@@ -99,7 +117,7 @@ export class Connection {
     try {
       return await this.#request(this.#http, PUSH_ROUTE, ask, async (reply) => {
         const isWanted = wantsOffer || reply.headers.has(TICKET_HEADER)
-        if (reply.status === STALE && isWanted && isCar(reply)) return this.#readOffer(reply, hasMerged, task)
+        if (reply.status === STALE && isWanted && isCar(reply)) return this.#readOffer(reply, reading)
         const isAccepted = reply.status === 200 && reply.headers.has(COMMIT_HEADER)
         if (!isAccepted && reply.status !== STALE) throw await refusalOf(reply, `cannot push to ${this.name}`)
         await reply.discard()
@@ -149,13 +167,17 @@ export class Connection {
     })
   }
 
-  async #readOffer(reply: Reply, hasMerged: HasMerged, task: Task): Promise<Offer> {
+  async #readOffer(reply: Reply, { hasMerged, onManifest, task }: Reading): Promise<Offer> {
     const { headers } = reply
     const commit = this.#commitIn(() => headers.get(COMMIT_HEADER))
     const offer: Offer = {
       commit,
       isKept: headers.get(STAND_IN_HEADER) !== '1',
-      canPush: headers.get(CAN_PUSH_HEADER) !== '0',
+      pushRefusal:
+        headers.get(CAN_PUSH_HEADER) === '0'
+          ? { status: Number(headers.get(PUSH_STATUS_HEADER)) || undefined }
+          : undefined,
+      acceptsGzip: acceptsGzip(headers.get(PUSH_ENCODING_HEADER)),
       bytes: 0,
       ticket: headers.get(TICKET_HEADER) ?? undefined,
     }
@@ -167,9 +189,11 @@ export class Connection {
         yield chunk
       }
     }
-    const incoming = await receiveCar(counted(), { budget: this.#settings.budget }, task).catch((error: Error) => {
-      throw error.cause instanceof PassingFailure ? error.cause : error
-    })
+    const incoming = await receiveCar(counted(), { budget: this.#settings.budget, onManifest }, task).catch(
+      (error: Error) => {
+        throw error.cause instanceof PassingFailure ? error.cause : error
+      },
+    )
     if (incoming.commit !== commit) {
       incoming.close()
       throw corrupt(`the answer of ${this.name} does not match its commit`)
@@ -189,4 +213,8 @@ export class Connection {
 
 function isCar({ headers }: Reply): boolean {
   return headers.get('content-type')?.startsWith(SYNC_CAR_TYPE) ?? false
+}
+
+function acceptFor({ mayPresume }: Reading): string {
+  return `${mayPresume ? PRESUMING_CAR_TYPE : SYNC_CAR_TYPE}, ${PROBLEM_TYPE}, */*;q=0.1`
 }

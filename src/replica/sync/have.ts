@@ -1,16 +1,19 @@
 /** Tells a server what we hold, in few enough commits to fit one request. */
 import { cidText, type Digest } from '../../codec/digest.js'
 import { type BlockSource, getIfHeld } from '../../store/store.js'
-import { CommitGraph, Descent } from '../history/graph.js'
+import { CommitGraph, Descent, type Ranked } from '../history/graph.js'
 import type { StoredCommit } from '../history/history.js'
 import type { Sender } from '../history/uncommitted.js'
 import { MAX_HAVE, type PullRequest, SYNC_VERSION } from './protocol.js'
 
-/** Where the server's last commit is known, the others matter only if it has been restored from a backup since. */
-const SEARCHED = { withKnown: 8, without: 1024 }
-/** All of the latest commits are listed, and of the rest one in every few, and the first. */
-const DENSE = 192
-const STRIDE = 16
+/** How many commits are read past one that the server should have. They matter only if it was restored from a backup. */
+const MARGIN = 8
+/** The most commits that the first search reads. */
+const FIRST_REACH = 1024
+/** Each further search passes this many times the merges and the commits. */
+const GROWTH = 16
+/** The most places in a request for the parents of merges. */
+const MAX_MERGED = 96
 const REACHED = 1
 
 interface Past {
@@ -18,27 +21,54 @@ interface Past {
   tip: Digest | undefined
   /** The server's commit as of our last exchange. It is `tip` or an ancestor. */
   known: Digest | undefined
+  /** Another commit of ours that the server has. */
+  pushed: Digest | undefined
   server: Sender
 }
 
-export async function pullRequestFor({ source, tip, known, server }: Past): Promise<PullRequest> {
+export interface Search {
+  request: PullRequest
+  /** Whether a further search might find a commit that the server has. */
+  isPartial: boolean
+}
+
+/**
+ * Where the server's last commit is not known, it is most likely a parent of our latest merge, however far below ours
+ * its depth is. So the search ends there, unless `failures` earlier ones found nothing that the server has.
+ */
+export async function searchHistory({ source, tip, known, pushed, server }: Past, failures: number): Promise<Search> {
   const graph = new CommitGraph(source)
-  const listed: StoredCommit[] = []
-  let standIn: StoredCommit | undefined
+  const [seen, merged]: Ranked[][] = [[], []]
+  let standIn: Ranked | undefined
+  let merges = GROWTH ** failures
+  let reach = known ? MARGIN : FIRST_REACH * GROWTH ** failures
   const walk = new Descent(graph)
   await walk.start(tip ? [tip] : [], REACHED)
-  for (let seen = 0; seen < (known ? SEARCHED.withKnown : SEARCHED.without) && walk.has(REACHED); seen++) {
+  while (seen.length < reach && walk.has(REACHED)) {
     const { commit } = walk.take()
     await walk.descend(commit, REACHED)
-    if (server.gave(commit)) standIn ??= commit
-    else if (seen < DENSE || seen % STRIDE === 0 || !walk.has(REACHED)) listed.push(commit)
+    seen.push(commit)
+    const parents = commit.parents.length > 1 ? await graph.parentsOf(commit) : []
+    const given = [commit, ...parents].find((each) => server.gave(each))
+    standIn ??= given
+    merged.push(...parents, ...(given ? await graph.parentsOf(given) : []))
+    if (parents.length > 0 && --merges === 0) reach = Math.min(reach, seen.length + MARGIN)
   }
-  if (known && !listed.some(({ digest }) => digest === known)) listed.push(await graph.get(known))
+  const likely = [...merged.slice(0, MAX_MERGED), ...seen.slice(-1)]
+  for (const digest of [known, pushed]) if (digest) likely.push(await graph.get(digest))
+  const listed = new Set([...likely, ...sampleOf(seen, MAX_HAVE - likely.length)])
   const have: string[] = []
-  for (const { digest, root } of listed.slice(0, MAX_HAVE))
-    if (await getIfHeld(source, root)) have.push(cidText(digest))
+  for (const commit of [...listed].sort((a, b) => b.depth - a.depth))
+    if (!server.gave(commit) && (await getIfHeld(source, commit.root))) have.push(cidText(commit.digest))
   const root = standIn && (await getIfHeld(source, standIn.root)) && cidText(standIn.root)
-  return { version: SYNC_VERSION, have, root }
+  return { request: { version: SYNC_VERSION, have, root }, isPartial: !known && walk.has(REACHED) }
+}
+
+/** The latest commits fill three quarters of the room, and the rest are evenly spaced. */
+function sampleOf(commits: Ranked[], room: number): Ranked[] {
+  const dense = Math.floor(room * 0.75)
+  const stride = Math.max(1, Math.ceil((commits.length - dense) / (room - dense)))
+  return commits.filter((_, i) => i < dense || (i - dense) % stride === 0)
 }
 
 /** The commits that `tip` has and `base` lacks. */

@@ -28,9 +28,9 @@ export interface SyncOptions<T = Doc>
 export interface SyncSummary {
   /** The root that the sync arrived at here. After a sync both ways, it is the server's too. */
   root: CID
-  /** The documents that were added, changed and removed here, and the bytes received. */
+  /** The documents that were added, changed and removed here, and the bytes received, counted before compression. */
   pulled: { added: number; changed: number; removed: number; bytes: number }
-  /** The commits that the server accepted, and the bytes that carried them. */
+  /** The commits that the server accepted, and the bytes that carried them, counted before compression. */
   pushed: { commits: number; bytes: number }
   /** How many documents had conflicts that `onConflict` resolved. */
   conflicts: number
@@ -43,8 +43,8 @@ export interface SyncStatus {
    * a failure that may pass, and the link tries again by itself. `failed` follows any other. It is final, as is `closed`.
    */
   readonly state: 'connecting' | 'syncing' | 'synced' | 'offline' | 'failed' | 'closed'
-  /** Why the link is `offline` or has `failed`. */
-  readonly error?: Error & { code?: ErrorCode }
+  /** Why the link is `offline` or has `failed`. It has the HTTP `status` if a server or a proxy refused. */
+  readonly error?: Error & { code?: ErrorCode; status?: number }
   /** What the latest sync that succeeded did. */
   readonly last?: SyncSummary
 }

@@ -18,6 +18,8 @@ export class Peer {
   readonly place: string
   /** As of the last exchange. */
   head: ServerHead | undefined
+  /** Whether its last answer said that a push may be compressed. */
+  acceptsGzip = false
   #lastTurn: Promise<unknown> = Promise.resolve()
 
   private constructor(place: string) {

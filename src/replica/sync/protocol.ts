@@ -1,7 +1,10 @@
 /**
  * What the two ends of a sync agree on. Routes are relative to the database's URL, and a token travels as
  * `Authorization: Bearer …`. A refusal is plain text, with its code in `ERROR_HEADER`.
+ *
+ * A page may send only the headers that the server's release allows. So a client says what it understands in `Accept`.
  */
+import type { Violation } from '../../base/errors.js'
 
 export const SYNC_VERSION = 1
 
@@ -23,6 +26,13 @@ export const PUSH_ROUTE = 'sync/push'
 export const EVENTS_ROUTE = 'sync/events'
 
 export const SYNC_CAR_TYPE = 'application/vnd.ipld.car'
+/**
+ * In `Accept`: the CAR may presume that the client holds the trees of earlier commits than those that it names. A client
+ * that has pruned one asks again without this.
+ */
+export const PRESUMING_CAR_TYPE = `${SYNC_CAR_TYPE};presume=ancestors`
+/** In `Accept`: a refusal that is about documents may come as a `Problem`, in dag-json. */
+export const PROBLEM_TYPE = 'application/problem+json'
 export const EVENTS_TYPE = 'text/event-stream'
 
 /** On an answer: the server's commit, unless it has none. On a push: the server's commit that it builds on. */
@@ -36,6 +46,12 @@ export const STAND_IN_HEADER = 'prollydb-stand-in'
 
 /** On a pull's answer: `1` if the request's credentials may try a push, and otherwise `0`. */
 export const CAN_PUSH_HEADER = 'prollydb-can-push'
+
+/** Beside a `CAN_PUSH_HEADER` of `0`: the status that a push would get. */
+export const PUSH_STATUS_HEADER = 'prollydb-push-status'
+
+/** On a pull's answer: the `Content-Encoding` that a push may have. Without it, a push must have none. */
+export const PUSH_ENCODING_HEADER = 'prollydb-push-encoding'
 
 /**
  * On a push: asks to wait in line with other pushes, with `new` or the ticket from the last answer. On `STALE`: a ticket
@@ -57,6 +73,11 @@ export interface PullRequest {
   have: string[]
   /** The root of the last stand-in that the client merged, if it holds it. The server keeps the root, but not the commit. */
   root?: string
+}
+
+export interface Problem extends Violation {
+  /** The message. */
+  detail: string
 }
 
 export interface SyncEvent {

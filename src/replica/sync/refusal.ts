@@ -9,11 +9,17 @@ import {
   StoreError,
   UsageError,
 } from '../../base/errors.js'
-import type { Reply } from '../../http/client.js'
-import { ERROR_HEADER } from './protocol.js'
+import { parseJson } from '../../codec/json/parse.js'
+import { isMap } from '../../codec/value.js'
+import { type Reply, withStatus } from '../../http/client.js'
+import { ERROR_HEADER, type Problem, PROBLEM_TYPE } from './protocol.js'
 
 /** `subject` starts the message. Only a `StoreError` may pass with time. */
 export async function refusalOf(reply: Reply, subject: string): Promise<ProllyError> {
+  return withStatus(await errorIn(reply, subject), reply.status)
+}
+
+async function errorIn(reply: Reply, subject: string): Promise<ProllyError> {
   const { status, headers } = reply
   // A browser shows a redirect as status 0.
   if (status === 0 || (status >= 300 && status < 400))
@@ -25,7 +31,9 @@ export async function refusalOf(reply: Reply, subject: string): Promise<ProllyEr
   if (!code && (status < 300 || status === 404 || status === 405)) {
     return new UsageError('UNSUPPORTED', `${subject}: it is not a prollydb server that syncs (status ${status})`)
   }
-  const message = `${subject}: ${await reply.complaint()}`
+  const isProblem = headers.get('content-type')?.startsWith(PROBLEM_TYPE)
+  const { detail, ...violation }: Partial<Problem> = isProblem ? parseProblem(await reply.text(PROBLEM_TYPE)) : {}
+  const message = `${subject}: ${await reply.complaint(detail)}`
   if (code === 'FORBIDDEN' || status === 401 || status === 403) return new ForbiddenError(message)
   if (code === 'LIMIT_EXCEEDED' || status === 413) return new LimitError(message)
   switch (code) {
@@ -35,7 +43,7 @@ export async function refusalOf(reply: Reply, subject: string): Promise<ProllyEr
     case 'SCHEMA_VIOLATION':
     case 'DUPLICATE_KEY':
     case 'UNIQUE_VIOLATION':
-      return new DocumentError(code, message)
+      return Object.assign(new DocumentError(code, message), violation)
     case 'CORRUPT':
     case 'HASH_MISMATCH':
     case 'MISSING_BLOCK':
@@ -52,6 +60,24 @@ export async function refusalOf(reply: Reply, subject: string): Promise<ProllyEr
       return new UsageError(code, message)
     default:
       return status >= 500 ? new StoreError('NETWORK', message) : new UsageError('INVALID_ARGUMENT', message)
+  }
+}
+
+/** Leaves out whatever is malformed. */
+function parseProblem(text = ''): Problem {
+  let given: unknown
+  try {
+    given = parseJson(text)
+  } catch {
+    // The status and the code still say most of it.
+  }
+  if (!isMap(given)) return { detail: '' }
+  const { detail, collection, ids, fields } = given
+  return {
+    detail: typeof detail === 'string' ? detail : '',
+    ...(typeof collection === 'string' && { collection }),
+    ...(Array.isArray(ids) && { ids }),
+    ...(Array.isArray(fields) && fields.every((field) => typeof field === 'string') && { fields }),
   }
 }
 

@@ -1,22 +1,23 @@
 /** One sync: pull, merge and push, and again for as long as another client's push gets there first. */
-import { AbortError, closedError, ForbiddenError, LimitError, NotFoundError, StoreError } from '../../base/errors.js'
+import { AbortError, closedError, ForbiddenError, NotFoundError, StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
-import { type Digest, toCid } from '../../codec/digest.js'
+import { cidText, type Digest, toCid } from '../../codec/digest.js'
 import type { State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
+import { withStatus } from '../../http/client.js'
 import { hold } from '../../store/store.js'
 import { readCommit } from '../history/history.js'
 import { Sender } from '../history/uncommitted.js'
 import { Merge, type MergeSummary } from '../merge/merge.js'
-import { carLackedBy } from '../transfer/export.js'
-import { type Outgoing, prepareOutgoing } from '../transfer/outgoing.js'
+import type { Manifest } from '../transfer/manifest.js'
+import { prepareOutgoing } from '../transfer/outgoing.js'
 import type { Incoming } from '../transfer/receive.js'
-import { Connection, type Offer } from './connection.js'
-import { commitsSince, isAncestor, pullRequestFor } from './have.js'
+import { Connection, type Offer, type Reading } from './connection.js'
+import { isAncestor, searchHistory } from './have.js'
 import type { SyncSettings, SyncSummary } from './options.js'
 import { Pause } from './waits.js'
 import { Peer, type ServerHead } from './peer.js'
-import { CarUpload } from './upload.js'
+import { Pusher } from './pusher.js'
 
 /** Each lost race is another client's success, so only a crowd that never thins out reaches this. */
 const MAX_RACES = 100
@@ -52,19 +53,22 @@ export async function isAhead({ head, overlay }: State, server: ServerHead): Pro
   return server.root ? head.root !== server.root : (await overlay.contents.names()).length > 0
 }
 
+/** Ends the reading of an offer that has the whole database, while we may yet find a commit in common. */
+class NothingShared extends Error {}
+
 export class Round {
   readonly #queue: WriteQueue
   readonly #connection: Connection
   readonly #settings: SyncSettings
   readonly #peer: Peer
   readonly #task: Task
-  readonly #done: Omit<SyncSummary, 'root'> = {
+  readonly #done: Omit<SyncSummary, 'root' | 'pushed'> = {
     pulled: { added: 0, changed: 0, removed: 0, bytes: 0 },
-    pushed: { commits: 0, bytes: 0 },
     conflicts: 0,
   }
-  #canPush = true
-  #ticket: string | undefined
+  readonly #pusher: Pusher
+  #pushRefusal: Offer['pushRefusal']
+  #mayPresume = true
 
   constructor(queue: WriteQueue, connection: Connection, settings: SyncSettings) {
     this.#queue = queue
@@ -72,6 +76,7 @@ export class Round {
     this.#settings = settings
     this.#peer = Peer.of(queue, settings.url)
     this.#task = new Task(settings)
+    this.#pusher = new Pusher(connection, this.#peer, settings)
   }
 
   /** Without `mustPull`, the server is taken to be where it last was, which saves a request. */
@@ -81,11 +86,14 @@ export class Round {
       for (let races = 0; races < MAX_RACES; races++) {
         const start = performance.now()
         server ??= await this.#pull()
+        const { pushed, landedWrites } = this.#pusher
         // Where the server keeps no line, a second lost race means a crowd, in which a merge is stale before it is sent.
         const outcome = await this.#push(server, races === 0)
-        if (typeof outcome === 'object' && 'root' in outcome) return { root: toCid(outcome.root), ...this.#done }
+        if (typeof outcome === 'object' && 'root' in outcome)
+          return { root: toCid(outcome.root), ...this.#done, pushed }
         server = outcome === 'stale' ? undefined : await this.#takeIfBased(outcome)
-        if (races > 0 && !this.#ticket) await this.#backOff(races, performance.now() - start)
+        if (this.#pusher.landedWrites > landedWrites) races = 0
+        if (races > 0 && !this.#pusher.ticket) await this.#backOff(races, performance.now() - start)
       }
       throw new StoreError(
         'BUSY',
@@ -95,34 +103,54 @@ export class Round {
   }
 
   async #pull(): Promise<ServerHead> {
-    const ask = async (): Promise<Offer> => {
-      const { head, place } = this.#peer
-      const known = head?.isKept ? head.commit : undefined
-      const request = await this.#reading(({ snapshot, head }) =>
-        pullRequestFor({ source: snapshot, tip: head.commit, known, server: new Sender(place) }),
-      )
-      return this.#connection.pull(request, this.#hasMerged, this.#task)
-    }
-    return (await this.#takeIfBased(await ask())) ?? this.#take(await ask())
+    return (await this.#takeIfBased(await this.#askForOffer())) ?? this.#take(await this.#askForOffer())
   }
 
-  readonly #hasMerged = async (commit: Digest): Promise<boolean> =>
-    commit === this.#peer.head?.commit ||
-    this.#reading(({ snapshot, head }) => isAncestor(snapshot, commit, head.commit))
+  async #askForOffer(): Promise<Offer> {
+    const { head, place } = this.#peer
+    const known = head?.isKept ? head.commit : undefined
+    for (let failures = 0; ; failures++) {
+      const { request, isPartial } = await this.#reading(({ snapshot, head }) =>
+        searchHistory(
+          { source: snapshot, tip: head.commit, known, pushed: this.#pusher.lastLanded, server: new Sender(place) },
+          failures,
+        ),
+      )
+      const onManifest = ({ since }: Manifest): void => {
+        if (!since && isPartial) throw new NothingShared()
+      }
+      try {
+        return await this.#connection.pull(request, { ...this.#offerReading(request.have), onManifest })
+      } catch (error) {
+        if (!(error instanceof NothingShared)) throw error
+      }
+    }
+  }
+
+  /** `named` are commits that we are known to have merged, which spares a walk down to them. */
+  #offerReading(named: readonly string[] = []): Reading {
+    const hasMerged = async (commit: Digest): Promise<boolean> =>
+      commit === this.#peer.head?.commit ||
+      named.includes(cidText(commit)) ||
+      this.#reading(({ snapshot, head }) => isAncestor(snapshot, commit, head.commit))
+    return { task: this.#task, mayPresume: this.#mayPresume, hasMerged }
+  }
 
   /** Undefined if `gc` has removed what the offer builds on, so that the server must be told what is left. */
   async #takeIfBased(offer: Offer): Promise<ServerHead | undefined> {
     try {
       return await this.#take(offer)
     } catch (error) {
-      if (offer.incoming?.since && error instanceof NotFoundError && error.code === 'MISSING_BASE') return undefined
-      throw error
+      if (!(offer.incoming?.since && error instanceof NotFoundError && error.code === 'MISSING_BASE')) throw error
+      this.#mayPresume = false
+      return undefined
     }
   }
 
-  async #take({ commit, isKept, canPush, incoming, bytes }: Offer): Promise<ServerHead> {
+  async #take({ commit, isKept, pushRefusal, acceptsGzip, incoming, bytes }: Offer): Promise<ServerHead> {
     const [peer, { pulled }] = [this.#peer, this.#done]
-    this.#canPush = canPush
+    this.#pushRefusal = pushRefusal
+    peer.acceptsGzip = acceptsGzip
     pulled.bytes += bytes
     if (!incoming) {
       if (peer.head && commit === peer.head.commit) return peer.head
@@ -157,19 +185,21 @@ export class Round {
     if (this.#settings.direction === 'pull') return (await states.shown()).head
     const state = await states.latest()
     if (!(await isAhead(state, server))) return state.head
-    if (!this.#canPush) {
+    if (this.#pushRefusal) {
       const { head } = await states.shown()
       if (head.root === server.root) return head
-      throw new ForbiddenError(
+      const error = new ForbiddenError(
         `pulled from ${this.#connection.name}, but it allows no push, so the changes made here were not sent; ` +
           "give the token for writing (a page of another origin must also be named in the server's cors), or ask only to pull with direction: 'pull' (--direction pull)",
       )
+      throw withStatus(error, this.#pushRefusal.status)
     }
     const outgoing = await prepareOutgoing(this.#queue)
     const release = hold(outgoing.source)
     try {
       if (outgoing.commit.digest === server.commit) return outgoing.commit
-      return await this.#send(outgoing, server.commit, wantsOffer)
+      const outcome = await this.#pusher.send(outgoing, server.commit, wantsOffer, this.#offerReading())
+      return outcome === 'accepted' ? outgoing.commit : outcome
     } catch (error) {
       // A reader's own commits may lead to the server's contents, and then nothing is left unsent.
       if (error instanceof ForbiddenError && outgoing.commit.root === server.root) return outgoing.commit
@@ -177,31 +207,6 @@ export class Round {
     } finally {
       release()
     }
-  }
-
-  async #send(
-    outgoing: Outgoing,
-    base: Digest | undefined,
-    wantsOffer: boolean,
-  ): Promise<{ root: Digest } | 'stale' | Offer> {
-    const [{ source, commit }, task, { pushed }] = [outgoing, this.#task, this.#done]
-    const commits = await commitsSince(source, commit.digest, base)
-    let history = true
-    const upload = new CarUpload(() => carLackedBy(outgoing, base ? [base] : [], { task, history }))
-    const push = (): ReturnType<Connection['push']> =>
-      this.#connection.push(upload, { base, ticket: this.#ticket, wantsOffer }, this.#hasMerged, task)
-    const outcome = await push().catch((error: unknown) => {
-      if (!(error instanceof LimitError) || commits.length < 2) throw error
-      // What was too large may be in an earlier commit only, such as a document that has been deleted since.
-      history = false
-      return push()
-    })
-    this.#ticket = typeof outcome === 'object' ? outcome.ticket : undefined
-    if (outcome !== 'accepted') return outcome
-    pushed.commits = commits.length
-    pushed.bytes = upload.bytes
-    this.#peer.head = { commit: commit.digest, root: commit.root, isKept: true }
-    return commit
   }
 
   async #backOff(races: number, tryMs: number): Promise<void> {

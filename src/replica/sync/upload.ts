@@ -2,6 +2,7 @@
 import { concatBytes } from '../../base/bytes.js'
 import { platform } from '../../base/platform.js'
 import type { Upload } from '../../http/client.js'
+import { gzipped } from '../../http/compression.js'
 
 /** Up to this size, a push is sent whole, which costs less than a stream and suits any `fetch`. */
 const SMALL_BYTES = 2 ** 20
@@ -10,34 +11,38 @@ const SENT_BYTES_PER_MS = 10
 const CHECKED_BYTES_PER_MS = 500
 
 export class CarUpload {
-  /** The length of the latest body, so far. */
+  /** The length of the latest CAR, so far. */
   bytes = 0
+  /** The same, as it travels. */
+  sentBytes = 0
+  readonly isGzipped: boolean
   /** Why the body could not be made. `fetch` reports that as a failure of the network. */
   failure: Error | undefined
   readonly #write: () => AsyncGenerator<Uint8Array>
   #chunks: AsyncGenerator<Uint8Array> | undefined
 
-  constructor(write: () => AsyncGenerator<Uint8Array>) {
+  constructor(write: () => AsyncGenerator<Uint8Array>, isGzipped: boolean) {
     this.#write = write
+    this.isGzipped = isGzipped
   }
 
   readonly body: Upload = async (allow) => {
     this.close()
-    this.bytes = 0
-    const chunks = (this.#chunks = this.#write())
+    this.bytes = this.sentBytes = 0
+    const chunks = (this.#chunks = this.isGzipped ? gzipped(this.#counted()) : this.#counted())
     const next = async (): Promise<Uint8Array | undefined> => {
       const step = await chunks.next().catch((error: Error) => Promise.reject((this.failure = error)))
       if (step.done || chunks !== this.#chunks) return undefined
-      this.bytes += step.value.length
+      this.sentBytes += step.value.length
       return step.value
     }
     const first: Uint8Array[] = []
-    while (this.bytes <= SMALL_BYTES || !platform.streamsUploads) {
+    while (this.sentBytes <= SMALL_BYTES || !platform.streamsUploads) {
       const chunk = await next()
       if (chunk) first.push(chunk)
       else {
-        allow(this.bytes / SENT_BYTES_PER_MS)
-        return (this.bytes <= SMALL_BYTES ? concatBytes(first) : new Blob(first as BlobPart[])) as BodyInit
+        allow(this.sentBytes / SENT_BYTES_PER_MS + this.bytes / CHECKED_BYTES_PER_MS)
+        return (this.sentBytes <= SMALL_BYTES ? concatBytes(first) : new Blob(first as BlobPart[])) as BodyInit
       }
     }
     return new ReadableStream<Uint8Array>({
@@ -53,6 +58,13 @@ export class CarUpload {
         else controller.close()
       },
     })
+  }
+
+  async *#counted(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of this.#write()) {
+      this.bytes += chunk.length
+      yield chunk
+    }
   }
 
   /** Lets go of the snapshot that an unfinished body reads. */

@@ -11,6 +11,7 @@ import { HEADER_KEY } from '../../index/keyspace.js'
 import { hold } from '../../store/store.js'
 import { Tree } from '../../tree/tree.js'
 import { type Block, Walk, type WalkOptions } from '../../tree/walk/walk.js'
+import { type Differences, differencesOf } from './differences.js'
 import type { ExportSettings } from './export-options.js'
 import { encodeManifest } from './manifest.js'
 import type { Outgoing } from './outgoing.js'
@@ -32,7 +33,8 @@ export async function* writeExport(
   async function* car(): AsyncGenerator<Uint8Array> {
     const selector = new Selector(outgoing)
     const selection = await selector.lackedBy(since ? await selector.holdingsOf(since) : { commits: [] }, history)
-    yield* writeCar(outgoing, selection, { task, meter: new Meter(budget, UNLIMITED) })
+    const differences = await differencesOf(outgoing, selection, 'optional', task)
+    yield* writeCar(outgoing, selection, differences, { task, meter: new Meter(budget, UNLIMITED) })
   }
   const release = hold(outgoing.source)
   try {
@@ -52,53 +54,64 @@ export interface LackedOptions {
   root?: Digest
   /** By default true. */
   history?: boolean
+  /** Whether the receiver may be taken to hold the trees of earlier commits than those that it named. */
+  presumes: boolean
 }
 
 /** A CAR of what a holder of the commits in `have`, newest first, and of their contents lacks. Unknown ones are ignored. */
 export async function* carLackedBy(
   outgoing: Outgoing,
   have: readonly Digest[],
-  { task, root, history = true }: LackedOptions,
+  { task, root, history = true, presumes }: LackedOptions,
 ): AsyncGenerator<Uint8Array> {
   const release = hold(outgoing.source)
   try {
     const selector = new Selector(outgoing)
     const selection = await selector.lackedBy(await selector.holdingsAmong(have, root), history)
-    yield* writeCar(outgoing, selection, { task, meter: new Meter(undefined, UNLIMITED) })
+    const differences = await differencesOf(outgoing, selection, presumes ? 'all' : 'none', task)
+    yield* writeCar(outgoing, selection, differences, { task, meter: new Meter(undefined, UNLIMITED) })
   } finally {
     release()
   }
 }
 
-const FEW_TREES = 16
-
 async function* writeCar(
   { contents: { tree }, source, commit }: Outgoing,
   { commits, roots, since }: Selection,
+  { trees, presumed, optional }: Differences,
   plan: WalkOptions,
 ): AsyncGenerator<Uint8Array> {
   const base = since ? (await Contents.open(tree.nodes, since)).tree : undefined
-  const manifest = encodeManifest({ head: commit.digest, roots, since })
+  const required = roots.filter((root) => !optional.has(root))
+  const manifest = encodeManifest({
+    head: commit.digest,
+    roots: required,
+    since,
+    presumed,
+    optional: [...optional.values()],
+  })
 
   const header = new ByteWriter()
   writeCarHeader(header, [toCid(commit.root), toCid(manifest.digest)])
   yield header.view()
 
-  const walk = new Walk(source, plan)
+  const walk = new Walk(source, { ...plan, exceptLinksIn: base })
   async function* blocks(): AsyncGenerator<Block[]> {
     // Every read starts with these, so a reader of a hosted file finds them in its first request.
     const toMetadata = base ? [] : await tree.pathTo(HEADER_KEY)
     yield* walk.blocks([manifest, ...toMetadata.map(({ node }) => node)])
     plan.task.begin('exporting', 'entries', base || roots.length > 1 ? undefined : tree.root.count)
-    // Each tree is written as its difference from the one before, which may repeat a block of the base that an edit
-    // brought back. So a few trees are each compared with the base itself.
-    let previous = base
     const nodes = base ? tree.nodes : tree.nodes.forOnePass()
-    for (const root of base ? roots.toReversed() : roots) {
-      const next = await Tree.load(nodes, root)
-      yield* walk.tree(next, previous)
-      if (!base || roots.length > FEW_TREES) previous = next
+    const difference = async (root: Digest): Promise<AsyncGenerator<Block[]>> => {
+      const [next, ...bases] = await Promise.all(
+        [root, ...trees.get(root)!].map(async (each) => Tree.load(nodes, each)),
+      )
+      return walk.tree(next, ...bases)
     }
+    for (const root of trees.keys()) if (!optional.has(root)) yield* await difference(root)
+    // These come last, in case one of their roots is also a node of a required tree.
+    for (const root of optional.keys())
+      for await (const batch of await difference(root)) yield batch.filter(({ digest }) => !optional.has(digest))
     yield* walk.blocks(commits)
   }
   for await (const batch of blocks()) {

@@ -2,6 +2,7 @@
 import { corrupt } from '../../base/errors.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, digestOf, toCid } from '../../codec/digest.js'
+import type { Value } from '../../codec/value.js'
 import { namedDigest, readTyped } from '../history/history.js'
 
 export interface Manifest {
@@ -11,15 +12,27 @@ export interface Manifest {
   roots: Digest[]
   /** For an incremental file, the root whose blocks it leaves out. */
   since?: Digest
+  /** The roots of earlier commits than that of `since`, whose blocks it leaves out too. */
+  presumed: Digest[]
+  /**
+   * The root blocks of more trees. If there are any, only those trees lack blocks of `presumed`, and a reader may do
+   * without them. They are here alone, since earlier releases take any root that they find for a whole tree.
+   */
+  optional: Uint8Array[]
 }
 
-export function encodeManifest({ head, roots, since }: Manifest): { digest: Digest; bytes: Uint8Array } {
+export function encodeManifest({ head, roots, since, presumed, optional }: Manifest): {
+  digest: Digest
+  bytes: Uint8Array
+} {
   const bytes = encode({
     type: 'history',
     version: 1,
     head: toCid(head),
     roots: roots.map((root) => toCid(root)),
     since: since && toCid(since).bytes,
+    presumed: presumed.length > 0 ? presumed.map((root) => toCid(root).bytes) : undefined,
+    optional: optional.length > 0 ? optional : undefined,
   })
   return { digest: digestOf(bytes), bytes }
 }
@@ -29,10 +42,18 @@ export function decodeManifest(bytes: Uint8Array): Manifest | undefined {
   const fields = readTyped(bytes, 'history')
   if (!fields) return undefined
   const what = "the file's history block"
-  if (!Array.isArray(fields.roots)) throw corrupt(`${what} is malformed`)
+  const { optional = [] } = fields
+  if (!Array.isArray(optional) || !optional.every((block) => block instanceof Uint8Array))
+    throw corrupt(`${what} is malformed`)
+  const listed = (list: unknown): Digest[] => {
+    if (!Array.isArray(list)) throw corrupt(`${what} is malformed`)
+    return list.map((root: Value) => namedDigest(root, what))
+  }
   return {
     head: namedDigest(fields.head, what),
-    roots: fields.roots.map((root) => namedDigest(root, what)),
+    roots: listed(fields.roots),
     since: fields.since === undefined ? undefined : namedDigest(fields.since, what),
+    presumed: listed(fields.presumed ?? []),
+    optional,
   }
 }

@@ -7,7 +7,7 @@ import { hostFiles } from '../../base/platform.js'
 import { type ByteSource, isByteSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { type CarStream, readCar } from '../../codec/car/read.js'
-import { cidText, DAG_CBOR, type Digest, ownDigest, verified } from '../../codec/digest.js'
+import { cidText, DAG_CBOR, type Digest, digestOf, ownDigest, verified } from '../../codec/digest.js'
 import { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
@@ -18,7 +18,7 @@ import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { readTyped } from '../history/history.js'
 import { Sender } from '../history/uncommitted.js'
-import { decodeManifest } from './manifest.js'
+import { decodeManifest, type Manifest } from './manifest.js'
 import { prepareOutgoing } from './outgoing.js'
 import { MergeNodeReader } from './read-ahead.js'
 
@@ -32,14 +32,13 @@ export interface ReceiveOptions {
 }
 
 /** The other side of a merge or a diff. */
-export interface Incoming {
+export interface Incoming extends Partial<Pick<Manifest, 'since' | 'presumed' | 'optional'>> {
   root: Digest
   /** Absent if it came with no history. */
   commit?: Digest
   sender: Sender
   /** The roots whose trees must all be there, newest first. Absent where any may have been pruned. */
   roots?: Digest[]
-  since?: Digest
   /** Whether each of its blocks has been checked against its digest. */
   isHashed: boolean
   budget: Budget | undefined
@@ -48,8 +47,13 @@ export interface Incoming {
   close(): void
 }
 
+interface CarOptions extends ReceiveOptions {
+  /** Sees the history block as soon as it arrives, and may throw to read no more. */
+  onManifest?: (manifest: Manifest) => void
+}
+
 /** Every block of the file is hashed and set aside; nothing reaches the store from here. */
-export async function receiveCar(input: ByteSource | string, options: ReceiveOptions, task: Task): Promise<Incoming> {
+export async function receiveCar(input: ByteSource | string, options: CarOptions, task: Task): Promise<Incoming> {
   if (typeof input !== 'string' && !isByteSource(input)) {
     throw invalidArgument('the other database must be a CAR (a path, bytes or a stream) or an open database')
   }
@@ -75,7 +79,7 @@ export async function receiveCar(input: ByteSource | string, options: ReceiveOpt
               await importing('the Go format', import('../go/import.js'))
             ).readGoCar(car, Object.assign(Draft.empty(scratch), { task }), meter, options),
           }
-        : await stage(car, staged, meter, name)
+        : await stage(car, staged, { meter, name, onManifest: options.onManifest })
     return {
       ...contents,
       sender: new Sender(),
@@ -97,9 +101,8 @@ const GO_DIGEST_BYTES = 20
 async function stage(
   car: CarStream,
   staged: StagedBlocks,
-  meter: Meter,
-  name: string,
-): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since'>> {
+  { meter, name, onManifest }: { meter: Meter; name: string } & Pick<CarOptions, 'onManifest'>,
+): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since' | 'presumed' | 'optional'>> {
   const [root, second] = car.roots.map(ownDigest)
   if (!root) throw new DataError('NOT_A_DATABASE', `${name} is not a database: its first root is not a tree of ours`)
   for await (const batch of car.batches) {
@@ -107,6 +110,8 @@ async function stage(
       meter.charge(bytes.length)
       if (digest === undefined) throw corrupt(`${name} holds a block under a hash other than a full SHA-256`)
       staged.put(digest, verified(bytes, digest, codec))
+      const early = onManifest && digest === second && decodeManifest(bytes)
+      if (early) onManifest(early)
     }
   }
   const secondBlock = second && (await mustGet(staged, second))
@@ -120,6 +125,8 @@ async function stage(
     commit: manifest?.head,
     roots: [...new Set([root, ...(manifest?.roots ?? [])])],
     since: manifest?.since,
+    presumed: manifest?.presumed,
+    optional: manifest?.optional,
   }
 }
 
@@ -146,14 +153,7 @@ const CACHE_BYTES = 2 ** 20
 
 /** The incoming database, read with every check. Throws if it builds on a root that `ours` lacks. */
 export async function openIncoming(incoming: Incoming, ours: BlockSource): Promise<Contents> {
-  if (incoming.since && !(await getIfHeld(ours, incoming.since))) {
-    const needed = cidText(incoming.since)
-    throw new NotFoundError(
-      'MISSING_BASE',
-      `the file holds only the changes since root ${needed}, which this database lacks; merge an export that has that root first`,
-    )
-  }
-  const source = incoming.blocksWith(ours)
+  const source = await completedBy(ours, incoming)
   const Reader = source.roundTrips && !source.roundTrips.readsOnward ? MergeNodeReader : NodeReader
   return Contents.open(
     new Reader(source, {
@@ -162,6 +162,27 @@ export async function openIncoming(incoming: Incoming, ours: BlockSource): Promi
       cache: new NodeCache(CACHE_BYTES),
     }),
     incoming.root,
+  )
+}
+
+/** Its blocks with ours. Its optional trees are there only if ours complete them. */
+async function completedBy(ours: BlockSource, incoming: Incoming): Promise<BlockSource> {
+  const { since, presumed = [], optional = [] } = incoming
+  if (since && !(await getIfHeld(ours, since))) throw lacking(since)
+  const source = incoming.blocksWith(ours)
+  for (const root of presumed) {
+    if (await getIfHeld(ours, root)) continue
+    if (optional.length === 0) throw lacking(root)
+    return source
+  }
+  const roots = new Map(optional.map((block) => [digestOf(block), block]))
+  return roots.size > 0 ? layered({ get: (digest) => roots.get(digest) }, source) : source
+}
+
+function lacking(root: Digest): NotFoundError {
+  return new NotFoundError(
+    'MISSING_BASE',
+    `the file holds only the changes since root ${cidText(root)}, which this database lacks; merge an export that has that root first`,
   )
 }
 

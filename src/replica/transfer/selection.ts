@@ -14,6 +14,8 @@ export interface Holdings {
   commits: readonly Digest[]
   /** A root whose blocks both have. */
   root?: Digest
+  /** Commits whose trees it has too. */
+  vouched?: readonly Digest[]
 }
 
 /** What an export carries. */
@@ -24,6 +26,8 @@ export interface Selection {
   roots: Digest[]
   /** The root whose blocks stay behind. */
   since?: Digest
+  /** Commits whose trees the receiver has. */
+  vouched: ReadonlySet<Digest>
 }
 
 /** How much depth is searched, below the latest commit of a root, for earlier commits of it. */
@@ -42,13 +46,18 @@ export class Selector {
   }
 
   /** All that a receiver with these holdings lacks. Without `history`, only the exported tree travels. */
-  async lackedBy({ commits: known, root: since }: Holdings, history: boolean): Promise<Selection> {
+  async lackedBy({ commits: known, root: since, vouched }: Holdings, history: boolean): Promise<Selection> {
     const { source, commit: tip } = this.#outgoing
     const { commits: lacked, bases } = await this.#graph.since([tip.digest], known)
     // A copy that was taken before its root was committed has that commit's parents, but not the commit itself.
     const earlier = [...lacked, ...bases.filter(({ root }) => root === since)]
     const commits = [tip, ...earlier.filter(({ digest }) => digest !== tip.digest)]
-    return { commits, roots: await heldRoots(source, history ? [tip, ...lacked] : [tip]), since }
+    return {
+      commits,
+      roots: await heldRoots(source, history ? [tip, ...lacked] : [tip]),
+      since,
+      vouched: new Set(vouched),
+    }
   }
 
   /**
@@ -79,7 +88,8 @@ export class Selector {
     const commits = known.map(({ digest }) => digest)
     const roots = known.sort((a, b) => b.depth - a.depth).map(({ root }) => root)
     for (const root of claimedRoot ? [claimedRoot, ...roots] : roots) {
-      if (await this.#readClaimed(root, async () => Contents.open(contents.tree.nodes, root))) return { commits, root }
+      if (await this.#readClaimed(root, async () => Contents.open(contents.tree.nodes, root)))
+        return { commits, root, vouched: claimed }
     }
     return { commits }
   }

@@ -7,6 +7,8 @@ import {
   CAN_PUSH_HEADER,
   COMMIT_HEADER,
   ERROR_HEADER,
+  PUSH_ENCODING_HEADER,
+  PUSH_STATUS_HEADER,
   STAND_IN_HEADER,
   TICKET_HEADER,
 } from '../../replica/sync/protocol.js'
@@ -21,6 +23,8 @@ const EXPOSED = [
   TICKET_HEADER,
   STAND_IN_HEADER,
   CAN_PUSH_HEADER,
+  PUSH_STATUS_HEADER,
+  PUSH_ENCODING_HEADER,
   ERROR_HEADER,
 ]
 /** Spares a page the preflight before each pull and push. */
@@ -63,7 +67,7 @@ export class Access {
     if (!allowed) return {}
     return {
       'access-control-allow-origin': allowed,
-      'access-control-allow-headers': `accept, authorization, cache-control, content-type, ${COMMIT_HEADER}, ${TICKET_HEADER}`,
+      'access-control-allow-headers': `accept, authorization, cache-control, content-encoding, content-type, ${COMMIT_HEADER}, ${TICKET_HEADER}`,
       'access-control-max-age': PREFLIGHT_SECONDS,
       'access-control-expose-headers': EXPOSED.join(', '),
     }

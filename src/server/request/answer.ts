@@ -43,6 +43,11 @@ export function refusal(status: number, code: ErrorCode, message: string, header
   return new Refusal(status, message, { [ERROR_HEADER]: code, ...headers })
 }
 
+/** Whether the request's `Accept` lists this very type. */
+export function accepts({ headers }: IncomingMessage, type: string): boolean {
+  return (headers.accept ?? '').replaceAll(' ', '').split(',').includes(type)
+}
+
 export function forbidden(message: string): Refusal {
   return refusal(403, 'FORBIDDEN', message)
 }

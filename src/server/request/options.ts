@@ -34,7 +34,7 @@ export interface ServeOptions {
    * `writeToken`, a push needs both. A push that it approves may still fail the checks that follow, or lose a race.
    */
   authorize?: (push: Push) => boolean | Promise<boolean>
-  /** The largest push. By default 256 MiB. */
+  /** The largest push, counted before compression. By default 256 MiB. */
   maxPushBytes?: number
   /** How many pushes may be received at once. By default 16. */
   maxPushes?: number

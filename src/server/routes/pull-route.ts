@@ -5,18 +5,22 @@ import { Task } from '../../base/task.js'
 import { fromUtf8 } from '../../base/text.js'
 import { cidText, type Digest, parseRoot } from '../../codec/digest.js'
 import { type Doc, isMap } from '../../codec/value.js'
+import { GZIP } from '../../http/compression.js'
 import {
   CAN_PUSH_HEADER,
   COMMIT_HEADER,
   MAX_HAVE,
+  PRESUMING_CAR_TYPE,
+  PUSH_ENCODING_HEADER,
+  PUSH_STATUS_HEADER,
   STAND_IN_HEADER,
   SYNC_CAR_TYPE,
   SYNC_VERSION,
 } from '../../replica/sync/protocol.js'
 import { carLackedBy } from '../../replica/transfer/export.js'
-import { type Answered, type Call, refusal } from '../request/answer.js'
+import { accepts, type Answered, type Call, type Refusal, refusal } from '../request/answer.js'
 import { type Limits, Turns, whenAborted, withTimeLimit } from '../request/limits.js'
-import { readBody } from '../request/send.js'
+import { compressedFor, readBody } from '../request/send.js'
 import type { Served } from '../request/served.js'
 
 /** Twice what the longest list of commits takes. */
@@ -38,25 +42,34 @@ export class PullRoute {
     this.#turns = new Turns(limits.maxPulls, limits.timeout, 'pulls')
   }
 
-  async answer({ request, signal }: Call, canPush: boolean): Promise<Answered> {
+  /** `objection` is what a push from this client would meet. */
+  async answer(call: Call, objection: Refusal | undefined): Promise<Answered> {
+    const { request, signal } = call
     const task = new Task({ signal: withTimeLimit(signal, this.#limits.timeout) })
     const fields = await readJson(request, task).catch((error: unknown) => {
       throw error instanceof AbortError ? refusal(408, 'NETWORK', 'the request took too long to arrive') : error
     })
-    return this.lackedBy(parseRequest(fields), signal, canPush)
+    return this.lackedBy(parseRequest(fields), call, objection)
   }
 
-  async lackedBy({ have, root }: Held, signal: AbortSignal, canPush: boolean): Promise<Answered> {
+  async lackedBy({ have, root }: Held, { request, signal }: Call, objection?: Refusal): Promise<Answered> {
     whenAborted(signal, await this.#turns.take(signal))
     const outgoing = await this.#served.outgoing()
-    const headers: OutgoingHttpHeaders = { [CAN_PUSH_HEADER]: canPush ? '1' : '0' }
+    const headers: OutgoingHttpHeaders = objection
+      ? { [CAN_PUSH_HEADER]: '0', [PUSH_STATUS_HEADER]: objection.status }
+      : { [CAN_PUSH_HEADER]: '1', [PUSH_ENCODING_HEADER]: GZIP }
     if (outgoing) headers[COMMIT_HEADER] = cidText(outgoing.commit.digest)
     if (outgoing && !outgoing.recorded) headers[STAND_IN_HEADER] = '1'
     if (!outgoing || have.includes(outgoing.commit.digest)) return { status: 204, headers }
     const deadline = withTimeLimit(signal, this.#limits.pullTimeout)
     const task = new Task({ signal: deadline })
-    const car = carLackedBy(outgoing, have, { task, root, history: this.#served.hasHistory })
-    return { status: 200, headers: { ...headers, 'content-type': SYNC_CAR_TYPE }, stream: gathered(car), deadline }
+    const presumes = accepts(request, PRESUMING_CAR_TYPE)
+    const car = carLackedBy(outgoing, have, { task, root, history: this.#served.hasHistory, presumes })
+    return {
+      status: 200,
+      ...compressedFor(request, { ...headers, 'content-type': SYNC_CAR_TYPE }, gathered(car)),
+      deadline,
+    }
   }
 }
 

@@ -1,16 +1,24 @@
 /** `POST /sync/push`: a CAR is set aside, approved, and only then checked and saved in its turn among the writes. */
-import { AbortError, DataError, ProllyError, StoreError } from '../../base/errors.js'
+import { AbortError, DataError, DocumentError, ProllyError, StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { cidText, type Digest } from '../../codec/digest.js'
+import { stringifyJson } from '../../codec/json/print.js'
 import { Wholeness } from '../../db/upkeep/wholeness.js'
 import { type RootedState, sourceOf } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { fastForward, planFastForward } from '../../replica/merge/fast-forward.js'
-import { COMMIT_HEADER, STALE, SYNC_CAR_TYPE, TICKET_HEADER } from '../../replica/sync/protocol.js'
+import {
+  COMMIT_HEADER,
+  type Problem,
+  PROBLEM_TYPE,
+  STALE,
+  SYNC_CAR_TYPE,
+  TICKET_HEADER,
+} from '../../replica/sync/protocol.js'
 import { type Incoming, openIncoming, receiveCar } from '../../replica/transfer/receive.js'
 import { OVER_LIMIT } from '../../store/hosted/protocol.js'
 import { hold } from '../../store/store.js'
-import { type Answered, busy, type Call, Refusal, refusal } from '../request/answer.js'
+import { accepts, type Answered, busy, type Call, Refusal, refusal } from '../request/answer.js'
 import { type Limits, Turns, withTimeLimit } from '../request/limits.js'
 import { streamBody } from '../request/send.js'
 import { approve, type Authorize } from './approval.js'
@@ -66,7 +74,7 @@ export class PushRoute {
     if (commit) return { status: 200, headers: { [COMMIT_HEADER]: cidText(commit) }, body: '' }
 
     request.resume()
-    const lacked = base && (await this.#pulls.lackedBy({ have: [base] }, signal, true))
+    const lacked = base && (await this.#pulls.lackedBy({ have: [base] }, call))
     if (lacked && lacked.stream) return { ...lacked, status: STALE }
     const current = (await this.#queue.states.latest()).head.commit
     const headers = current ? { [COMMIT_HEADER]: cidText(current) } : {}
@@ -84,7 +92,7 @@ export class PushRoute {
       incoming = await receiveCar(body, { budget: { bytes: maxPushBytes } }, task)
       return await this.#take(call, incoming, task)
     } catch (error) {
-      if (!(error instanceof AbortError)) throw asRefusal(error)
+      if (!(error instanceof AbortError)) throw asRefusal(error, call)
       throw refusal(OVER_LIMIT, 'LIMIT_EXCEEDED', `the push took over the limit of ${pushTimeout} ms`)
     } finally {
       incoming?.close()
@@ -133,11 +141,16 @@ function damaged(cause: DataError): Error {
 }
 
 /** Faults of the push go to the client. Those of the store stay errors, since they may name paths and hosts. */
-function asRefusal(error: unknown): unknown {
+function asRefusal(error: unknown, { request }: Call): unknown {
   if (!(error instanceof ProllyError)) return error
   const { code, message, cause } = error as ProllyError
   // The reader of a CAR wraps what its input throws.
   if (cause instanceof Refusal) return cause
   if (code === 'BUSY') return busy('the database is busy')
+  if (error instanceof DocumentError && error.collection !== undefined && accepts(request, PROBLEM_TYPE)) {
+    const { collection, ids = [], fields = [] } = error
+    const problem = stringifyJson({ detail: message, collection, ids, fields } satisfies Problem)
+    return refusal(422, code, problem, { 'content-type': PROBLEM_TYPE })
+  }
   return error instanceof StoreError || code === 'CLOSED' ? error : refusal(422, code, message)
 }

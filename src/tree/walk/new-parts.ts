@@ -87,7 +87,7 @@ export class NewParts {
   }
 }
 
-function linksAt(node: Node, entry: number): boolean {
+export function linksAt(node: Node, entry: number): boolean {
   return isOwnLink(node.bytes, node.keyEnd(entry))
 }
 

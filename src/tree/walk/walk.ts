@@ -2,12 +2,13 @@
 import type { CID } from 'multiformats/cid'
 import type { Meter } from '../../base/limits.js'
 import type { Task } from '../../base/task.js'
-import { DAG_CBOR, DAG_PB, type Digest, digestIn } from '../../codec/digest.js'
+import { DAG_CBOR, DAG_PB, type Digest, digestIn, isOwnLink, readOwnLink } from '../../codec/digest.js'
 import { type Batch, type BlockSink, type BlockSource, getIfHeld, missingBlock, mustGet } from '../../store/store.js'
 import type { Tree } from '../tree.js'
 import { BlockSet } from './block-set.js'
 import { linksIn, linksInCbor } from './links.js'
 import { NewParts } from './new-parts.js'
+import { UnsharedParts } from './unshared-parts.js'
 
 export interface Block {
   digest: Digest
@@ -21,6 +22,8 @@ export interface WalkOptions {
   meter?: Meter
   /** Linked blocks that the receiver holds already, with all below them. */
   except?: BlockSource
+  /** A tree that the receiver holds. A link that a document has there too is not followed. */
+  exceptLinksIn?: Tree
   /** Whether an attachment with a part missing is an error. Any other link may lead nowhere. */
   wholeFiles?: boolean
   /** How many blocks it remembers before it stops adding nodes and documents to them. */
@@ -61,13 +64,19 @@ export class Walk {
   }
 
   /**
-   * The nodes, documents and linked blocks that `tree` has and `base` lacks. What a document links to comes before it,
-   * so a file of these blocks cannot be cut short without losing one that is required.
+   * The nodes, documents and linked blocks that `tree` has and every base lacks. What a document links to comes before
+   * it, so a file of these blocks cannot be cut short without losing one that is required.
    */
-  async *tree(tree: Tree, base?: Tree): AsyncGenerator<Block[]> {
-    if (tree.root.digest === base?.root.digest) return
+  async *tree(tree: Tree, base?: Tree, ...others: Tree[]): AsyncGenerator<Block[]> {
+    const { task } = this.#options
+    const bases = base ? [base, ...others] : others
+    if (bases.some(({ root }) => root.digest === tree.root.digest)) return
     this.#add(tree.root.digest, DAG_CBOR, tree.root.bytes)
-    for (const parts = new NewParts(tree, { task: this.#options.task, base, upTo: 'document' }); ;) {
+    const parts =
+      bases.length > 1
+        ? new UnsharedParts(tree, bases, task)
+        : new NewParts(tree, { task, base: bases[0], upTo: 'document' })
+    for (;;) {
       const next = parts.next()
       const part = next instanceof Promise ? await next : next
       if (part === 'done') break
@@ -78,7 +87,7 @@ export class Walk {
         const bytes = found instanceof Promise ? await found : found
         this.#options.onContent?.(bytes)
         const links = linksInCbor(bytes)
-        if (links.length > 0) yield* this.links(links)
+        if (links.length > 0) yield* this.links(await this.#newLinks(parts.key, links))
         this.#addFromTree(digest, bytes)
       }
       if (this.#batchBytes >= BATCH_BYTES) yield this.#take()
@@ -108,6 +117,13 @@ export class Walk {
       if (task.tick()) await task.pause()
     }
     yield this.#take()
+  }
+
+  async #newLinks(key: Uint8Array, links: CID[]): Promise<CID[]> {
+    const entry = await this.#options.exceptLinksIn?.get(key)
+    if (!entry || !isOwnLink(entry, 0)) return links
+    const held = new Set(linksInCbor(await mustGet(this.#source, readOwnLink(entry, 0))).map(String))
+    return links.filter((link) => !held.has(String(link)))
   }
 
   #add(digest: Digest, codec: number, bytes: Uint8Array): void {
