@@ -88,7 +88,7 @@ test('two pages edit offline, and converge although the server is killed in the 
     const onward = forward(new URL(request.url!, server.url), { method, headers, agent: false }, (answer) =>
       answer.on('error', () => response.destroy()).pipe(response.writeHead(answer.statusCode!, answer.headers)),
     ).on('error', () => response.destroy())
-    const interrupt = body.length > 100_000 && onHalfPushed
+    const interrupt = headers['content-encoding'] === 'gzip' && body.length > 20_000 && onHalfPushed
     if (!interrupt) return void onward.end(body)
     onHalfPushed = undefined
     onward.write(body.subarray(0, body.length >> 1), () => void interrupt())
