@@ -9,6 +9,7 @@ const FAULTS = [
 
 /** These replace modules or globals, or rely on the portable platform, which loading the Node entry point replaces. */
 const ISOLATED = [
+  'test/faults/folder/power-cut.test.ts',
   'test/{engine/write/callback-guard,ingest/portable,store/indexed-db,store/stores,engine/live/live}.test.ts',
 ]
 

@@ -14,7 +14,7 @@ const ORDER = {
   server: '. routes request',
   db: 'open . upkeep files',
   replica: 'sync . merge transfer go history',
-  'replica/merge': '. causal values',
+  'replica/merge': '. ancestry trace values',
   collection: '. loading read review define conversion access',
   ingest: '. exports csv json input',
   engine: 'live write define draft entries update state overlay',

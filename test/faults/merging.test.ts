@@ -1,10 +1,8 @@
-/** The longer simulation of merges. `MERGE_SEEDS` sets how many groups run, and `SEED` the first of them. */
+/** A longer simulation of merges. `npm run test:merges` runs a far longer one. */
 import { expect, test } from 'vitest'
 import { simulate } from '../replica/merge/simulation/simulate.js'
 
-const SEEDS = Number(process.env.MERGE_SEEDS ?? 150)
-
-test(`${SEEDS} groups of copies merge as the model allows`, { timeout: 60_000 + SEEDS * 1000 }, async () => {
-  const tally = await simulate(Number(process.env.SEED ?? 1000), SEEDS)
-  expect(tally['three-way']).toBeGreaterThan(0)
+test('150 groups of copies merge as the model allows', { timeout: 210_000 }, async () => {
+  const tally = await simulate(1000, 150)
+  expect(Object.keys(tally)).toEqual(expect.arrayContaining(['three-way', 'guess']))
 })

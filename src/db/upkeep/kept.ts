@@ -8,7 +8,7 @@ import { CommitGraph } from '../../replica/history/graph.js'
 import { heldRoots } from '../../replica/history/held-roots.js'
 import type { StoredCommit } from '../../replica/history/history.js'
 import { type Pin, readPins } from '../../replica/history/pins.js'
-import { hasOneBase } from '../../replica/merge/causal/traced.js'
+import { hasOneBase } from '../../replica/merge/ancestry/masks.js'
 import type { BlockSource, Head } from '../../store/store.js'
 
 export interface Kept {

@@ -116,6 +116,30 @@ export class CommitGraph {
     return split
   }
 
+  /**
+   * A shortcut for a copy that keeps taking from one other. If our last merge took in a commit that is the only base,
+   * this finds it without reading the rest of our history, which is then cut. We hold all of our own ancestors, so a
+   * commit that we lack is theirs alone.
+   */
+  async splitAtLastMerge(ourTip: Digest, theirTip: Digest, held: BlockSource): Promise<Split | undefined> {
+    const ours = [await this.get(ourTip)]
+    while (ours.at(-1)!.parents.length === 1 && ours.length < PATIENCE)
+      ours.push(await this.get(ours.at(-1)!.parents[0]))
+    const { parents } = ours.at(-1)!
+    if (parents.length < 2) return undefined
+    const lacked = new Set<Digest>()
+    const reached = new Set([theirTip])
+    for (const digest of reached) {
+      if (await getIfHeld(held, digest)) continue
+      lacked.add(digest)
+      for (const parent of (await this.get(digest)).parents) reached.add(parent)
+    }
+    const taken = parents.filter((parent) => reached.has(parent))
+    if (taken.length !== 1) return undefined
+    const { commits, bases } = await this.since([theirTip], taken)
+    return commits.length === lacked.size ? { ours, theirs: commits, bases, cut: 'ours' } : undefined
+  }
+
   /** The commits that `tips` reach and `known` do not, children first, and the latest that both reach. */
   async since(tips: readonly Digest[], known: readonly Digest[]): Promise<{ commits: Ranked[]; bases: Ranked[] }> {
     const { ours, bases } = await this.split(tips, known, { theirs: 0 })
@@ -164,6 +188,11 @@ export function byDigest(a: StoredCommit, b: StoredCommit): number {
   return a.digest < b.digest ? -1 : Number(a.digest > b.digest)
 }
 
+/** An order that both sides agree on, and that a rehearsal shares with its merge although their commits' nonces differ. */
+export function byContents(a: StoredCommit, b: StoredCommit): number {
+  return a.root === b.root ? byDigest(a, b) : a.root < b.root ? -1 : 1
+}
+
 /** Visits commits deepest first. By then each has gathered the marks, which are bits, that its children passed down. */
 export class Descent {
   readonly #graph: CommitGraph
@@ -206,3 +235,6 @@ export class Descent {
     this.#waiting.splice(this.#waiting.findLastIndex(isBelow) + 1, 0, commit)
   }
 }
+
+/** How far past its bases a split follows one side. */
+export const PATIENCE = 256

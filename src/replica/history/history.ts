@@ -10,11 +10,11 @@ import { encode } from '../../codec/cbor/encode.js'
 import { cidText, DAG_CBOR, type Digest, digestIn, digestOf, toCid } from '../../codec/digest.js'
 import { asLink, type Doc, isMap, type Value } from '../../codec/value.js'
 import { type BlockSource, mustGet } from '../../store/store.js'
-import { type Decisions, parseDecisions } from './decisions.js'
+import { encodeMergeRecord, type MergeRecord, parseMergeRecord } from './merge-record.js'
 
 const VERSION = 1
 
-export interface CommitFields {
+export interface CommitFields extends MergeRecord {
   root: Digest
   parents: Digest[]
   /** Milliseconds since 1970. */
@@ -24,8 +24,6 @@ export interface CommitFields {
   depth?: number
   /** Random, so that two copies that make the same change in the same millisecond make two commits. */
   nonce?: Uint8Array
-  /** For a merge that settled conflicts by a choice that another copy would not make by itself: which, unless too many. */
-  decided?: Decisions | true
   /** Any other fields, which are for ./uncommitted.ts to write and to check. */
   marks: Partial<Doc>
 }
@@ -50,7 +48,7 @@ export interface Commit {
 }
 
 export function makeCommit(fields: CommitFields): StoredCommit {
-  const { root, parents, time, message, depth, nonce, decided, marks } = fields
+  const { root, parents, time, message, depth, nonce, marks } = fields
   const bytes = encode({
     ...marks,
     type: 'commit',
@@ -61,7 +59,7 @@ export function makeCommit(fields: CommitFields): StoredCommit {
     message,
     depth,
     nonce,
-    decided,
+    ...encodeMergeRecord(fields),
   })
   return { ...fields, digest: digestOf(bytes), bytes }
 }
@@ -99,7 +97,7 @@ function digestNamedBy(value: Value | undefined): Digest | undefined {
 function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefined {
   const fields = readTyped(bytes, 'commit')
   if (!fields) return undefined
-  const { root, parents, time, message, depth, decided } = fields
+  const { root, parents, time, message, depth } = fields
   const malformed = (): DataError => corrupt(`commit ${cidText(digest)} is malformed`)
   const named = (value: Value | undefined): Digest => {
     const found = digestNamedBy(value)
@@ -115,7 +113,7 @@ function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefine
     time,
     message: typeof message === 'string' ? message : undefined,
     depth: Number.isSafeInteger(depth) ? (depth as number) : undefined,
-    decided: parseDecisions(decided),
+    ...parseMergeRecord(fields),
     marks: fields,
   }
 }

@@ -14,7 +14,7 @@ import { toUtf8 } from '../../base/text.js'
 import { cidText, type Digest, digestOf } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
 import { type ShownRoot, shownRoots } from '../../store/log/shown-roots.js'
-import type { StoreLog } from '../../store/logging.js'
+import type { StoreLog } from '../../store/store.js'
 import type { Head, Snapshot, Store } from '../../store/store.js'
 import { CommitGraph, type Ranked, type Split } from './graph.js'
 import { makeCommit, type StoredCommit } from './history.js'
@@ -155,7 +155,8 @@ export class Sender {
     if (!ours || !theirs || us.#origin === this.#origin) return
     // The merge chains a stand-in to the one before, and finds its base there.
     if (!this.isCommitted && (await this.#gaveAny(graph, tips.ours))) return
-    const { bases } = await graph.split(tips.ours, tips.theirs, { ours: 0, theirs: 0 })
+    const short = tips.ours[0] && (await graph.splitAtLastMerge(tips.ours[0], tips.theirs[0], ours.snapshot()))
+    const { bases } = short || (await graph.split(tips.ours, tips.theirs, { ours: 0, theirs: 0 }))
     if (bases.length > 0) {
       const copied = bases.length === 1 ? whereCopied(ours, theirs) : undefined
       const [base] = bases

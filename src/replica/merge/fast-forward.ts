@@ -8,7 +8,7 @@ import type { Head } from '../../store/store.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { heldRoots } from '../history/held-roots.js'
 import { type Incoming, openIncoming } from '../transfer/receive.js'
-import { OneBase } from './causal/one-base.js'
+import { OneBase } from './ancestry/one-base.js'
 import { TreeMerge } from './merge-trees.js'
 import { TheirBlocks } from './their-blocks.js'
 

@@ -1,12 +1,12 @@
 /** How the other side's history meets ours, and the commit that joins the two. */
 import { corrupt, DataError } from '../../base/errors.js'
-import type { Digest } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { advance, commitRoot } from '../history/commit.js'
-import type { CommitGraph, Ranked, Split } from '../history/graph.js'
+import { byDigest, type CommitGraph, PATIENCE, type Ranked, type Split } from '../history/graph.js'
 import { type CommitFields, makeCommit } from '../history/history.js'
+import type { MergeRecord } from '../history/merge-record.js'
 import type { Incoming } from '../transfer/receive.js'
-import { PATIENCE } from './causal/past.js'
+import { carriedBy, followsBase, masksOf, toCarry } from './ancestry/masks.js'
 
 export interface Lineage {
   /** Their latest commit. */
@@ -18,15 +18,19 @@ export interface Lineage {
 /** Undefined if they came with no history, or with changes that follow commits which we lack. */
 export async function traceLineage(
   graph: CommitGraph,
-  ourTip: Digest | undefined,
+  { commit: ourTip, base }: Draft,
   incoming: Incoming,
 ): Promise<Lineage | undefined> {
   const { commit, root, since } = incoming
   if (!commit) return undefined
-  const trace = async (tip: Ranked): Promise<Lineage> => ({
-    tip,
-    split: await graph.split(ourTip ? [ourTip] : [], [tip.digest], { ours: PATIENCE }),
-  })
+  const held = base.tree.nodes.source
+  const trace = async (tip: Ranked): Promise<Lineage> => {
+    const short = ourTip && (await graph.splitAtLastMerge(ourTip, tip.digest, held))
+    // What they mask may be a rival of any of our commits, unless it is all later than those.
+    const isEnough = short && carriedBy(short, 'ours') && (followsBase(short, 'theirs') || !masksOf(short, 'theirs'))
+    if (isEnough) return { tip, split: short }
+    return { tip, split: await graph.split(ourTip ? [ourTip] : [], [tip.digest], { ours: PATIENCE }) }
+  }
   try {
     const found = await trace(await graph.get(commit))
     if (found.tip.root !== root) throw corrupt("the other database's latest commit is not of its root")
@@ -38,24 +42,29 @@ export async function traceLineage(
   }
 }
 
-/** Commits the draft as the merge of both histories. `ours` is undefined if theirs has all of it. */
+/** Commits the draft as the merge of both histories. */
 export async function recordMerge(
   draft: Draft,
-  ours: Ranked | undefined,
-  theirs: Ranked | undefined,
-  fields: Pick<CommitFields, 'decided' | 'marks'>,
+  ourTip: Ranked | undefined,
+  lineage: Lineage | undefined,
+  fields: MergeRecord & Pick<CommitFields, 'marks'>,
 ): Promise<void> {
-  const { root } = draft
-  if (!theirs) return void (await commitRoot(draft))
-  if (!ours && root === theirs.root) return void (draft.commit = theirs.digest)
-  const parents = ours ? [ours, theirs] : [theirs]
+  if (!lineage) return void (await commitRoot(draft))
+  const [{ root }, { tip, split }] = [draft, lineage]
+  const ours = split.ours.length === 0 && !split.cut ? undefined : ourTip
+  if (!ours && root === tip.root) return void (draft.commit = tip.digest)
+  const parents = (ours ? [ours, tip] : [tip]).sort(byDigest)
   advance(
     draft,
     makeCommit({
       root,
-      parents: parents.map(({ digest }) => digest).sort(),
+      parents: parents.map(({ digest }) => digest),
       time: Math.max(...parents.map(({ time }) => time)),
       depth: 1 + Math.max(...parents.map(({ depth }) => depth)),
+      carried: toCarry(
+        split,
+        parents.map((parent) => (parent === tip ? 'theirs' : 'ours')),
+      ),
       ...fields,
     }),
   )

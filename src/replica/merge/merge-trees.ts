@@ -13,29 +13,21 @@ import { editDocuments, type SortedDocuments } from '../../engine/draft/edit-doc
 import type { DocumentEdit, Tally } from '../../engine/overlay/write-collection.js'
 import type { CollectionSpec } from '../../index/contents.js'
 import { checkDocument, decodeId } from '../../index/documents.js'
-import { sameFields } from '../../index/fields.js'
 import { summariesOf } from '../../query/summary/summary.js'
 import { mustGet } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
 import { fetchLinks } from '../../tree/read-ahead.js'
 import type { KeyRange } from '../../tree/tree.js'
-import { type Decisions, fingerprintOf, MAX_DECISIONS } from '../history/decisions.js'
 import { collectionsIn } from '../history/diff.js'
-import type { Ancestry, Comparison } from './causal/ancestry.js'
-import { OneBase, type Sides } from './causal/one-base.js'
-import {
-  type Definition,
-  definitionIn,
-  mergeDefinitions,
-  sideThatRekeyed,
-  twinOf,
-  wasDropped,
-} from './merge-definitions.js'
+import { type Ancestry, type Comparison, documentSubject, type Sides, type Winner } from './ancestry/ancestry.js'
+import { OneBase } from './ancestry/one-base.js'
+import { type Definition, DefinitionMerge, twinOf } from './merge-definitions.js'
+import { MergeReport } from './report.js'
 import { StreamedEdits } from './streamed-edits.js'
 import { type Conflict, conflictOver, type ConflictPolicy, MergeConflictError, resolveWith } from './values/conflict.js'
 import { idleRuleWarnings } from './values/idle-rules.js'
+import { changedPaths } from './values/items.js'
 import { RuleTree } from './values/rules.js'
-import type { ValuePolicy } from './values/three-way.js'
 
 const MAX_LISTED_CONFLICTS = 1000
 /** A batch of edits ends at either bound. It is small so that it dies young. */
@@ -45,6 +37,8 @@ const BATCH_BYTES = 256 * 1024
 export interface TreeMergeOptions {
   policy: ConflictPolicy
   meter: Meter
+  /** Whether theirs is a server that we share no commit with. Its definitions then stand. */
+  isFirstSync?: boolean
   /** Whether their documents are known to match their digests. */
   isHashed?: boolean
   /** Hears of each rule that cannot apply, once and at once, since the conflict that follows may fail the merge. */
@@ -57,7 +51,8 @@ export interface TreeMergeOptions {
 class Unresolved extends Error {}
 
 export class TreeMerge {
-  readonly tally: Tally & { conflicts: number } = { added: 0, changed: 0, removed: 0, conflicts: 0 }
+  readonly tally: Tally = { added: 0, changed: 0, removed: 0 }
+  readonly report = new MergeReport()
   /** The keys of the documents that have been compared. */
   readonly comparedRanges: KeyRange[] = []
   readonly #draft: Draft
@@ -65,11 +60,9 @@ export class TreeMerge {
   readonly #ancestry: Ancestry
   readonly #options: TreeMergeOptions
   /** Undefined if conflicts fail the merge, or go to a function. */
-  readonly #winner: ValuePolicy['winner'] | undefined
+  readonly #winner: Winner | undefined
   readonly #unresolved: Conflict[] = []
-  readonly #decisions: Decisions = {}
   readonly #warned = new Set<string>()
-  #decisionCount = 0
 
   /** Our side is the draft as it is now, which also takes the result. */
   constructor(draft: Draft, sides: Sides, ancestry: Ancestry, options: TreeMergeOptions) {
@@ -81,46 +74,42 @@ export class TreeMerge {
     this.#winner = typeof policy === 'function' || policy === 'fail' ? undefined : policy
   }
 
-  /** The documents' conflicts, for the merge's commit. */
-  get decisions(): Decisions | true | undefined {
-    if (this.#decisionCount === 0) return undefined
-    return this.#decisionCount > MAX_DECISIONS || this.#decisions
-  }
-
   async run(): Promise<void> {
     for (const name of await collectionsIn(this.#sides.ours, this.#sides.theirs)) await this.#mergeCollection(name)
-    if (this.#unresolved.length > 0) throw new MergeConflictError(this.#unresolved, this.tally.conflicts)
+    if (this.#unresolved.length > 0) throw new MergeConflictError(this.#unresolved, this.report.conflicts)
   }
 
   async #mergeCollection(name: string): Promise<void> {
     const [draft, sides, ancestry] = [this.#draft, this.#sides, this.#ancestry]
-    const [here, there] = [await sides.ours.collection(name), await sides.theirs.collection(name)]
-    const ours = here && (await definitionIn(sides.ours, here))
-    const theirs = there && (await definitionIn(sides.theirs, there))
-    if (ours && theirs) {
-      if (sameFields(here.primaryKey.names, there.primaryKey.names))
-        return this.#mergeDocuments(ancestry, await mergeDefinitions(ancestry, ours, theirs, this.#winner))
-      if ((await sideThatRekeyed(ancestry, sides, name)) === 'ours') return
-      this.tally.removed += await sides.ours.tree.count(here.keys.documents)
+    const definitions = await DefinitionMerge.of(name, {
+      sides,
+      ancestry,
+      winner: this.#winner,
+      isFirstSync: this.#options.isFirstSync,
+    })
+    const keyedBy = await definitions.sideWithTheKey()
+    const definition = await definitions.merge(keyedBy)
+    const { documents } = definition.spec.keys
+    if (keyedBy === 'theirs') {
+      this.tally.removed += await sides.ours.tree.count(documents)
       await dropCollection(draft, name)
-      return this.#mergeDocuments(new OneBase({ ...sides, ours: draft.contents }, undefined), theirs)
     }
-    const definition = (ours ?? theirs)!
-    await this.#mergeDocuments(ancestry, definition)
+    // Under another key, the other side has no documents that count.
+    const replaced = keyedBy && { ours: draft.contents, theirs: keyedBy === 'ours' ? draft.contents : sides.theirs }
+    await this.#mergeDocuments(replaced ? new OneBase(replaced, replaced.ours) : ancestry, definition)
     // Dropping a collection deletes the documents that it had; what the other side has added since keeps it alive.
-    const isEmpty = (await draft.contents.tree.count(definition.spec.keys.documents)) === 0
-    if (isEmpty && (await wasDropped(ancestry, definition.spec))) await dropCollection(draft, name)
+    if ((await draft.contents.tree.count(documents)) === 0 && (await definitions.wasDropped()))
+      await dropCollection(draft, name)
+    else definitions.reportTo(this.report)
   }
 
   async #mergeDocuments(ancestry: Ancestry, definition: Definition): Promise<void> {
     const { spec, indexes, summaries } = definition
     this.#draft.task.begin('comparing', 'documents')
-    const comparison = await ancestry.compare(spec, {
-      rules: RuleTree.of(spec.mergeRules),
-      winner: this.#winner ?? 'ours',
-    })
+    const rules = RuleTree.of(spec.mergeRules)
+    const comparison = await ancestry.compare(spec, rules)
     try {
-      const edits = this.#editsFrom(comparison, await Admission.for(spec, indexes, summaries))
+      const edits = this.#editsFrom(comparison, rules, await Admission.for(spec, indexes, summaries))
       await this.#apply(definition, await StreamedEdits.open(edits, comparison.expected))
     } catch (error) {
       // The other collections are still compared, so that the error lists their conflicts too.
@@ -129,7 +118,11 @@ export class TreeMerge {
   }
 
   /** What our side must change, in id order. */
-  async *#editsFrom(comparison: Comparison, admission: Admission): AsyncGenerator<DocumentEdit[], void> {
+  async *#editsFrom(
+    comparison: Comparison,
+    rules: RuleTree | undefined,
+    admission: Admission,
+  ): AsyncGenerator<DocumentEdit[], void> {
     const { spec } = admission
     const { task } = this.#draft
     const { source } = this.#sides.theirs.tree.nodes
@@ -146,7 +139,7 @@ export class TreeMerge {
       if (source.roundTrips && theirs && comparison.leaf !== prefetched)
         await fetchLinks(source, (prefetched = comparison.leaf))
       let document: Uint8Array | undefined
-      if (verdict === 'both') document = await this.#combine(spec, comparison)
+      if (verdict === 'both') document = await this.#combine(spec, id, rules)
       else if (theirs) {
         const stored = mustGet(source, theirs)
         document = stored instanceof Promise ? await stored : stored
@@ -169,6 +162,7 @@ export class TreeMerge {
     }
     if (this.#unresolved.length > 0) throw new Unresolved()
     if (batch.length > 0) yield batch
+    if (comparison.hasMaskedMore) this.report.noteUnlistedMasks()
     this.comparedRanges.push(spec.keys.documents)
   }
 
@@ -188,25 +182,31 @@ export class TreeMerge {
   }
 
   /** The document to keep where both sides changed one. */
-  async #combine(spec: CollectionSpec, comparison: Comparison): Promise<Uint8Array | undefined> {
-    const { value, conflicts, versions } = await comparison.combine()
+  async #combine(spec: CollectionSpec, id: Uint8Array, rules: RuleTree | undefined): Promise<Uint8Array | undefined> {
+    const document = documentSubject(spec, id, rules)
+    const combined = await this.#ancestry.combine(document, this.#winner ?? 'ours')
+    const { value, conflicts, versions } = combined
     const { policy, onWarning } = this.#options
     for (const warning of onWarning ? idleRuleWarnings(spec, [versions.ours, versions.theirs]) : []) {
       if (!this.#warned.has(warning)) onWarning?.(warning)
       this.#warned.add(warning)
     }
+    this.report.noteDocument(spec, id, document.document.fingerprint, combined, policy !== 'converge')
     if (conflicts.length > 0) {
-      this.tally.conflicts++
-      if ((this.#decisionCount += conflicts.length) <= MAX_DECISIONS)
-        this.#decisions[fingerprintOf(spec.name, comparison.id)] = conflicts.map((path) => path ?? null)
-      const fields = conflicts.filter((path) => path !== undefined)
-      const subject = { collection: spec.name, id: decodeId(spec, comparison.id), fields }
+      const subject = {
+        collection: spec.name,
+        id: decodeId(spec, id),
+        fields: conflicts.filter((path) => path !== null),
+      }
       if (typeof policy === 'function') {
-        const merged = value ?? versions.theirs ?? versions.ours
+        const merged =
+          value ?? (await this.#ancestry.combine(document, 'theirs')).value ?? versions.theirs ?? versions.ours
         const kept = await this.#draft.guard.run(() =>
           resolveWith(policy, conflictOver(subject, { ...versions, merged })),
         )
-        return kept === undefined ? undefined : encodeDocument(kept)
+        const chosen = kept && encodeDocument(kept)
+        this.report.noteChoice(document.document.fingerprint, changedPaths(value, chosen))
+        return chosen
       }
       if (policy === 'fail' && this.#unresolved.length < MAX_LISTED_CONFLICTS)
         this.#unresolved.push(conflictOver(subject, versions))

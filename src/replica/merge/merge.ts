@@ -3,6 +3,7 @@
  *
  * - The other side is never trusted. Only its documents and definitions are read, and all else is derived anew.
  * - A merge is one write. If it fails, nothing has changed.
+ * - Which value wins is for ancestry/ancestry.ts to say, where the rules stand together.
  * - Its commit depends on neither who merges nor when, so two sides that reach one root also reach one commit.
  */
 import type { CID } from 'multiformats/cid'
@@ -18,14 +19,15 @@ import { commitRoot } from '../history/commit.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { holdsRoot } from '../history/held-roots.js'
 import { type Incoming, openIncoming } from '../transfer/receive.js'
-import { type Ancestry, missingBase } from './causal/ancestry.js'
-import { OneBase, type Sides } from './causal/one-base.js'
-import { Past } from './causal/past.js'
-import { hasOneBase, TracedAncestry } from './causal/traced.js'
+import { type Ancestry, missingBase, type Sides } from './ancestry/ancestry.js'
+import { OneBase } from './ancestry/one-base.js'
+import { TracedAncestry } from './ancestry/traced.js'
+import { Tracer } from './ancestry/tracer.js'
 import { type Lineage, recordMerge, traceLineage } from './lineage.js'
 import type { MergeSettings } from './merge-options.js'
 import { TreeMerge } from './merge-trees.js'
 import { TheirBlocks } from './their-blocks.js'
+import { Past } from './trace/past.js'
 
 /** What `merge` or `import` did. */
 export interface MergeSummary {
@@ -39,7 +41,7 @@ export interface MergeSummary {
   changed: number
   /** How many documents were removed here. */
   removed: number
-  /** How many documents had conflicts that `onConflict` resolved. */
+  /** How many documents and definitions had conflicts that `onConflict` resolved. */
   conflicts: number
 }
 
@@ -102,7 +104,7 @@ export class Merge {
     const sides = { ours: draft.contents, theirs: await openIncoming(incoming, this.#held) }
     const { source } = sides.theirs.tree.nodes
     const graph = new CommitGraph(source, { meter: this.#meter, held: this.#held })
-    const lineage = await traceLineage(graph, draft.commit, incoming)
+    const lineage = await traceLineage(graph, draft, incoming)
     if (lineage?.split.theirs.length === 0) {
       return { root: toCid(draft.root), kind: 'up-to-date', added: 0, changed: 0, removed: 0, conflicts: 0 }
     }
@@ -115,26 +117,33 @@ export class Merge {
     if (sharedWrites) this.#warnings.add(sharedWrites)
 
     const theirBlocks = new TheirBlocks(draft, sides.theirs, new Meter(incoming.budget, DATABASE_BUDGET))
-    const options = { policy, meter: this.#meter, isHashed: incoming.isHashed, onDocument: theirBlocks.copyLinked }
-    const merge = new TreeMerge(draft, sides, ancestry, { ...options, onWarning: this.#settings.onWarning })
+    const merge = new TreeMerge(draft, sides, ancestry, {
+      policy,
+      isFirstSync: this.#settings.isWithServer && lineage?.split.bases.length === 0,
+      meter: this.#meter,
+      isHashed: incoming.isHashed,
+      onWarning: this.#settings.onWarning,
+      onDocument: theirBlocks.copyLinked,
+    })
     await merge.run()
 
     const commits = lineage?.split.theirs ?? []
     // A union has read every leaf of their documents that we lack.
     const rangesRead = isUnion ? merge.comparedRanges : []
     await theirBlocks.copyHistory(commits, { roots: incoming.roots, nearby: (base ?? sides.ours).tree, rangesRead })
-    const isBehind = lineage?.split.ours.length === 0 && !lineage.split.cut
-    await recordMerge(draft, isBehind ? undefined : ourTip, lineage?.tip, {
-      decided: policy === 'converge' ? undefined : merge.decisions,
-      marks: incoming.sender.marks,
-    })
+    await recordMerge(draft, ourTip, lineage, { ...merge.report.record, marks: incoming.sender.marks })
     // With no commit in common, their trees were copied as differences from whatever the file gave as `since`.
     const since = incoming.since && lineage?.split.bases.length === 0 ? [incoming.since] : []
     await theirBlocks.checkRoots([...commits.map(({ root }) => root), ...(incoming.roots ?? []), ...since])
 
     if (isUnion && this.#warnings.size === 0) await this.#warnOfUnion(sides, merge.tally.added)
-    for (const warning of this.#warnings) this.#settings.onWarning?.(warning)
-    return { root: toCid(draft.root), kind: isUnion ? 'union' : 'three-way', ...merge.tally }
+    for (const warning of [...this.#warnings, ...merge.report.warnings]) this.#settings.onWarning?.(warning)
+    return {
+      root: toCid(draft.root),
+      kind: isUnion ? 'union' : 'three-way',
+      ...merge.tally,
+      conflicts: merge.report.conflicts,
+    }
   }
 
   /** A union is how a database first meets its server. That is worth a warning only if they share keys, as copies would. */
@@ -166,22 +175,19 @@ export class Merge {
       this.#warnings.add(NO_BASE_WARNING)
     }
     const { sender, since } = this.#incoming
-    const { bases = [], cut } = lineage?.split ?? {}
-    const isPlain = bases.length === 1 && (cut !== undefined || sender.repeatsChanges(lineage!.split))
-    if (ourTip && lineage && bases.length > 0 && !isPlain && !hasOneBase(lineage.split)) {
-      const past = new Past(graph, open, this.#draft.task)
-      return new TracedAncestry({
-        past,
-        sides,
-        tips: { ours: ourTip, theirs: lineage.tip },
-        split: lineage.split,
-        onMissingBase,
-      })
+    const { bases = [] } = lineage?.split ?? {}
+    let tracer: Tracer | undefined
+    if (ourTip && lineage && bases.length > 0) {
+      const { tip, split } = lineage
+      const past = new Past(graph, open, this.#draft.task, split)
+      const repeatsChanges = bases.length === 1 && sender.repeatsChanges(split)
+      tracer = new Tracer({ past, tips: { ours: ourTip, theirs: tip }, split, repeatsChanges, onMissingBase })
+      if (!tracer.suitsOneBase) return new TracedAncestry(sides, tracer)
     }
     const root = sender.sharedRoot ?? bases[0]?.root ?? since
     const base = root ? await open(root) : undefined
     if (root && !base) onMissingBase(missingBase(root))
-    return new OneBase(sides, base)
+    return new OneBase(sides, base, tracer)
   }
 
   async #open(root: Digest, { ours, theirs }: Sides): Promise<Contents | undefined> {

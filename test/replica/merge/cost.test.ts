@@ -1,5 +1,5 @@
 import { MemoryBlockstore } from 'blockstore-core/memory'
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { open } from '../../../src/node.js'
 import { unpack } from '../../helpers/cars.js'
 import { carOf } from '../../helpers/databases.js'
@@ -74,4 +74,42 @@ test('a delta does not read all of the index leaves that it replaces', async () 
   const replaced = indexLeaves(full).filter((cid) => !kept.includes(cid))
   expect(oldLeavesRead.length).toBeLessThan(0.75 * replaced.length)
   expect(await copy.merge(delta)).toMatchObject({ root: db.root })
+})
+
+describe('a copy that only pulls reads no more in its 24th merge than in its 6th', () => {
+  const merge = { sold: 'counter', seenAt: 'max' }
+  test.each([
+    ['when each side has its own fields', () => ({}), 1],
+    ['when both count', () => ({ $inc: { sold: 1 } }), 1],
+    ['when a rule settles a field every time', (round) => ({ $max: { seenAt: round } }), 1],
+    ['when a field conflicts every time', (round) => ({ $set: { owner: round } }), 1],
+    ['when the source itself merges two writers', () => ({}), 2],
+  ])('%s', async (_, shared, writerCount) => {
+    const source = await open()
+    await (
+      await source.collection('c', { primaryKey: ['id'], merge })
+    ).putMany(Array.from({ length: 8 }, (_, id) => ({ id })))
+    const blockstore = new CountingBlockstore()
+    const [reader, writer] = [await open({ blockstore }), await open()]
+    for (const db of [reader, writer]) await db.import(source)
+    async function write(db, field, round, extra) {
+      const { $set, ...others } = extra
+      await (await db.collection('c')).updateMany({}, { $set: { [field]: round, ...$set }, ...others })
+    }
+    const costs = []
+    for (let round = 1; round <= 24; round++) {
+      if (writerCount === 2) await write(writer, 'weight', round, {})
+      await write(source, 'price', round, shared(2 * round))
+      await write(reader, 'note', round, shared(2 * round + 1))
+      const before = blockstore.asked.length
+      await reader.merge(source, { onConflict: 'theirs' })
+      if (writerCount === 2) await writer.merge(source).then(() => source.merge(writer))
+      // One that brings nothing must be as cheap.
+      await reader.merge(source)
+      await reader.merge(source)
+      costs.push(blockstore.asked.length - before)
+    }
+    expect(await (await reader.collection('c')).get(3)).toMatchObject({ price: 24, note: 24 })
+    expect(costs[23]).toBeLessThan(1.2 * costs[5])
+  })
 })

@@ -26,7 +26,7 @@ export interface Conflict<T = Doc> {
 
 /** What a function that settles conflicts is given. */
 export interface OpenConflict<T = Doc> extends Conflict<T> {
-  /** All that did not conflict, combined, with our values for what did. If one side deleted it, the other's version. */
+  /** All that did not conflict, combined, with our values for what did. If one side deleted it, as if it had not. */
   merged: T
 }
 
@@ -66,7 +66,7 @@ function overFields({ fields }: Conflict): string {
 /** A merge met conflicts under `onConflict: 'fail'`, and wrote nothing. */
 export class MergeConflictError extends ProllyError<'MERGE_CONFLICT'> {
   override name = 'MergeConflictError'
-  /** The first 1,000. Empty if the conflict is between two schemas or merge rules. */
+  /** The first 1,000. Empty if the conflict is between two definitions, such as schemas. */
   readonly conflicts: Conflict[]
   /** How many there were in all. */
   readonly count: number

@@ -1,9 +1,12 @@
 /** Maps and lists in their canonical encoding, taken apart and put together without decoding. */
 import { ByteWriter, compareBytes, equalBytes } from '../../../base/bytes.js'
 import { fromUtf8 } from '../../../base/text.js'
+import { encode } from '../../../codec/cbor/encode.js'
 import { headLength, LIST, MAP, payloadOf, skipItem, writeHead } from '../../../codec/cbor/item.js'
 import { compareItems } from '../../../codec/cbor/order.js'
+import { splitPath } from '../../../codec/path/field-path.js'
 import { formatPath } from '../../../codec/value.js'
+import type { Path } from '../../history/merge-record.js'
 
 /** An encoded value, or undefined where there is none. */
 export type Item = Uint8Array | undefined
@@ -57,9 +60,19 @@ export function valueAt(item: Item, keys: readonly Uint8Array[]): Item {
   return item
 }
 
-/** Undefined for the whole value. */
-export function pathOf(keys: readonly Uint8Array[]): string | undefined {
-  return keys.length > 0 ? formatPath(keys.map((key) => fromUtf8(payloadOf(key, 0))!)) : undefined
+export function pathOf(keys: readonly Uint8Array[]): Path {
+  return keys.length > 0 ? formatPath(keys.map((key) => fromUtf8(payloadOf(key, 0))!)) : null
+}
+
+export function keysOf(path: Path): Uint8Array[] {
+  return path === null ? [] : splitPath(path).map(({ name }) => encode(name))
+}
+
+/** The innermost places in which two values differ, each as the keys that lead to it. */
+export function* differences(one: Item, other: Item, keys: Uint8Array[] = []): Generator<Uint8Array[], void> {
+  if (equalBytes(one, other)) return
+  if (!isMapItem(one) || !isMapItem(other)) yield keys
+  else for (const { key, values } of alignFields([one, other])) yield* differences(values[0], values[1], [...keys, key])
 }
 
 /** Takes a map's fields, or a list's elements, in their final order. */
@@ -81,4 +94,8 @@ export class ItemBuilder {
     out.append(this.#parts.view())
     return out.view()
   }
+}
+
+export function changedPaths(before: Item, after: Item): Path[] {
+  return Array.from(differences(before, after), pathOf)
 }

@@ -1,7 +1,7 @@
 /** Runs a script on real databases, and has the model judge every merge. */
 import { isDeepStrictEqual as equal } from 'node:util'
 import { type Collection, type Database, open, type ProllyError } from '../../../../src/node.js'
-import { type Change, type Doc, type Docs, Judge, type Seen, type View, Violation } from './model.js'
+import { type Change, type Doc, type Docs, Judge, mayDiffer, type Seen, type View, Violation } from './model.js'
 import { type Form, type Policy, RULES, type Script, type Step } from './script.js'
 
 /** A state on its way to another copy. */
@@ -48,7 +48,8 @@ export class Group {
   async run(): Promise<void> {
     try {
       await this.#found()
-      for (const step of this.#script.steps) await this.#take(step)
+      for (const [step, taken] of this.#script.steps.entries())
+        await this.#take(taken).catch((error) => Promise.reject(Object.assign(error, { step })))
       // Everything reaches the first copy, and then spreads from it.
       const others = [...this.#copies.keys()].slice(1)
       if (this.#script.history === 'pruned-ring') {
@@ -168,7 +169,15 @@ export class Group {
     const conflicts: Doc[] = tried.code ? tried.conflicts : []
     const chosen = new Map<number, Doc | undefined>()
     const choose = (conflict: Doc): Doc | null => chosen.set(conflict.id, choice(conflict)).get(conflict.id) ?? null
-    const summary = await copy.db.merge(theirs.source, { onConflict: policy === 'function' ? choose : policy })
+    const warnings: string[] = []
+    const onWarning = (warning: string): number => warnings.push(warning)
+    const summary = await copy.db.merge(theirs.source, {
+      onConflict: policy === 'function' ? choose : policy,
+      onWarning,
+    })
+    const guesses = guessesIn(warnings)
+    if (guesses.size > 0) this.#count('guess')
+    if (guesses.size > 0 && history === 'whole') throw new Violation('needless guess', warnings)
     this.#count(isRefused ? policy : summary.kind)
     if (summary.kind === 'union' && ours.seen & theirs.seen) throw new Violation('a union of copies that share history')
 
@@ -177,10 +186,21 @@ export class Group {
     for (const [id, after] of docs.entries()) {
       const fields = conflicts.find((conflict) => conflict.id === id)?.fields
       const paths = fields?.length === 0 ? [''] : (fields ?? [])
+      const guessed = guesses.get(id) ?? []
       if (chosen.has(id) && !equal(after, chosen.get(id))) throw new Violation("the function's choice was ignored")
-      const outcome = { id, ours, theirs, result: after, policy, isOrderFree: this.#isOrderFree, conflicts: paths }
+      const outcome = {
+        id,
+        ours,
+        theirs,
+        result: after,
+        policy,
+        isOrderFree: this.#isOrderFree,
+        conflicts: paths,
+        guessed,
+      }
       new Judge(this.#changes, RULES[rules], history !== 'lossy', outcome).check()
-      if (fields && policy !== 'converge') seen = this.#record(seen, { id, before: undefined, after, decided: paths })
+      const decided = [...(policy === 'converge' ? [] : paths), ...guessed]
+      if (decided.length > 0) seen = this.#record(seen, { id, before: undefined, after, decided })
     }
     // A merge that brings nothing does not commit, so later edits join those that are waiting.
     if (summary.kind === 'up-to-date') {
@@ -193,7 +213,11 @@ export class Group {
     Object.assign(copy, { seen, docs, committed: docs })
     const root = String(copy.db.root)
     const earlier = this.#roots.get(seen) ?? { root, docs }
-    if (earlier.root !== root && this.#isOrderFree) throw new Violation('diverged', [earlier.docs, docs])
+    const changesOf = (id: number): Change[] => this.#changes.filter((change) => change.id === id && change.bit & seen)
+    const isExplained =
+      !equal(earlier.docs, docs) && docs.every((doc, id) => mayDiffer(changesOf(id), earlier.docs[id], doc))
+    if (earlier.root !== root && this.#isOrderFree && !isExplained)
+      throw new Violation('diverged', [earlier.docs, docs])
     this.#roots.set(seen, earlier)
     return true
   }
@@ -201,6 +225,14 @@ export class Group {
   #count(what: string): void {
     this.tally[what] = (this.tally[what] ?? 0) + 1
   }
+}
+
+/** The paths that a warning names for each document, where '' is the whole of it. */
+function guessesIn(warnings: string[]): Map<number, string[]> {
+  const named = /Check these documents: (.*)/.exec(warnings.join('\n'))?.[1] ?? ''
+  return new Map(
+    [...named.matchAll(/(\d+) in "things"(?: \((.*?)\))?/g)].map(([, id, paths = '']) => [+id, paths.split(', ')]),
+  )
 }
 
 function edited(before: Doc, fields: Record<string, number | null>): Doc {

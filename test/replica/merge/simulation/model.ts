@@ -37,6 +37,8 @@ export interface Outcome {
   isOrderFree: boolean
   /** The paths that were reported as conflicts. */
   conflicts: string[]
+  /** The paths that a warning named as guesses. */
+  guessed: string[]
 }
 
 /** The maps of a document, and their fields. */
@@ -59,6 +61,23 @@ function writes({ before, after, decided }: Change, path: string): boolean {
   if (path !== '' && !valueAt(after, parentOf(path))) return false
   if (decided) return decided.some((other) => isWithin(path, other) || isWithin(other, path))
   return (path !== '' && !valueAt(before, parentOf(path))) || !equal(valueAt(before, path), valueAt(after, path))
+}
+
+const isUndoing = (change: Change, changes: Change[], path: string): boolean =>
+  writes(change, path) &&
+  changes.some(
+    (old) => old !== change && has(change.seen, old) && equal(valueAt(old.after, path), valueAt(change.after, path)),
+  )
+
+/**
+ * Whether two copies that have seen the same changes of a document may hold these two versions of it. A value that was
+ * changed back counts as unchanged only where the merge did not see it in between, which depends on the order.
+ */
+export function mayDiffer(changes: Change[], one: Doc | undefined, other: Doc | undefined, path = ''): boolean {
+  const [a, b] = [valueAt(one, path), valueAt(other, path)]
+  if (equal(a, b)) return true
+  if (path in MAPS && a && b) return MAPS[path].every((field) => mayDiffer(changes, one, other, field))
+  return changes.some((change) => isUndoing(change, changes, path))
 }
 
 export class Violation extends Error {
@@ -94,58 +113,62 @@ export class Judge {
 
   check(): void {
     if (this.#isWhole) for (const path of this.#outcome.conflicts) this.#checkConflict(path)
-    const { conflicts, policy, id, ours, theirs, result } = this.#outcome
+    const { conflicts, policy, guessed } = this.#outcome
     // Without the history in between, a document may conflict as a whole.
     if (!this.#isWhole && conflicts.includes('') && policy !== 'converge') return
-    // The side whose edits beat a deletion may keep its document as it stands.
-    const [kept, gone] = [ours.docs[id], theirs.docs[id]].sort()
-    if (conflicts.includes('') && !gone && equal(result, kept)) return
-    if (this.#recent.length > 0) this.#check('', [this.#changes])
+    if (this.#recent.length > 0 || guessed.length > 0) this.#check('')
     else this.#expect('superseded document', '', [this.#start?.after])
   }
 
-  /** `pools` are the readings of which changes still count. */
-  #check(path: string, pools: Change[][]): void {
-    const heads = [...new Set(pools.flatMap((pool) => unsuperseded(pool.filter((change) => writes(change, path)))))]
-    if (path in MAPS) return this.#checkMap(path, heads, pools)
+  #check(path: string): void {
+    const { guessed } = this.#outcome
+    if (guessed.includes(path)) return this.#checkGuess(path)
+    const heads = unsuperseded(this.#changes.filter((change) => writes(change, path)))
+    // Everything since has followed one change, so what that change found is the value, however it came about.
+    if (
+      this.#start &&
+      path !== '' &&
+      !this.#recent.some((change) => writes(change, path)) &&
+      !guessed.some((one) => isWithin(one, path))
+    )
+      return this.#expect('changed by no edit', path, this.#valuesOf([this.#start], path))
+    if (path in MAPS) return this.#checkMap(path, heads)
     if (this.#rules[path] === 'counter') return this.#checkCounter(path)
     if (this.#rules[path] === 'set') return this.#checkSet(path)
-    this.#expect('superseded value', path, this.#valuesOf([...heads, ...this.#survivors(path)], path))
+    this.#expect('superseded value', path, this.#valuesOf([...heads, ...this.#heirs(path)], path))
     const isByFunction = this.#outcome.policy === 'function' && this.#outcome.conflicts.includes(path)
     if (this.#isWhole && this.#isCalm(parentOf(path), path) && !isByFunction && !this.#hasUndoing(path))
       this.#checkWinner(path, heads)
   }
 
-  /** An edit that beats the removal of a map keeps the map as it had it, without what only the removal had seen. */
-  #survivors(field: string): Change[] {
-    const map = parentOf(field)
-    const removals = this.#changes.filter(({ before, after }) => valueAt(before, map) && !valueAt(after, map))
-    const areRivals = (a: Change, b: Change): boolean => !has(a.seen, b) && !has(b.seen, a)
-    const edits = this.#changes.filter(({ after }) => valueAt(after, map))
-    const survivors = edits.filter((edit) => removals.some((removal) => areRivals(edit, removal)))
-    const isOverwritten = (edit: Change): boolean =>
-      edits.some((later) => later !== edit && has(later.seen, edit) && writes(later, field))
-    return survivors.filter((edit) => !isOverwritten(edit))
+  /**
+   * Of two maps that were made apart, one may lose as a whole or be deleted, and its fields go with it. So there, each
+   * of the latest edits counts with all of its fields.
+   */
+  #heirs(field: string): Change[] {
+    return [...new Set(['', parentOf(field)])].flatMap((map) => {
+      const edits = this.#changes.filter((change) => writes(change, map) && valueAt(change.after, map))
+      const made = edits.filter(({ before, decided }) => !decided && !valueAt(before, map))
+      return made.some((a) => made.some((b) => !has(a.seen, b) && !has(b.seen, a))) ? unsuperseded(edits) : []
+    })
+  }
+
+  /** A guess may be out of date, but every plain value in it is one that somebody wrote there. */
+  #checkGuess(path: string): void {
+    const value = valueAt(this.#outcome.result, path)
+    if (value === undefined || ['counter', 'set'].includes(this.#rules[path])) return
+    if (path in MAPS) for (const field of MAPS[path]) this.#checkGuess(field)
+    else this.#expect('invented value', path, this.#valuesOf(this.#changes, path))
   }
 
   /** Whether a recent change put back an earlier value. A merge that did not see it in between takes it for no change. */
   #hasUndoing(path: string): boolean {
-    return this.#recent.some(
-      (change) =>
-        writes(change, path) &&
-        this.#changes.some(
-          (old) =>
-            old !== change && has(change.seen, old) && equal(valueAt(old.after, path), valueAt(change.after, path)),
-        ),
-    )
+    return this.#recent.some((change) => isUndoing(change, this.#changes, path))
   }
 
-  #checkMap(path: string, heads: Change[], pools: Change[][]): void {
+  #checkMap(path: string, heads: Change[]): void {
     const edits = heads.filter(({ after }) => valueAt(after, path))
     const isThere = valueAt(this.#outcome.result, path) !== undefined
-    const kept = path === '' ? [] : this.#valuesOf(this.#survivors(path), path)
-    if (isThere && edits.length === 0 && kept.some(Boolean)) return
-    if (!isThere && kept.includes(undefined)) return
     if (isThere && edits.length === 0) this.#fail('superseded document', path)
     if (!isThere && edits.length > 0 && edits.length === heads.length) this.#fail('lost document', path)
     const isFirm = this.#isWhole && !this.#recent.some(({ decided }) => decided) && (path === '' || this.#isCalm(''))
@@ -154,9 +177,18 @@ export class Judge {
     if (!isThere && edits.length > 0 && isFirm && isByPolicy && !mayBeUndone)
       this.#fail('edit lost to a deletion', path)
     if (!isThere || (this.#outcome.policy === 'function' && this.#outcome.conflicts.includes(path))) return
-    // What only a beaten deletion had seen may go with it, or stay.
-    const behindEdits = pools.map((pool) => pool.filter((change) => edits.some(({ seen }) => has(seen, change))))
-    for (const field of MAPS[path]) this.#check(field, this.#isCalm(path) ? pools : [...pools, ...behindEdits])
+    // Two maps that conflict as wholes were made apart, and a choice keeps one as that side has it.
+    const { ours, theirs, policy, conflicts, result } = this.#outcome
+    const isChosen = conflicts.includes(path) && (policy === 'ours' || policy === 'theirs')
+    if (
+      isChosen &&
+      this.#shown(ours, path) &&
+      this.#shown(theirs, path) &&
+      equal(valueAt(result, path), this.#shown(this.#outcome[policy], path))
+    )
+      return
+    // A deletion that has lost wrote no field, so all the edits that it had seen are still among the heads.
+    for (const field of MAPS[path]) this.#check(field)
   }
 
   #checkWinner(path: string, heads: Change[]): void {
@@ -206,21 +238,23 @@ export class Judge {
   }
 
   #checkCounter(path: string): void {
-    if (!this.#isCalm('', path)) return
+    if (!this.#hasOneLife(path)) return
     const count = (doc: Doc | undefined): number => valueAt(doc, path) ?? 0
-    const edits = this.#recent.filter(({ decided }) => !decided)
+    const edits = this.#recent.filter(({ decided, after }) => !decided && after)
     const sum = edits.reduce((sum, { before, after }) => sum + count(after) - count(before), count(this.#start?.after))
     if (count(this.#outcome.result) !== sum) this.#fail('miscounted', path, [sum])
   }
 
   #checkSet(path: string): void {
-    if (!this.#isCalm('', path)) return
+    if (!this.#hasOneLife(path)) return
     const membersOf = (doc: Doc | undefined): number[] => valueAt(doc, path) ?? []
     const members = membersOf(this.#outcome.result)
     if (!equal(members, [...new Set(members)].sort())) this.#fail('set out of order', path)
     for (const member of new Set([...members, ...this.#changes.flatMap(({ after }) => membersOf(after))])) {
       const isIn = (doc: Doc | undefined): boolean => membersOf(doc).includes(member)
-      const toggles = this.#recent.filter(({ before, after, decided }) => !decided && isIn(before) !== isIn(after))
+      const toggles = this.#recent.filter(
+        ({ before, after, decided }) => !decided && after && isIn(before) !== isIn(after),
+      )
       const last = toggles.length > 0 ? unsuperseded(toggles) : [this.#start!]
       if (!last.some(({ after }) => isIn(after) === members.includes(member)))
         this.#fail('wrong member', path, [member])
@@ -250,6 +284,13 @@ export class Judge {
     return this.#recent.every(
       ({ before, after, decided }) =>
         valueAt(after, map) && (decided ? !decided.some((path) => isWithin(field, path)) : valueAt(before, map)),
+    )
+  }
+
+  /** Whether no recent change has made the document anew, or decided `field`. Any deletion has lost, since it is there. */
+  #hasOneLife(field: string): boolean {
+    return this.#recent.every(({ before, decided }) =>
+      decided ? !decided.some((path) => isWithin(field, path)) : before,
     )
   }
 

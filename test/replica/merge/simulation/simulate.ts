@@ -3,7 +3,8 @@ import { seeded } from '../../../helpers/seeded.js'
 import { Group } from './group.js'
 import { type Script, scriptFor, type Step } from './script.js'
 
-type Failure = Error & { kind?: string }
+/** `step` is the position of the one that failed, if any did. */
+type Failure = Error & { kind?: string; step?: number }
 
 /** Clocks and nonces decide the order of commits, so they too follow the seed. */
 export async function withSeededCommits(
@@ -45,22 +46,23 @@ export async function shrink(script: Script, { kind }: Failure): Promise<Script>
   async function adopt(steps: Step[]): Promise<boolean> {
     const failure = await failureOf({ ...script, steps })
     if (!failure || failure.kind !== kind) return false
-    script = { ...script, steps }
+    script = { ...script, steps: steps.slice(0, (failure.step ?? Infinity) + 1) }
     return true
   }
   for (let before; before !== script;) {
     before = script
     for (const size of [32, 8, 2, 1])
-      for (let at = script.steps.length - size; at >= 0; at -= size) await adopt(script.steps.toSpliced(at, size))
+      for (let at = script.steps.length - size; at >= 0; at -= size)
+        if (at < script.steps.length) await adopt(script.steps.toSpliced(at, size))
     for (const at of script.steps.keys())
-      for (const step of simpler(script.steps[at])) if (await adopt(script.steps.with(at, step))) break
+      for (const step of script.steps[at] ? simpler(script.steps[at]) : [])
+        if (await adopt(script.steps.with(at, step))) break
   }
   return script
 }
 
 /** Throws a short script at the first seed that fails. Returns how often each kind of merge happened. */
-export async function simulate(firstSeed: number, count: number): Promise<Record<string, number>> {
-  const tally = {}
+export async function simulate(firstSeed: number, count: number, tally = {}): Promise<Record<string, number>> {
   for (let seed = firstSeed; seed < firstSeed + count; seed++) {
     const failure = await failureOf(scriptFor(seed), tally)
     if (!failure) continue

@@ -51,7 +51,9 @@ async function changesIn(edits: Edits, commits: readonly Ranked[], place: Place)
     const isMadeAnew = !isMapItem(valueAt(before, place.keys.slice(0, -1)))
     changes.added.push(readPlace(await edits.versionAt(commit), place))
     changes.subtracted.push(isMadeAnew ? removed : readPlace(before, place))
-    if (isMadeAnew) removed = undefined
+    if (!isMadeAnew) continue
+    removed = undefined
+    changes.isPlain = false
   }
   return changes
 }

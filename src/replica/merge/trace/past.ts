@@ -4,11 +4,9 @@ import { toBinaryString } from '../../../base/text.js'
 import type { Digest } from '../../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../../index/contents.js'
 import { DocumentDiff } from '../../history/diff.js'
-import type { CommitGraph, Ranked, Split } from '../../history/graph.js'
+import { type CommitGraph, PATIENCE, type Ranked, type Split } from '../../history/graph.js'
 import { isMadeForSender } from '../../history/uncommitted.js'
 
-/** How far past its bases a split follows one side. */
-export const PATIENCE = 256
 /** A commit that changed more documents than this is asked about each one instead. */
 const MAX_CHANGES = 2 ** 18
 
@@ -34,12 +32,20 @@ const NO_IDS: Ids = new Set()
 export class Past {
   readonly graph: CommitGraph
   readonly task: Task
+  /** The most commits to read for one place. */
+  readonly limit: number
   readonly #open: (root: Digest) => Promise<Contents | undefined>
   readonly #trees = new Map<Digest, Contents | undefined>()
   readonly #splits = new Map<string, Split>()
   #changes = { collection: '', byCommit: new Map<Digest, Ids | undefined>() }
 
-  constructor(graph: CommitGraph, open: (root: Digest) => Promise<Contents | undefined>, task: Task) {
+  constructor(
+    graph: CommitGraph,
+    open: (root: Digest) => Promise<Contents | undefined>,
+    task: Task,
+    { ours, theirs }: Split,
+  ) {
+    this.limit = 16 * (ours.length + theirs.length + PATIENCE)
     this.graph = graph
     this.#open = open
     this.task = task

@@ -1,1 +1,0 @@
-export type { StoreLog } from './store.js'
