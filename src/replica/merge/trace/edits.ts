@@ -103,7 +103,7 @@ export class Edits {
     if (!document || commit.parents.length === 0) return true
     // A merge of format 2, which has no `masked`, left out what a function changed beside the conflicts.
     const isListed = (path: Path): boolean => !commit.masked || overlaps(path, pathOf(keys))
-    if (commit.decided && !pathsAt(commit.decided, document.fingerprint).some(isListed)) return false
+    if (typeof commit.decided === 'object') return pathsAt(commit.decided, document.fingerprint).some(isListed)
     return (await this.past.changedBy(commit, document.spec))?.has(document.id) ?? true
   }
 

@@ -303,3 +303,12 @@ found(
   edit 4 0 {"box":null}; pull 4 1 ours; send 5 1 full; read 1 newest ours; edit 3 0 {"stock":1}; edit 4 0 {"at":909};
   pull 4 3 converge; edit 1 0 {"at":696}; send 4 1 full; read 1 newest ours`,
 )
+
+found(
+  'a guess counts as an edit, even where both sides had its value',
+  { seed: 7356, copies: 5, rules: 'none', history: 'lossy', clock: 'stopped' },
+  `edit 0 1 {"b":0}; edit 1 1 {"b":0}; send 1 3 full; read 3 newest converge; send 0 2 full; read 2 newest converge;
+  delete 0 2; send 3 0 full; read 0 newest converge; send 1 4 full; read 4 newest converge; delete 2 1; delete 0 1;
+  send 0 3 full; send 4 2 full; read 2 newest converge; edit 0 1 {"b":0}; send 0 2 no-history; send 2 0 full;
+  read 0 newest converge; read 2 newest converge`,
+)
