@@ -200,6 +200,14 @@ export function concerning(error: DocumentError, violation: Violation): Document
   return Object.assign(error, violation)
 }
 
+/**
+ * How a message names an option: `{ headerRow }`, or with a value to give it, `{ headerRow: 3 }`. The command respells
+ * this form as its flag. Fixed text may be written out, with the value as `JSON.stringify` gives it.
+ */
+export function option(name: string, value?: unknown): string {
+  return value === undefined ? `{ ${name} }` : `{ ${name}: ${JSON.stringify(value)} }`
+}
+
 /** A place in an input. */
 export interface Place {
   file?: string

@@ -57,6 +57,8 @@ export class Meter {
   }
 
   #spent(unit: keyof Budget): LimitError {
-    return new LimitError(`the data is over the budget of ${this.#limit[unit]} ${unit}; raise budget.${unit} to go on`)
+    return new LimitError(
+      `the data is over the budget of ${this.#limit[unit]} ${unit}; raise { budget.${unit} } to go on`,
+    )
   }
 }

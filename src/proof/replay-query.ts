@@ -43,7 +43,7 @@ async function planOf({ contents, spec }: CollectionView, query: ParsedQuery, { 
   const orderings: Ordering[] = []
   // Any index that exists can answer any query, since each holds every document; only a bookmark demands one.
   const named = async (names: string[]): Promise<Ordering> => {
-    if (namesSummary(names)) throw badPlan('it is a proof of groups; verify it with group: true (--group)')
+    if (namesSummary(names)) throw badPlan('it is a proof of groups; verify it with { group: true }')
     const ordering =
       orderings.find((known) => sameFields(known.names, names)) ??
       (names.length === 0 ? spec.primaryKey : await contents.index(spec, names))

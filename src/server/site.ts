@@ -123,8 +123,9 @@ export class Site {
   }
 
   #objectionToPush(headers: IncomingHttpHeaders): Refusal | undefined {
-    if (!this.#acceptsPushes) return forbidden('this server is read-only; see writeToken (--write-token-file)')
-    if (!this.#access.mayWrite(headers)) return forbidden('a page may push only if cors (--cors) names its origin')
+    if (!this.#acceptsPushes) return forbidden('this server is read-only; it takes pushes only with { writeToken }')
+    if (!this.#access.mayWrite(headers))
+      return forbidden("a page may push only if the server's { cors } names its origin")
     return this.#tokens.objectionToWriter(headers)
   }
 
@@ -173,7 +174,8 @@ export class Site {
     this.#tokens.checkReader(headers, route.isSync === true)
     if (!route.methods.includes(method)) throw new Refusal(405, `this route takes ${allow}`, { allow })
     // Even a pull may make a commit.
-    if (route.isSync && !this.#access.mayRead(headers)) throw forbidden('cors (--cors) does not allow this origin')
+    if (route.isSync && !this.#access.mayRead(headers))
+      throw forbidden("the server's { cors } does not allow this origin")
     url.pathname = path
     return route.answer({ request, url, signal })
   }

@@ -28,8 +28,8 @@ describe('errors', () => {
   it('name the budget that was spent', () => {
     const meter = new Meter({ bytes: 10 }, { blocks: 5, bytes: 100 })
     meter.charge(10)
-    expect(() => meter.charge(1)).toThrow('raise budget.bytes')
-    expect(() => new Meter({ blocks: 0 }, { blocks: 5, bytes: 100 }).charge(1)).toThrow('raise budget.blocks')
+    expect(() => meter.charge(1)).toThrow('raise { budget.bytes }')
+    expect(() => new Meter({ blocks: 0 }, { blocks: 5, bytes: 100 }).charge(1)).toThrow('raise { budget.blocks }')
     expect(() => new Meter({ blocks: NaN }, { blocks: 5, bytes: 100 })).toThrow('must be numbers')
   })
 })

@@ -7,6 +7,7 @@ import { isFile, writing } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { inputSize, pathOrInput } from '../terminal/input.js'
 import { longWork } from '../terminal/interrupt.js'
+import { respell } from '../terminal/respell.js'
 import { say, warn } from '../terminal/terminal.js'
 import { counted, formatNumber } from '../terminal/units.js'
 
@@ -95,7 +96,7 @@ function ingest(location: string, name: string, files: string[], flags: IngestFl
         types: flags.type,
         primaryKey: flags.key,
         indexes: flags.index,
-        onInvalid: flags.skipInvalid ? (error) => say(`skipped ${error.message}`) : undefined,
+        onInvalid: flags.skipInvalid ? (error) => say(`skipped ${respell(error.message)}`) : undefined,
         onWarning: warn,
         ...longWork(),
       })

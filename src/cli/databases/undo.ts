@@ -1,6 +1,6 @@
 /** The command that undoes a write, as a line to paste into a shell. */
 import type { CID } from '../../node.js'
-import { printable } from '../terminal/terminal.js'
+import { shellWord } from '../terminal/quoting.js'
 
 export function undoAdvice(location: string, root: CID): string {
   const shown = withoutPasswords(location)
@@ -17,12 +17,4 @@ function withoutPasswords(location: string): string {
     (pair) => ![...new URLSearchParams(pair).keys()].some((name) => /password$/i.test(name)),
   )
   return kept.length > 0 ? `${address}?${kept.join('&')}` : address
-}
-
-function shellWord(text: string): string {
-  if (/^[\w@+:,./-]+$/.test(text)) return text
-  if (process.platform === 'win32') return `"${text}"`
-  // Controls are printed as escapes, which only this kind of quote reads back.
-  if (printable(text) !== text) return `$'${printable(text.replace(/['\\]/g, '\\$&'))}'`
-  return `'${text.replaceAll("'", "'\\''")}'`
 }

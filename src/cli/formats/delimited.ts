@@ -1,7 +1,8 @@
 /** CSV and TSV, written so that a spreadsheet runs nothing and `ingest` reads the same flat documents back. */
 import { stringifyJson, type Value } from '../../node.js'
 import { TextOutput } from '../terminal/output.js'
-import { printable, warn } from '../terminal/terminal.js'
+import { printable } from '../terminal/quoting.js'
+import { warn } from '../terminal/terminal.js'
 import { type Batches, Columns, type Layout } from './layout.js'
 import { Losses } from './losses.js'
 import { Spool } from './spool.js'

@@ -1,7 +1,7 @@
 /** Aligned columns, for people. */
 import { stringifyJson, type Value } from '../../node.js'
 import { TextOutput } from '../terminal/output.js'
-import { printable } from '../terminal/terminal.js'
+import { printable } from '../terminal/quoting.js'
 import { type Batches, Columns, type Layout } from './layout.js'
 import { Spool } from './spool.js'
 

@@ -2,6 +2,7 @@
 import { CommanderError } from 'commander'
 import { AbortError, MergeConflictError, ProllyError, stringifyJson, UsageError } from '../../node.js'
 import { OutputClosed } from './output.js'
+import { respell } from './respell.js'
 import { say } from './terminal.js'
 import { formatNumber } from './units.js'
 
@@ -34,6 +35,6 @@ function listConflicts({ conflicts, count }: MergeConflictError): void {
 
 function describe(error: unknown): string {
   if (error instanceof AbortError) return 'interrupted; the contents are as they were'
-  if (error instanceof ProllyError) return error.message.replace(/raise budget\.(blocks|bytes)/, 'raise --max-$1')
+  if (error instanceof ProllyError) return respell(error.message)
   return `unexpected ${String(error)}; set PROLLYDB_DEBUG=1 to see where`
 }

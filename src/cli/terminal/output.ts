@@ -1,6 +1,7 @@
 /** Standard output, which carries data only. Every write is awaited, so a slow reader holds back the work. */
 import { StoreError, stringifyJson, type Value } from '../../node.js'
-import { clearProgress, escapeCharacter, printable } from './terminal.js'
+import { escapeCharacter, printable } from './quoting.js'
+import { clearProgress } from './terminal.js'
 
 const BATCH_CHARACTERS = 64 * 1024
 const MAX_DELAY_MS = 100

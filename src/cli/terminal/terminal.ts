@@ -1,24 +1,15 @@
 /** Standard error: messages for people, and the line that shows progress. */
 import type { Progress } from '../../node.js'
+import { printable } from './quoting.js'
+import { respell } from './respell.js'
 import { formatBytes, formatDuration, formatNumber } from './units.js'
 
-/** Controls, line separators, and the marks that reorder the text around them. */
-const UNPRINTABLE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu
 /** Work that ends sooner shows no progress. */
 const QUIET_MS = 300
 const REDRAW_MS = 100
 
 let isWatched = false
 let isShown = false
-
-/** The text with JSON's escapes in place of all that a terminal might act on, except the characters in `keep`. */
-export function printable(text: string, keep = ''): string {
-  return text.replace(UNPRINTABLE, (found) => (keep.includes(found) ? found : escapeCharacter(found)))
-}
-
-export function escapeCharacter(character: string): string {
-  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
-}
 
 /** Writes one line. It may quote users' data. */
 export function say(message: string): void {
@@ -27,7 +18,7 @@ export function say(message: string): void {
 }
 
 export function warn(message: string): void {
-  say(`warning: ${message}`)
+  say(`warning: ${respell(message)}`)
 }
 
 /** An `onProgress` that draws on the terminal, or undefined if standard error is not one. */

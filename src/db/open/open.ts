@@ -130,5 +130,8 @@ async function openBlockstore(blockstore: BlockstoreLike, root: Digest | undefin
 }
 
 export function refuseRoot(root: Digest | undefined): void {
-  if (root) throw invalidArgument('root is for a CAR file, a URL or a blockstore; for an earlier root, use at (--at)')
+  if (root)
+    throw invalidArgument(
+      '{ root } is for a CAR file, a URL or a blockstore; a folder is read at an earlier root once it is open',
+    )
 }

@@ -33,7 +33,7 @@ type GcLimits = Required<Omit<GcOptions, keyof TaskOptions>>
 
 export function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions): GcLimits {
   if (keepCommits !== undefined && !(Number.isInteger(keepCommits) && keepCommits >= 1))
-    throw invalidArgument('keepCommits must be a whole number, 1 or more')
+    throw invalidArgument('{ keepCommits } must be a whole number, 1 or more')
   if (!(attachmentGrace >= 0)) throw invalidArgument('attachmentGrace must be a number of milliseconds')
   return { keepCommits: keepCommits ?? Infinity, attachmentGrace }
 }

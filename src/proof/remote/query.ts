@@ -47,7 +47,10 @@ export async function sendQuery(location: string, query: RemoteQuery): Promise<A
   const read = async (reply: Reply): Promise<{ proof: Uint8Array; under: Digest }> => {
     if (reply.status === OVER_LIMIT || reply.status === 413) throw new LimitError(await reply.complaint())
     if (reply.status !== 200) throw await reply.refusal()
-    const proof = await reply.bytes(budget?.bytes ?? PROOF_BUDGET.bytes, 'the budget for a proof; raise budget.bytes')
+    const proof = await reply.bytes(
+      budget?.bytes ?? PROOF_BUDGET.bytes,
+      'the budget for a proof; raise { budget.bytes }',
+    )
     if (trust.root) return { proof, under: trust.root }
     const head = parseHead(reply.headers.get(HEAD_HEADER) ?? '', `the ${HEAD_HEADER} header from ${nameOf(url)}`)
     await trust.accept(head, nameOf(service))

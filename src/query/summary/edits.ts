@@ -60,7 +60,7 @@ export class SummaryEdits {
     const [old] = this.#base ? yield* awaited(entriesIn(this.#base, summary.rangeOf(gain.key), 1)) : []
     const tally = old ? addTally(gain, summary.tallyIn(old.key)) : gain
     if (tally.count <= 0 && !isNothing(tally)) {
-      throw corrupt(`${summary.label} does not match the documents; check with repair rebuilds it`)
+      throw corrupt(`${summary.label} does not match the documents; a check with { repair: true } rebuilds it`)
     }
     summary.checkGroupFits(tally.key.length)
     const { key, valueAt } = summary.entryOf(tally)

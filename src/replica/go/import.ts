@@ -25,7 +25,7 @@ import { LeftOutBlocks } from './left-out.js'
 
 type PrimaryKeys = Record<string, readonly string[]> | readonly string[]
 
-const WITHOUT_KEY = 'to take the collection without a key, give it [] in primaryKeys'
+const WITHOUT_KEY = 'to take the collection without a key, give it no fields in { primaryKeys }'
 
 /** Builds the database in `draft` and returns its root. A key of `[]` drops whatever key a collection had. */
 export async function readGoCar(

@@ -1,6 +1,6 @@
 /** Recovers the primary key of a collection whose file does not record it. */
 import { equalBytes } from '../../base/bytes.js'
-import { invalidArgument } from '../../base/errors.js'
+import { invalidArgument, option } from '../../base/errors.js'
 import { decodeLenient } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { LIST } from '../../codec/cbor/item.js'
@@ -46,7 +46,7 @@ export class KeyGuess {
       : 'its documents do not show it'
     throw invalidArgument(
       `the Go file does not record the primary key of "${collection}", and ${doubt}; ` +
-        `name it in primaryKeys (--key ${collection}=FIELD,FIELD)`,
+        `name it with ${option('primaryKeys', { [collection]: ['FIELD', 'FIELD'] })}`,
     )
   }
 }

@@ -194,7 +194,9 @@ export class DefinitionMerge {
       else if (!winner) throw new MergeConflictError([], 1, subject)
       else {
         report.conflicts++
-        report.warn(`there were ${subject}, and onConflict has kept ${winner === 'converge' ? 'the greater' : winner}`)
+        report.warn(
+          `there were ${subject}, and { onConflict } has kept ${winner === 'converge' ? 'the greater' : winner}`,
+        )
       }
     }
   }

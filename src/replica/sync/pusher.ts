@@ -116,7 +116,7 @@ export class Pusher {
       }
     }
     if (!isTooLarge(cause)) throw cause
-    const advice = "undo the change, or raise the limit: the server's maxPushBytes, or that of a proxy in front"
+    const advice = "undo the change, or raise the limit: the server's { maxPushBytes }, or that of a proxy in front"
     const message = `${cause.message}; commit ${cidText(ends[0].digest)} is too large for a push by itself, so ${advice}`
     throw withStatus(new LimitError(message), cause.status)
   }

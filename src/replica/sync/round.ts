@@ -190,7 +190,7 @@ export class Round {
       if (head.root === server.root) return head
       const error = new ForbiddenError(
         `pulled from ${this.#connection.name}, but it allows no push, so the changes made here were not sent; ` +
-          "give the token for writing (a page of another origin must also be named in the server's cors), or ask only to pull with direction: 'pull' (--direction pull)",
+          `give the token for writing (a page of another origin must also be named in the server's { cors }), or ask only to pull with { direction: "pull" }`,
       )
       throw withStatus(error, this.#pushRefusal.status)
     }

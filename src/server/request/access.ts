@@ -46,7 +46,7 @@ export class Access {
   checkHost({ host = '' }: IncomingHttpHeaders): void {
     const name = host.toLowerCase().replace(/:\d*$/, '')
     if (name === 'localhost' || isIP(name.replace(/^\[(.*)]$/, '$1')) || this.#hosts.includes(name)) return
-    throw forbidden('this server does not answer to that host name; see allowedHosts (--allow-host)')
+    throw forbidden('this server does not answer to that host name; it needs it in { allowedHosts }')
   }
 
   /** Whether the request is from no page, from one of our own, or from one whose origin is named. `*` names none. */

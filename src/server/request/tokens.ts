@@ -11,7 +11,7 @@ export class Tokens {
   constructor(readToken: unknown, writeToken: unknown) {
     this.#read = hashOfOption('readToken', readToken)
     this.#write = hashOfOption('writeToken', writeToken)
-    if (this.#read && readToken === writeToken) throw invalidArgument('readToken and writeToken must differ')
+    if (this.#read && readToken === writeToken) throw invalidArgument('{ readToken } and { writeToken } must differ')
   }
 
   /** With `isStrict`, a wrong token is refused even where none is needed, so that a mistyped one is noticed. */

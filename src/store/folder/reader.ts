@@ -89,7 +89,7 @@ export class FolderReader {
       if (!name)
         throw new LostJournal(
           'CORRUPT',
-          `${folder.path} is damaged: it has lost its journal; check --repair salvages what it can`,
+          `${folder.path} is damaged: it has lost its journal; a check with { repair: true } salvages what it can`,
         )
     }
     if (!name) return false

@@ -101,7 +101,7 @@ async function openWithin(limit: number, file: HttpRange, root: Digest | undefin
     remote: true,
     read(position, length) {
       if (position === 0 || (left -= length) >= 0) return read(position, length)
-      const advice = 'export it in the indexed format, or raise maxDownload (--max-download)'
+      const advice = 'export it in the indexed format, or raise { maxDownload }'
       throw new LimitError(`opening ${file.name} takes more than ${limit} bytes; ${advice}`)
     },
     close: () => file.close(),

@@ -110,7 +110,7 @@ export class HttpRange implements RangeReader {
     await this.#check(reply, 200)
     const file = platform.createScratchFile()
     try {
-      const advice = 'and its server ignores Range requests; raise maxDownload (--max-download) to fetch it whole'
+      const advice = 'and its server ignores Range requests; raise { maxDownload } to fetch it whole'
       this.#noteSize(await reply.stream(this.#http.maxDownload, advice, (chunk) => file.append(chunk)))
       return file
     } catch (error) {

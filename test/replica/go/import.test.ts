@@ -87,7 +87,7 @@ describe('an unrecorded key', () => {
   })
 
   test('is asked for by name when in doubt', async () => {
-    await expect(rootAfter(doubtful)).rejects.toThrow(/key of "c", and it could be id or rank; .*--key c=/)
+    await expect(rootAfter(doubtful)).rejects.toThrow(/key of "c", and it could be id or rank; .*primaryKeys: \{"c":/)
     await expect(rootAfter([definition('c', ['a']), HEADER])).rejects.toThrow(/documents do not show it/)
     await expect(rootAfter([filed('c', undefined, { id: 2 }), ...doubtful])).rejects.toThrow(/do not show it/)
     expect(await rootAfter(doubtful, { primaryKeys: { c: ['id'] } })).toBe(await rootOf('c', [twin]))

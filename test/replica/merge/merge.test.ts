@@ -217,7 +217,7 @@ test('where both sides have pruned their base, a union is the way out, and says 
     (c) => c.put({ id: 3 }),
   )
   for (const db of [ours, theirs]) await db.commit().then(() => db.gc({ keepCommits: 1 }))
-  expect((await failure(ours.merge(theirs))).message).toMatch(/--on-missing-base union/)
+  expect((await failure(ours.merge(theirs))).message).toMatch(/onMissingBase: "union"/)
   const warnings = []
   await ours.merge(theirs, { onMissingBase: 'union', onWarning: (message) => warnings.push(message) })
   expect([(await contents(ours)).length, warnings]).toEqual([3, [expect.stringMatching(/deleted may be back/)]])

@@ -122,7 +122,7 @@ export function missingBase(root: Digest): NotFoundError {
   return new NotFoundError(
     'MISSING_BASE',
     `the merge needs their common root ${cidText(root)}, which neither side has kept; merge an export that has it first. ` +
-      "Failing that, onMissingBase: 'union' (--on-missing-base union) goes on without it: documents that one side " +
+      'Failing that, { onMissingBase: "union" } goes on without it: documents that one side ' +
       'deleted come back, and those that differ are conflicts, counters included',
   )
 }

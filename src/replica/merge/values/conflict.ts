@@ -76,7 +76,7 @@ export class MergeConflictError extends ProllyError<'MERGE_CONFLICT'> {
     subject ??= `${count} conflicting document${count === 1 ? '' : 's'}, such as ${describe(conflicts[0])}${overFields(conflicts[0])}`
     super(
       'MERGE_CONFLICT',
-      `nothing was merged because of ${subject}; choose ours, theirs or converge with onConflict (--on-conflict)`,
+      `nothing was merged because of ${subject}; choose ours, theirs or converge with { onConflict }`,
     )
     this.conflicts = conflicts
     this.count = count

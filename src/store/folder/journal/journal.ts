@@ -204,7 +204,7 @@ export class Journal {
 
   #damage(problem: string): Error {
     return corrupt(
-      `${this.path} ${problem}; restore the folder from a backup or an export, or let check --repair salvage what it can`,
+      `${this.path} ${problem}; restore the folder from a backup or an export, or let a check with { repair: true } salvage what it can`,
     )
   }
 
