@@ -10,7 +10,7 @@ import type { ParsedQuestion } from '../../proof/question.js'
 import { answerGroups } from '../../query/group/answer.js'
 import type { ParsedGroupQuery } from '../../query/group/query.js'
 import { chooseSource } from '../../query/summary/choose-source.js'
-import { dependsOnShape, idleRuleWarning, sharedTimeWarnings } from '../../query/warnings/merge-rules.js'
+import { doubtfulPaths, idleRuleWarning, sharedTimeWarnings } from '../../query/warnings/merge-rules.js'
 import { reviewGroups, reviewQuery } from '../../query/warnings/review.js'
 import { sampleOf } from '../../query/warnings/sample.js'
 import type { Report } from '../access/warnings.js'
@@ -61,7 +61,7 @@ async function declarationWarnings(draft: Draft, write: Declaration): Promise<st
 
 /** For the merge rules that do nothing. A collection that is yet to be made has no view. */
 export async function ruleWarnings(name: string, rules: MergeRules, view?: CollectionView): Promise<string[]> {
-  const paths = Object.keys(rules).filter(dependsOnShape)
+  const paths = doubtfulPaths(rules)
   if (paths.length === 0) return []
   try {
     const sample = view && (await sampleOf(view))

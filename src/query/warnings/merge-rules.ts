@@ -1,5 +1,5 @@
 /** Notices merge rules that do nothing, or that let the order of merges choose. */
-import { parsePath } from '../../codec/path/field-path.js'
+import { isPosition, parsePath } from '../../codec/path/field-path.js'
 import { formatPath } from '../../codec/value.js'
 import { type MergeRules, OTHER_FIELDS } from '../../index/merge-rules.js'
 import type { Outline } from './outline.js'
@@ -7,35 +7,48 @@ import type { Outline } from './outline.js'
 /** A greater number is more likely a name in a map, such as a year. */
 const LIKELY_POSITION = /^[1-9]?\d$/
 
-/** Whether only documents can tell if a rule on this path applies. */
-export function dependsOnShape(path: string): boolean {
-  return path !== OTHER_FIELDS && (path.includes('*') || parsePath(path).names.length > 1)
+/** A path that a rule follows: to the field that it merges, or to the time that it goes by. */
+export interface RulePath {
+  /** The path that the rule is listed under. */
+  rule: string
+  names: readonly string[]
+  isTime: boolean
 }
 
-/** Why a rule on this path does nothing, going by the outline of the documents if there is one. */
-export function idleRuleWarning(collection: string, path: string, outline: Outline | undefined): string | undefined {
-  const { names } = parsePath(path)
+/** The paths of which only documents can tell whether they lead anywhere. */
+export function doubtfulPaths(rules: MergeRules): RulePath[] {
+  return Object.entries(rules)
+    .flatMap(([rule, how]) => [
+      ...(rule === OTHER_FIELDS ? [] : [{ rule, names: parsePath(rule).names, isTime: false }]),
+      ...(typeof how === 'string' ? [] : [{ rule, names: parsePath(how.latest).names, isTime: true }]),
+    ])
+    .filter(({ names }) => names.length > 1 || names[0].includes('*'))
+}
+
+/** Why the path's rule does nothing, going by the outline of the documents if there is one. */
+export function idleRuleWarning(collection: string, path: RulePath, outline: Outline | undefined): string | undefined {
   let place = outline
-  for (const [depth, name] of names.entries()) {
+  for (const [depth, name] of path.names.entries()) {
     const mayBeList = depth > 0 && !place?.count('map') && LIKELY_POSITION.test(name)
     if (mayBeList || place?.count('list')) return ruleThroughList(collection, path, depth)
     place = place?.fields.get(name)
     if (!place && name.includes('*'))
       return (
-        `the merge rule for "${path}" in "${collection}" does nothing, since "*" is no wildcard inside a path; ` +
-        'give each field its own rule'
+        `the merge rule for "${path.rule}" in "${collection}" does nothing, since "*" is no wildcard inside a path; ` +
+        (path.isTime ? 'name one field as its time' : 'give each field its own rule')
       )
   }
   return undefined
 }
 
-/** The list is at the path's first `depth` names. */
-export function ruleThroughList(collection: string, path: string, depth: number): string {
-  const list = formatPath(parsePath(path).names.slice(0, depth))
-  return (
-    `the merge rule for "${path}" in "${collection}" does nothing where "${list}" is a list, which merges as one ` +
-    'value; keep its elements in a collection of their own, or in a map with a rule for each'
-  )
+/** The list is at the path's first `depth` names. A time can be read from a position in it, which is no fault. */
+export function ruleThroughList(collection: string, path: RulePath, depth: number): string | undefined {
+  if (path.isTime && isPosition(path.names[depth])) return undefined
+  const list = formatPath(path.names.slice(0, depth))
+  const advice = path.isTime
+    ? 'has no time of its own; keep the time in a field outside it'
+    : 'merges as one value; keep its elements in a collection of their own, or in a map with a rule for each'
+  return `the merge rule for "${path.rule}" in "${collection}" does nothing where "${list}" is a list, which ${advice}`
 }
 
 /** For each time that several fields go by, unless they all did under the rules `before`. */

@@ -22,6 +22,8 @@ export type Outcome = 'accepted' | 'stale' | Offer
 /** A little under nginx's default limit. A proxy may refuse by hanging up, and a page cannot read a refusal without CORS. */
 const SUSPECT_BYTES = 1_000_000
 
+const RAISE_LIMIT = "raise the limit: the server's { maxPushBytes }, or that of a proxy in front"
+
 interface Piece {
   outgoing: Outgoing
   /** The server's commit. */
@@ -106,6 +108,7 @@ export class Pusher {
    */
   async #sendPast(ends: StoredCommit[], first: ProllyError, sending: Sending): Promise<Outcome> {
     let cause = first
+    let isRestTooLarge = false
     for (let step = 1, at = 0; at < ends.length - 1; step *= 2) {
       at = Math.min(step, ends.length - 1)
       try {
@@ -113,12 +116,19 @@ export class Pusher {
       } catch (error) {
         if (isAboutContents(error)) cause = error
         else if (!isTooLarge(error)) throw error
+        isRestTooLarge = isTooLarge(error)
       }
     }
-    if (!isTooLarge(cause)) throw cause
-    const advice = "undo the change, or raise the limit: the server's { maxPushBytes }, or that of a proxy in front"
-    const message = `${cause.message}; commit ${cidText(ends[0].digest)} is too large for a push by itself, so ${advice}`
-    throw withStatus(new LimitError(message), cause.status)
+    if (isTooLarge(cause)) {
+      const problem = `commit ${cidText(ends[0].digest)} is too large for a push by itself`
+      throw withStatus(
+        new LimitError(`${cause.message}; ${problem}, so undo the change, or ${RAISE_LIMIT}`),
+        cause.status,
+      )
+    }
+    if (isRestTooLarge)
+      cause.message += `; a later correction is too far on to share a push with this, unless you ${RAISE_LIMIT}`
+    throw cause
   }
 
   async #sendUpTo(end: StoredCommit, sending: Sending, history: boolean): Promise<Outcome> {

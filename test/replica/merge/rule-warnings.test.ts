@@ -45,6 +45,15 @@ describe.each([
     expect(heard[0]).toContain(`"${path}" in "c"`)
   })
 
+  test('warns of a time that no document can have', async () => {
+    const goingBy = (latest) => warningsOf({ a: { latest } }, [order(1)])
+    expect(await goingBy('items.at')).toEqual([
+      expect.stringMatching(/"a" in "c" does nothing where "items" is a list/),
+    ])
+    expect(await goingBy('stock.*')).toEqual([expect.stringMatching(/"a" in "c" does nothing.*no wildcard/)])
+    expect(await goingBy('items.0.qty')).toEqual([])
+  })
+
   test('warns of one time for several fields', async () => {
     const at = { latest: 'at' }
     expect(await warningsOf({ '*': at })).toEqual([expect.stringMatching(/every field.*"at".*order of merges/)])

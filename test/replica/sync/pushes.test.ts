@@ -23,6 +23,11 @@ async function commitMany(db: Database, count: number) {
   }
 }
 
+async function refuseForbidden({ changes }) {
+  for await (const { after } of changes) if (after?.id === 'forbidden') return false
+  return true
+}
+
 async function limitedHub(options = {}) {
   const { db: server, url } = await hub({ maxPushBytes: 100_000, ...options }, await withCounter(await opened()))
   const db = await opened()
@@ -64,16 +69,23 @@ describe('commits that do not fit in one push', () => {
   })
 
   test('pass a state that the server would refuse', async () => {
-    const authorize = async ({ changes }) => {
-      for await (const { after } of changes) if (after?.id === 'forbidden') return false
-      return true
-    }
-    const { server, url, db } = await limitedHub({ authorize })
+    const { server, url, db } = await limitedHub({ authorize: refuseForbidden })
     await put(db, { id: 'forbidden' })
     await commitMany(db, 2)
     await (await notesOf(db)).delete('forbidden')
     await commitMany(db, 2)
     expect((await db.sync(url, { token })).root).toEqual(server.root)
+  })
+
+  test('say so if the correction of a refused state is more than a push away', async () => {
+    const { server, url, db } = await limitedHub({ authorize: refuseForbidden })
+    await put(db, { id: 'forbidden' })
+    await commitMany(db, 5)
+    await (await notesOf(db)).delete('forbidden')
+    const message = expect.stringMatching(/later correction is too far on.*maxPushBytes/)
+    await expect(db.sync(url, { token })).rejects.toMatchObject({ status: 403, message })
+    const roomier = await hub({ authorize: refuseForbidden }, server)
+    expect((await db.sync(roomier.url, { token })).root).toEqual(server.root)
   })
 
   test.each([
