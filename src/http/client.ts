@@ -17,10 +17,18 @@ import {
 import { checkCallback } from '../base/options.js'
 import { Task } from '../base/task.js'
 import { fromUtf8 } from '../base/text.js'
-import { checkMilliseconds, checkToken, checkWholeNumber, type HttpOptions } from './options.js'
+import {
+  checkMilliseconds,
+  checkToken,
+  checkWholeNumber,
+  DEFAULT_RETRIES,
+  type Fetch,
+  type HttpOptions,
+} from './options.js'
+import { mayBeFromCut, PassingFailure } from './passing.js'
 import { type Arrival, followRedirects, type Sendable } from './redirect.js'
 import { basicAuthorization, nameOf, withoutCredentials } from './url.js'
-import { retryAfterMs, SilenceTimer } from './waits.js'
+import { patientFetch, retryAfterMs, SilenceTimer } from './waits.js'
 
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504]
 const FIRST_BACKOFF_MS = 100
@@ -40,17 +48,8 @@ export interface Ask extends Pick<RequestInit, 'method' | 'cache' | 'redirect'> 
   action?: string
 }
 
-/** A failure that the same request may not meet again. */
-export class PassingFailure extends Error {
-  readonly waitMs: number
-  /** That of the answer, if there was one. */
-  status?: number
-
-  constructor(message: string, waitMs = 0, cause?: unknown) {
-    super(message, { cause })
-    this.waitMs = waitMs
-  }
-}
+/** A body that seemed to end well, and made no sense. Its `cause` stands if no try gets a better one. */
+class Unreadable extends Error {}
 
 /** Records the status of the answer that `error` stands for. A browser hides that of a redirect, as 0. */
 export function withStatus<E extends { status?: number }>(error: E, status: number | undefined): E {
@@ -64,7 +63,7 @@ export class Http {
   readonly #credentials: { authorization: string } | undefined
   readonly #timeout: number
   readonly #retries: number
-  readonly #fetch: NonNullable<HttpOptions['fetch']>
+  readonly #fetches: Record<'global' | 'callers', Fetch>
   /** The requests and waits under way, which `close` stops. */
   readonly #active = new Set<AbortController>()
   /** Other origins that redirects have led to. The caller's `fetch` may add credentials, so it is not used for them. */
@@ -77,11 +76,10 @@ export class Http {
     const token = checkToken(options.token, home)
     this.#credentials = token ? { authorization: `Bearer ${token}` } : basicAuthorization(home)
     this.#timeout = checkMilliseconds('timeout', options.timeout ?? 30_000)
-    this.#retries = checkWholeNumber('retries', options.retries ?? 3)
+    this.#retries = checkWholeNumber('retries', options.retries ?? DEFAULT_RETRIES)
     this.maxDownload = checkWholeNumber('maxDownload', options.maxDownload ?? 2 ** 30)
-    const send = checkCallback('fetch', options.fetch ?? fetch)
-    // A browser's `fetch` refuses to be called as a method of anything but the window.
-    this.#fetch = (url, init) => send(url, init)
+    const global = patientFetch(this.#timeout)
+    this.#fetches = { global, callers: checkCallback('fetch', options.fetch ?? global) }
   }
 
   /** Sends a request and gives the reply to `read`, which runs again if the request is repeated. */
@@ -91,6 +89,10 @@ export class Http {
         return await this.#attempt(url, ask, read)
       } catch (error) {
         if (this.#stopped) throw this.#stopped
+        if (error instanceof Unreadable) {
+          if (attempt < this.#retries) continue
+          throw error.cause
+        }
         if (!(error instanceof PassingFailure)) throw error
         if (attempt >= this.#retries) {
           // A browser tells a page no more than that the request failed.
@@ -118,7 +120,9 @@ export class Http {
     const silence = new SilenceTimer(this.#timeout, () => controller.abort())
     const { method, cache, redirect } = given
     const body = typeof given.body === 'function' ? await given.body(silence.allow) : given.body
-    const ask = { method, cache, redirect, body, ...(body instanceof ReadableStream && { duplex: 'half' }) }
+    // In any other mode, Node keeps a copy of a streamed body in case it is redirected.
+    const streamed = body instanceof ReadableStream && { duplex: 'half', redirect: 'error' as const }
+    const ask = { method, cache, redirect, body, ...streamed }
     if (this.#stopped) throw this.#stopped
     const { signal } = controller
     const task = new Task({ signal })
@@ -137,14 +141,25 @@ export class Http {
     this.#active.add(controller)
     let reply: Reply | undefined
     try {
-      const send = (to: URL, request: Sendable): Promise<Response> =>
-        patiently(() => (this.#strangers.has(to.origin) ? fetch : this.#fetch)(withoutCredentials(to).href, request))
-      const arrival = await followRedirects(url, { ...ask, headers, signal }, send, ({ origin }) => {
-        if (origin !== url.origin && origin !== this.#home.origin) this.#strangers.add(origin)
-      })
+      const { global, callers } = this.#fetches
+      const by = (send: Fetch, to: URL, request: Sendable): Promise<Response> =>
+        patiently(() => send(withoutCredentials(to).href, request))
+      const arrival = await followRedirects(
+        url,
+        { ...ask, headers, signal },
+        {
+          send: (to, request) => by(this.#strangers.has(to.origin) ? global : callers, to, request),
+          sendPlainly: callers === global ? undefined : (to, request) => by(global, to, request),
+          onMove: ({ origin }) => {
+            if (origin !== url.origin && origin !== this.#home.origin) this.#strangers.add(origin)
+          },
+        },
+      )
       reply = new Reply(url, arrival, patiently)
       if (!PASSING_STATUSES.includes(reply.status)) return await read(reply)
       throw withStatus(new PassingFailure(await reply.complaint(), retryAfterMs(reply.headers)), reply.status)
+    } catch (error) {
+      throw reply?.isRead && mayBeFromCut(error) ? new Unreadable(undefined, { cause: error }) : error
     } finally {
       this.#active.delete(controller)
       if (!reply?.isRead) controller.abort()

@@ -1,6 +1,6 @@
 /**
- * Redirects. `fetch` follows those of a GET well, but turns a POST into a GET at a 301 or a 302, so a request with a
- * body is led by hand.
+ * Redirects. `fetch` turns a POST into a GET at a 301 or a 302, and takes every header but `Authorization` along to
+ * another origin. So a POST is led by hand, and so is any request to which the caller's `fetch` may add headers.
  */
 import { StoreError } from '../base/errors.js'
 import { httpUrl, nameOf, withoutCredentials } from './url.js'
@@ -19,37 +19,45 @@ export interface Arrival {
   url: URL
 }
 
-/** Authorization is dropped for good at the first step to another origin. `onMove` hears of each URL that is led to. */
+interface Senders {
+  send: Send
+  /** Sends without the caller's `fetch`. Undefined if there is none. */
+  sendPlainly: Send | undefined
+  /** Hears of each URL that is led to. */
+  onMove: (url: URL) => void
+}
+
+/** Authorization is dropped for good at the first step to another origin. */
 export async function followRedirects(
   first: URL,
   request: Sendable,
-  send: Send,
-  onMove: (url: URL) => void,
+  { send, sendPlainly, onMove }: Senders,
 ): Promise<Arrival> {
   const failure = (reason: string): StoreError => new StoreError('NETWORK', `cannot reach ${nameOf(first)}: ${reason}`)
-  const follow = async (url: URL, request: Sendable): Promise<Arrival> => {
-    const response = await send(url, request)
+  const arrival = (url: URL, response: Response): Arrival => {
     const last = (response.redirected && httpUrl(response.url)) || url
     if (last !== url) onMove(last)
     return { response, url: last }
   }
   for (let url = first, steps = 0; steps <= MAX_REDIRECTS; steps++) {
-    if (request.method !== 'POST' || request.redirect) return follow(url, request)
+    if (request.redirect || (request.method !== 'POST' && !sendPlainly)) return arrival(url, await send(url, request))
     const response = await send(url, { ...request, redirect: 'manual' })
     const location = REDIRECTS.includes(response.status) ? response.headers.get('location') : null
-    if (location === null && response.type !== 'opaqueredirect') return { response, url }
+    if (location === null && response.type !== 'opaqueredirect') return arrival(url, response)
     discard(response)
     let next = location === null ? undefined : httpUrl(location, url)
     if (location === null) {
       // A browser hides where a redirect leads, but tells where a GET has ended up.
-      const probe = await follow(url, asGet(request))
+      const probe = arrival(url, await (sendPlainly ?? send)(url, asGet(request)))
       discard(probe.response)
-      if (probe.url === url) return follow(url, request)
+      if (probe.url === url) {
+        if (sendPlainly) throw failure('it redirects, and a browser hides where to; use the final URL')
+        return arrival(url, await send(url, request))
+      }
       next = probe.url
     }
     if (!next) throw failure('it redirects to something other than an HTTP URL')
     if (response.status === SEE_OTHER) request = asGet(request)
-    if (request.body instanceof ReadableStream) throw failure(`it has moved to ${nameOf(next)}; use that URL`)
     if (next.origin !== url.origin) request = { ...request, headers: without(request.headers, 'authorization') }
     onMove((url = withoutCredentials(next)))
   }

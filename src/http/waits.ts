@@ -1,5 +1,5 @@
 /** How long to wait: for a silent server, and before asking a busy one again. */
-import { LONGEST_TIMER_MS } from './options.js'
+import { type Fetch, LONGEST_TIMER_MS } from './options.js'
 
 /** Times one wait for a server after another. */
 export class SilenceTimer {
@@ -29,6 +29,31 @@ export class SilenceTimer {
     this.#extraMs = extraMs
     if (this.#timer !== undefined) this.start()
   }
+}
+
+/** Node's `fetch` gives up by itself after this much silence. */
+const NODE_SILENCE_MS = 300_000
+
+interface Dispatcher {
+  dispatch(options: object, handler: object): boolean
+}
+
+/** Passes a request to Node's global dispatcher, which may lead through a proxy, with its time-outs switched off. */
+const UNTIMED: Dispatcher = {
+  dispatch(options, handler) {
+    const dispatchers = globalThis as unknown as Record<symbol, Dispatcher | undefined>
+    const of = (version: number): Dispatcher | undefined =>
+      dispatchers[Symbol.for(`undici.globalDispatcher.${version}`)]
+    // Each version takes its own kind of handler.
+    const dispatcher = ('onRequestStart' in handler && of(2)) || of(1)!
+    return dispatcher.dispatch({ ...options, headersTimeout: 0, bodyTimeout: 0 }, handler)
+  },
+}
+
+/** The global `fetch`, made to bear a silence of `ms`. Hosts other than Node ignore the option. */
+export function patientFetch(ms: number): Fetch {
+  const send = fetch
+  return ms < NODE_SILENCE_MS ? send : (url, init) => send(url, { ...init, dispatcher: UNTIMED } as RequestInit)
 }
 
 /** How long a response asks its client to wait, in milliseconds: `Retry-After` gives seconds or a date. */

@@ -15,7 +15,7 @@ import { EVENTS_ROUTE, PULL_ROUTE, PUSH_ROUTE } from '../replica/sync/protocol.j
 import { printHead } from '../store/hosted/head.js'
 import { GATEWAY_HEADER, HEAD_ROUTE, QUERY_ROUTE } from '../store/hosted/protocol.js'
 import { Access } from './request/access.js'
-import { type Answered, busy, type Call, forbidden, Refusal } from './request/answer.js'
+import { type Answered, busy, type Call, forbidden, Refusal, refusal } from './request/answer.js'
 import { type Limits, limitsOf } from './request/limits.js'
 import type { HandlerOptions } from './request/options.js'
 import { discardRest, send } from './request/send.js'
@@ -133,7 +133,7 @@ export class Site {
     const ended = new AbortController()
     const { signal } = ended
     // The client may have gone while a login in front of us was at work.
-    if (response.destroyed) return
+    if (response.destroyed || (response as { stream?: { destroyed: boolean } }).stream?.destroyed) return
     response.on('close', () => ended.abort())
     // A connection is silent while its push is checked, which has a time limit of its own.
     response.on('timeout', () => (request.complete && !response.headersSent) || response.destroy())
@@ -143,7 +143,7 @@ export class Site {
     } catch (error) {
       const isRefusal = error instanceof Refusal
       const isExpected = isRefusal || error instanceof AbortError || signal.aborted
-      const action = request.url?.endsWith(PUSH_ROUTE) ? 'take the push' : 'read its database'
+      const action = request.url?.split('?')[0].endsWith(PUSH_ROUTE) ? 'take the push' : 'read its database'
       // Only a broken connection tells a client that a stream is not whole.
       if (response.headersSent) response.destroy()
       else
@@ -166,13 +166,17 @@ export class Site {
     const path = url?.pathname.startsWith(this.#basePath) ? url.pathname.slice(this.#basePath.length) : ''
     const route = this.#routes.get(path.startsWith(BLOCK_ROUTE) ? BLOCK_ROUTE : path)
     if (!url || !route) {
-      throw new Refusal(404, `a prollydb server has /${HEAD_ROUTE}, /ipfs/<cid>?format=raw, /${QUERY_ROUTE} and /sync/`)
+      throw refusal(
+        404,
+        'UNSUPPORTED',
+        `a prollydb server has /${HEAD_ROUTE}, /ipfs/<cid>?format=raw, /${QUERY_ROUTE} and /sync/`,
+      )
     }
     const allow = route.methods.join(', ')
     // A browser sends no token with a preflight.
     if (method === 'OPTIONS') return { status: 204, headers: { allow } }
     this.#tokens.checkReader(headers, route.isSync === true)
-    if (!route.methods.includes(method)) throw new Refusal(405, `this route takes ${allow}`, { allow })
+    if (!route.methods.includes(method)) throw refusal(405, 'UNSUPPORTED', `this route takes ${allow}`, { allow })
     // Even a pull may make a commit.
     if (route.isSync && !this.#access.mayRead(headers))
       throw forbidden("the server's { cors } does not allow this origin")

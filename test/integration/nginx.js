@@ -12,25 +12,31 @@ const PROGRAM = existsSync('/usr/sbin/nginx') ? '/usr/sbin/nginx' : 'nginx'
 const TEMP_PATHS = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
 
 /** Serves `folder` at `/`, with compression on at `/gzip/`, with Range ignored at `/whole/`, and to every origin at `/cors/`. */
-export async function startNginx(folder) {
+export function startNginx(folder) {
+  return runNginx(`
+    gzip on; gzip_types *;
+    location / { root "${folder}"; gzip off; }
+    location /gzip/ { alias "${folder}/"; }
+    location /whole/ { alias "${folder}/"; max_ranges 0; }
+    location /cors/ { alias "${folder}/"; gzip off; add_header Access-Control-Allow-Origin * always; }`)
+}
+
+/** Runs one server with these directives, and otherwise with nginx's defaults. */
+export async function runNginx(directives, logLevel = 'error') {
   const home = mkdtempSync(join(tmpdir(), 'prollydb-nginx-'))
   const port = await freePort()
   writeFileSync(
     join(home, 'nginx.conf'),
-    `daemon off; master_process off; pid nginx.pid; events {}
+    `daemon off; master_process off; pid nginx.pid; error_log stderr ${logLevel}; events {}
     http {
       ${TEMP_PATHS.map((name) => `${name}_temp_path temp;`).join(' ')}
       types { text/html html; text/css css; text/javascript js; application/json json; }
       default_type application/octet-stream;
-      gzip on; gzip_types *;
       log_format sizes '$status $bytes_sent $uri';
       access_log access.log sizes; log_not_found off;
       server {
         listen 127.0.0.1:${port};
-        location / { root "${folder}"; gzip off; }
-        location /gzip/ { alias "${folder}/"; }
-        location /whole/ { alias "${folder}/"; max_ranges 0; }
-        location /cors/ { alias "${folder}/"; gzip off; add_header Access-Control-Allow-Origin * always; }
+        ${directives}
         location = /mark { return 204; }
       }
     }`,

@@ -10,9 +10,12 @@ type UrlOptions = Pick<OpenOptions, 'publicKey' | 'minSequence' | 'token' | 'tim
 
 export type UrlFlags = Omit<UrlOptions, 'token'> & { tokenFile?: string }
 
-export interface ReadFlags extends UrlFlags {
-  at?: CID
+export interface TrustFlags extends UrlFlags {
   root?: CID
+}
+
+export interface ReadFlags extends TrustFlags {
+  at?: CID
 }
 
 export interface BudgetFlags {
@@ -25,6 +28,10 @@ export function withReadFlags(command: Command): Command {
     .option('--at <cid>', 'read an earlier root or commit', parseCid)
     .option('--root <cid>', 'the root to trust, for a CAR file or a URL; for a folder, the same as --at', parseCid)
   return withUrlFlags(command)
+}
+
+export function withTrustFlags(command: Command): Command {
+  return withUrlFlags(command.option('--root <cid>', 'the root to trust', parseCid))
 }
 
 export function withUrlFlags(command: Command): Command {

@@ -6,8 +6,10 @@ import {
   type BudgetFlags,
   budgetOf,
   type ReadFlags,
+  type TrustFlags,
   withBudgetFlags,
   withReadFlags,
+  withTrustFlags,
 } from '../arguments/flags.js'
 import { parseCid, parseFields } from '../arguments/values.js'
 import {
@@ -49,20 +51,25 @@ export function addExchangeCommands(program: Command): void {
     .option('--no-history', 'leave out the contents of earlier commits, and so all deleted documents')
   withBudgetFlags(withReadFlags(exportCommand)).action(exportTo)
 
-  withReceiveFlags(
-    addCommand(program, 'import <db> <file.car>', 'Fill a new database from a CAR file. "-" is standard input.', [
+  const importCommand = addCommand(
+    program,
+    'import <db> <file.car>',
+    'Fill a new database from a CAR file, a folder or a URL. "-" is standard input.',
+    [
       'import copy.db shop.car',
+      'import copy.db https://example.org/shop/ --public-key 3b6a…',
       'import copy.db from-go.car --key parts=sku',
-    ]),
-  ).action(importFrom)
+    ],
+  )
+  withTrustFlags(withReceiveFlags(importCommand)).action(importFrom)
 
   const mergeCommand = addCommand(
     program,
     'merge <db> <file.car>',
-    'Merge a CAR file, or another database folder, all or nothing. "-" is standard input.',
+    'Merge a CAR file, another database folder or a URL, all or nothing. "-" is standard input.',
     ['merge shop.db branch.car', 'merge shop.db branch.car --on-conflict theirs'],
   )
-  withReceiveFlags(withMergeFlags(mergeCommand)).action(merge)
+  withTrustFlags(withReceiveFlags(withMergeFlags(mergeCommand))).action(merge)
 }
 
 export function withReceiveFlags(command: Command): Command {
@@ -115,13 +122,15 @@ function warnOfTextName(path: string): void {
 }
 
 /** Like `withOther`, but a folder with merge rules commits what it gives, so that no change of a counter counts twice. */
-async function withSource<T>(path: string, work: Parameters<typeof withOther<T>>[1]): Promise<T> {
-  return (await commitsWhatItGives(path)) ? withDatabase(path, { create: false }, work) : withOther(path, work)
+function withSource<T>(path: string, flags: TrustFlags, work: Parameters<typeof withOther<T>>[2]): Promise<T> {
+  return withOther(path, flags, async (other) =>
+    (await commitsWhatItGives(path)) ? withDatabase(path, { create: false }, work) : work(other),
+  )
 }
 
-function importFrom(location: string, path: string, flags: ReceiveFlags): Promise<void> {
+function importFrom(location: string, path: string, flags: ReceiveFlags & TrustFlags): Promise<void> {
   const work = (db: Database): Promise<CID> =>
-    withSource(path, async (other) => {
+    withSource(path, flags, async (other) => {
       const { root, added } = await db.import(other, { ...receiveOptionsOf(flags), ...longWork() })
       say(`imported ${counted(added, 'document')}`)
       return root
@@ -129,9 +138,9 @@ function importFrom(location: string, path: string, flags: ReceiveFlags): Promis
   return writing(location, work, { create: true })
 }
 
-function merge(location: string, path: string, flags: ReceiveFlags & MergeFlags): Promise<void> {
+function merge(location: string, path: string, flags: ReceiveFlags & MergeFlags & TrustFlags): Promise<void> {
   const options = { ...receiveOptionsOf(flags), ...longWork() }
   return mergeInto(location, flags, (db, how) =>
-    (flags.dryRun ? withOther : withSource)(path, (other) => db.merge(other, { ...options, ...how })),
+    (flags.dryRun ? withOther : withSource)(path, flags, (other) => db.merge(other, { ...options, ...how })),
   )
 }

@@ -1,18 +1,17 @@
 /** serve, pull, keygen and publish. */
 import { type Command, Option } from 'commander'
-import { type CID, generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
+import { generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
 import {
   addCommand,
   type BudgetFlags,
   budgetOf,
-  type UrlFlags,
-  urlOptionsOf,
+  type TrustFlags,
   withBudgetFlags,
-  withUrlFlags,
+  withTrustFlags,
 } from '../arguments/flags.js'
 import { readPrivateKey, readToken, writeKeyFile } from '../arguments/secrets.js'
-import { parseCid, parseSize, parseWhole } from '../arguments/values.js'
-import { isUrl, withDatabase, writing } from '../databases/database.js'
+import { parseSize, parseWhole } from '../arguments/values.js'
+import { isUrl, withDatabase, withOther, writing } from '../databases/database.js'
 import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { longWork, runServer } from '../terminal/interrupt.js'
@@ -25,9 +24,7 @@ interface ServeFlags extends Omit<ServeOptions, 'allowedHosts' | 'onError' | 'wr
   readTokenFile?: string
 }
 
-interface PullFlags extends UrlFlags, MergeFlags, BudgetFlags {
-  root?: CID
-}
+interface PullFlags extends TrustFlags, MergeFlags, BudgetFlags {}
 
 interface PublishFlags {
   keyFile: string
@@ -77,8 +74,8 @@ export function addRemoteCommands(program: Command): void {
   const pullCommand = addCommand(program, 'pull <db> <url>', 'Fetch what is missing from a URL and merge it.', [
     'pull copy.db http://127.0.0.1:8080',
     'pull copy.db https://example.org/shop/ --public-key 3b6a…',
-  ]).option('--root <cid>', 'the root to trust', parseCid)
-  withBudgetFlags(withMergeFlags(withUrlFlags(pullCommand))).action(pull)
+  ])
+  withBudgetFlags(withMergeFlags(withTrustFlags(pullCommand))).action(pull)
 
   addCommand(program, 'keygen <file>', 'Make a key for publish. It prints the public key, which is for readers.', [
     'keygen shop.key',
@@ -115,7 +112,7 @@ async function serveUntilStopped(location: string, given: ServeFlags): Promise<v
 
 async function pull(location: string, url: string, flags: PullFlags): Promise<void> {
   if (!isUrl(url)) throw wrongUsage('pull takes an http or https URL; for a file or a folder, use merge')
-  return withDatabase(url, { root: flags.root, ...(await urlOptionsOf(flags)) }, (remote) => {
+  return withOther(url, flags, (remote) => {
     const options = { budget: budgetOf(flags), ...longWork() }
     return mergeInto(location, flags, (db, how) => db.merge(remote, { ...options, ...how }))
   })

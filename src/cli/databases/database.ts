@@ -9,7 +9,7 @@ import {
   open,
   type OpenOptions,
 } from '../../node.js'
-import { type ReadFlags, urlOptionsOf } from '../arguments/flags.js'
+import { type ReadFlags, type TrustFlags, urlOptionsOf } from '../arguments/flags.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { pathOrInput } from '../terminal/input.js'
 import { printLine } from '../terminal/output.js'
@@ -85,9 +85,22 @@ export function writingCollection(
   return writing(location, async (db) => work(await db.collection(name, { create: false })), { onWarning: warn })
 }
 
-/** Gives `work` the other side of a merge or a diff: a CAR file, standard input for "-", or a folder, opened to read. */
-export function withOther<T>(path: string, work: (other: string | ByteSource | Database) => Promise<T>): Promise<T> {
-  return isFolder(path) ? withDatabase(path, { readOnly: true }, work) : work(pathOrInput(path))
+/** Gives `work` the other side of a merge or a diff: a CAR file, standard input for "-", or a database, opened to read. */
+export async function withOther<T>(
+  location: string,
+  flags: TrustFlags,
+  work: (other: string | ByteSource | Database) => Promise<T>,
+): Promise<T> {
+  const trust = { root: flags.root, ...(await urlOptionsOf(flags)) }
+  if (isUrl(location)) return withDatabase(location, trust, work)
+  if (Object.values(trust).some((value) => value !== undefined)) {
+    throw wrongUsage('--root and the flags for a URL need an http or https URL to read from')
+  }
+  return isStore(location) ? withDatabase(location, { readOnly: true }, work) : work(pathOrInput(location))
+}
+
+function isStore(location: string): boolean {
+  return isFolder(location) || /^postgres(ql)?:\/\//i.test(location)
 }
 
 export function isUrl(location: string): boolean {
@@ -103,7 +116,7 @@ export function isFile(location: string): boolean {
 }
 
 /** Whether the location is one that takes a root to trust: a web server or a CAR file. */
-function isForeign(location: string): boolean {
+export function isForeign(location: string): boolean {
   return isUrl(location) || (statsOf(location)?.isFile() ?? /\.car$/i.test(location))
 }
 
@@ -116,11 +129,11 @@ function statsOf(location: string): Stats | undefined {
   }
 }
 
-/** Whether this is a folder that must commit before it is copied, so that no change of a counter counts twice. */
+/** Whether this is a database that must commit before it is copied, so that no change of a counter counts twice. */
 export async function commitsWhatItGives(path: string): Promise<boolean> {
   const hasRules = async (db: Database): Promise<boolean> =>
     (await db.info()).collections.some(({ mergeRules }) => mergeRules)
-  return isFolder(path) && isWritable(path) && withDatabase(path, { readOnly: true }, hasRules)
+  return isStore(path) && isWritable(path) && withDatabase(path, { readOnly: true }, hasRules)
 }
 
 export function isWritable(path: string): boolean {

@@ -1,5 +1,5 @@
 /** What the portable and the Node `open` share. */
-import { invalidArgument, NotFoundError } from '../../base/errors.js'
+import { invalidArgument, NotFoundError, option } from '../../base/errors.js'
 import { importing } from '../../base/on-demand.js'
 import { readOptions } from '../../base/options.js'
 import { type Digest, parseRoot } from '../../codec/digest.js'
@@ -99,7 +99,7 @@ export async function openWith(
   const url = /^https?:\/\//i.test(name) ? name : undefined
   // A public key that was ignored would leave the caller believing that a signature had been checked.
   const stray = url ? undefined : URL_OPTIONS.find((name) => options[name] !== undefined)
-  if (stray) throw invalidArgument(`${stray} is for an http or https URL`)
+  if (stray) throw invalidArgument(`${option(stray)} is for an http or https URL`)
 
   if (options.preload)
     await importing(

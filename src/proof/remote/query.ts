@@ -44,17 +44,26 @@ export async function sendQuery(location: string, query: RemoteQuery): Promise<A
   const url = routeOf(service, names ? `${QUERY_ROUTE}?${HELD_PARAMETER}=${encodeURIComponent(names)}` : QUERY_ROUTE)
   const accept = typeof DecompressionStream === 'function' ? `${COMPACT_TYPE}, ${CAR_TYPE}` : CAR_TYPE
 
-  const read = async (reply: Reply): Promise<{ proof: Uint8Array; under: Digest }> => {
+  const check = async (proof: Uint8Array, under: Digest): Promise<Answer & Proved> => {
+    const { regexps, ...asked } = question
+    const filter = fromPortable(question.filter, regexps) as Filter | undefined
+    const options = { ...asked, filter, collection, root: toCid(under), budget, cache }
+    const { answer, plan, planBlock, read: used } = await verifyWith(proof, options, held)
+    const blocks = new Map([[plan, planBlock], ...used])
+    return { ...answer, root: options.root, proof: writeCar({ root: under, plan, blocks }) }
+  }
+  // The check is part of the request, so that a proof which was cut is asked for again.
+  const read = async (reply: Reply): Promise<Answer & Proved> => {
     if (reply.status === OVER_LIMIT || reply.status === 413) throw new LimitError(await reply.complaint())
     if (reply.status !== 200) throw await reply.refusal()
     const proof = await reply.bytes(
       budget?.bytes ?? PROOF_BUDGET.bytes,
       'the budget for a proof; raise { budget.bytes }',
     )
-    if (trust.root) return { proof, under: trust.root }
+    if (trust.root) return check(proof, trust.root)
     const head = parseHead(reply.headers.get(HEAD_HEADER) ?? '', `the ${HEAD_HEADER} header from ${nameOf(url)}`)
     await trust.accept(head, nameOf(service))
-    return { proof, under: head.root }
+    return check(proof, head.root)
   }
   const abort = (): void => http.close(new AbortError(signal?.reason))
   if (signal?.aborted) abort()
@@ -62,13 +71,7 @@ export async function sendQuery(location: string, query: RemoteQuery): Promise<A
   try {
     const body = stringifyJson({ ...question, collection, ...(trust.root && { root: cidText(trust.root) }) })
     // With no Content-Type of its own, a browser sends this without a preflight.
-    const { proof, under } = await http.request(url, { method: 'POST', body, headers: { accept } }, read)
-    const { regexps, ...asked } = question
-    const filter = fromPortable(question.filter, regexps) as Filter | undefined
-    const options = { ...asked, filter, collection, root: toCid(under), budget, cache }
-    const { answer, plan, planBlock, read: used } = await verifyWith(proof, options, held)
-    const blocks = new Map([[plan, planBlock], ...used])
-    return { ...answer, root: options.root, proof: writeCar({ root: under, plan, blocks }) }
+    return await http.request(url, { method: 'POST', body, headers: { accept } }, read)
   } finally {
     signal?.removeEventListener('abort', abort)
   }

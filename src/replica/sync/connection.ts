@@ -1,19 +1,19 @@
-/** The three requests of the protocol. Nothing here touches the local database. */
-import { corrupt, type ProllyError, StoreError } from '../../base/errors.js'
+/** The pull and the push of the protocol. Nothing here touches the local database. */
+import { corrupt, type ProllyError } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
 import { cidText, type Digest, parseRoot } from '../../codec/digest.js'
-import { type Ask, Http, PassingFailure, type Reply } from '../../http/client.js'
+import { type Ask, Http, type Reply } from '../../http/client.js'
 import { acceptsGzip, GZIP } from '../../http/compression.js'
+import { asHearsay, mayBeFromCut, PassingFailure } from '../../http/passing.js'
 import { nameOf, routeOf } from '../../http/url.js'
 import type { Manifest } from '../transfer/manifest.js'
 import { type Incoming, receiveCar } from '../transfer/receive.js'
+import { isMarked, MARKED_CAR_TYPE, withoutEndMark } from './end-mark.js'
 import type { SyncSettings } from './options.js'
 import {
   CAN_PUSH_HEADER,
   COMMIT_HEADER,
-  EVENTS_ROUTE,
-  EVENTS_TYPE,
-  KEEP_ALIVE_MS,
+  ERROR_HEADER,
   PRESUMING_CAR_TYPE,
   PROBLEM_TYPE,
   PULL_ROUTE,
@@ -24,7 +24,6 @@ import {
   STALE,
   STAND_IN_HEADER,
   SYNC_CAR_TYPE,
-  type SyncEvent,
   TICKET_HEADER,
 } from './protocol.js'
 import { hideToken, refusalOf } from './refusal.js'
@@ -41,6 +40,8 @@ export interface Offer {
   acceptsGzip: boolean
   /** What we lacked of that commit, which the caller must close. Undefined if we have it all. */
   incoming?: Incoming
+  /** Whether `incoming` is known not to be cut short. Earlier releases do not mark its end. */
+  isWhole: boolean
   bytes: number
   /** Keeps our place among the pushes, if we come back at once. */
   ticket?: string
@@ -64,32 +65,22 @@ export interface Reading {
   onManifest?: (manifest: Manifest) => void
 }
 
-const MAX_EVENT_LENGTH = 4096
-
 export class Connection {
   readonly name: string
   readonly #settings: SyncSettings
   readonly #http: Http
-  /** Apart, since a quiet stream is no failure, and the link has its own way to try again. */
-  readonly #events: Http
 
   constructor(settings: SyncSettings) {
-    const { url, timeout = 0, fetch } = settings
+    const { url } = settings
     this.name = nameOf(url)
     this.#settings = settings
     this.#http = new Http(url, settings)
-    this.#events = new Http(url, {
-      fetch,
-      token: settings.token,
-      retries: 0,
-      timeout: Math.max(timeout, 2.5 * KEEP_ALIVE_MS),
-    })
   }
 
   pull(request: PullRequest, reading: Reading): Promise<Offer> {
     const headers = { 'content-type': 'application/json', accept: acceptFor(reading) }
     const ask = this.#ask('pull from', headers, JSON.stringify(request))
-    return this.#request(this.#http, PULL_ROUTE, ask, async (reply) => {
+    return this.#request(PULL_ROUTE, ask, async (reply) => {
       const isOffer = reply.status === 204 ? reply.headers.has(CAN_PUSH_HEADER) : reply.status === 200 && isCar(reply)
       if (!isOffer) throw await refusalOf(reply, `cannot pull from ${this.name}`)
       return this.#readOffer(reply, reading)
@@ -112,14 +103,14 @@ export class Connection {
       ...(upload.isGzipped && { 'content-encoding': GZIP }),
       ...(base && { [COMMIT_HEADER]: cidText(base) }),
     }
-    // In any other mode, Node keeps a copy of a streamed body in case it is redirected.
-    const ask: Ask = { ...this.#ask('push to', headers, upload.body), redirect: 'error' }
+    const ask = this.#ask('push to', headers, upload.body)
     try {
-      return await this.#request(this.#http, PUSH_ROUTE, ask, async (reply) => {
+      return await this.#request(PUSH_ROUTE, ask, async (reply) => {
         const isWanted = wantsOffer || reply.headers.has(TICKET_HEADER)
         if (reply.status === STALE && isWanted && isCar(reply)) return this.#readOffer(reply, reading)
         const isAccepted = reply.status === 200 && reply.headers.has(COMMIT_HEADER)
-        if (!isAccepted && reply.status !== STALE) throw await refusalOf(reply, `cannot push to ${this.name}`)
+        const isStale = reply.status === STALE && (isCar(reply) || reply.headers.has(ERROR_HEADER))
+        if (!isAccepted && !isStale) throw await refusalOf(reply, `cannot push to ${this.name}`)
         await reply.discard()
         return isAccepted ? 'accepted' : 'stale'
       })
@@ -130,38 +121,20 @@ export class Connection {
     }
   }
 
-  /** Tells of the server's commit, now and whenever it moves. It ends only by failing. */
-  listen(onCommit: (commit: Digest | undefined) => void): Promise<never> {
-    const ask: Ask = { ...this.#ask('listen to', { accept: EVENTS_TYPE }), cache: 'no-store' }
-    return this.#request(this.#events, EVENTS_ROUTE, ask, async (reply) => {
-      if (reply.status !== 200 || !reply.headers.get('content-type')?.startsWith(EVENTS_TYPE))
-        throw await refusalOf(reply, `cannot listen to ${this.name}`)
-      const decoder = new TextDecoder()
-      let unfinished = ''
-      for await (const chunk of reply.chunks()) {
-        const lines = (unfinished + decoder.decode(chunk, { stream: true })).split(/[\r\n]/)
-        unfinished = lines.pop()!
-        if (unfinished.length > MAX_EVENT_LENGTH) throw corrupt(`${this.name} sent an event that is too long`)
-        const latest = lines.findLast((line) => line.startsWith('data:'))
-        if (latest) onCommit(this.#commitIn(() => (JSON.parse(latest.slice('data:'.length)) as SyncEvent).commit))
-      }
-      throw new StoreError('NETWORK', `${this.name} ended its stream of events`)
-    })
-  }
-
   /** Fails every request, now and from now on. */
   close(reason?: ProllyError): void {
     this.#http.close(reason)
-    this.#events.close(reason)
   }
 
-  #ask(action: string, headers: Record<string, string>, body?: Ask['body']): Ask {
-    return { action, method: body ? 'POST' : 'GET', headers, body, redirect: 'manual' }
+  #ask(action: string, headers: Record<string, string>, body: Ask['body']): Ask {
+    return { action, method: 'POST', headers, body, redirect: 'manual' }
   }
 
-  #request<T>(http: Http, route: string, ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+  #request<T>(route: string, ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
     const { url, token } = this.#settings
-    return http.request(routeOf(url, route), ask, read).catch((error: unknown) => {
+    const readWarily = (reply: Reply): Promise<T> =>
+      read(reply).catch((error: Error) => Promise.reject(mayBeFromCut(error) ? asHearsay(error) : error))
+    return this.#http.request(routeOf(url, route), ask, readWarily).catch((error: unknown) => {
       if (token) hideToken(error, token)
       throw error
     })
@@ -169,7 +142,7 @@ export class Connection {
 
   async #readOffer(reply: Reply, { hasMerged, onManifest, task }: Reading): Promise<Offer> {
     const { headers } = reply
-    const commit = this.#commitIn(() => headers.get(COMMIT_HEADER))
+    const commit = this.#commitIn(headers)
     const offer: Offer = {
       commit,
       isKept: headers.get(STAND_IN_HEADER) !== '1',
@@ -178,13 +151,14 @@ export class Connection {
           ? { status: Number(headers.get(PUSH_STATUS_HEADER)) || undefined }
           : undefined,
       acceptsGzip: acceptsGzip(headers.get(PUSH_ENCODING_HEADER)),
+      isWhole: isMarked(headers),
       bytes: 0,
       ticket: headers.get(TICKET_HEADER) ?? undefined,
     }
     if (commit ? await hasMerged(commit) : reply.status === 204) return reply.discard().then(() => offer)
     if (!commit || reply.status === 204) throw corrupt(`the answer of ${this.name} does not match its commit`)
     async function* counted(): AsyncGenerator<Uint8Array> {
-      for await (const chunk of reply.chunks()) {
+      for await (const chunk of offer.isWhole ? withoutEndMark(reply.chunks()) : reply.chunks()) {
         offer.bytes += chunk.length
         yield chunk
       }
@@ -201,9 +175,9 @@ export class Connection {
     return { ...offer, incoming }
   }
 
-  #commitIn(read: () => string | null): Digest | undefined {
+  #commitIn(headers: Headers): Digest | undefined {
     try {
-      const text = read()
+      const text = headers.get(COMMIT_HEADER)
       return text === null ? undefined : parseRoot(text)
     } catch {
       throw corrupt(`${this.name} named its commit in a way that is malformed`)
@@ -216,5 +190,5 @@ function isCar({ headers }: Reply): boolean {
 }
 
 function acceptFor({ mayPresume }: Reading): string {
-  return `${mayPresume ? PRESUMING_CAR_TYPE : SYNC_CAR_TYPE}, ${PROBLEM_TYPE}, */*;q=0.1`
+  return `${mayPresume ? PRESUMING_CAR_TYPE : SYNC_CAR_TYPE}, ${MARKED_CAR_TYPE}, ${PROBLEM_TYPE}, */*;q=0.1`
 }

@@ -1,10 +1,11 @@
 /** The work behind a link: it syncs whenever either side says that it has changed, and reconnects after a failure. */
-import { StoreError, UsageError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { onChange } from '../../engine/state/changes.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
+import { mayPass } from '../../http/passing.js'
 import { readCommit } from '../history/history.js'
 import { Connection } from './connection.js'
+import { Listener } from './listener.js'
 import type { SyncSettings, SyncStatus, SyncSummary } from './options.js'
 import { Pace, Pause } from './waits.js'
 import { Peer } from './peer.js'
@@ -19,6 +20,8 @@ type Waiter = (summary: SyncSummary | undefined) => void
 
 /** What one stream of events has said. */
 interface Heard {
+  /** Until an event has come, they may be held back, and the link would not hear of a change. */
+  isFlowing?: boolean
   /** The server's commit, until that has been acted on. */
   news?: { commit: Digest | undefined }
   failure?: Error
@@ -34,6 +37,7 @@ export class LiveSync {
   readonly #backoff = new Pause()
   readonly #waiters: Waiter[] = []
   #connection: Connection | undefined
+  #listener: Listener | undefined
   #mayHaveWork = false
   #keptCommit: Digest | undefined
   #inStepSince: number | undefined
@@ -79,8 +83,8 @@ export class LiveSync {
         await this.#follow((this.#connection = new Connection(this.#settings)))
       } catch (error) {
         if (this.#isEnded()) return
-        if (!this.#mayPass(error)) throw error
-        this.#connection?.close()
+        if (!mayPass(error)) throw error
+        this.#disconnect()
         if (performance.now() - (this.#inStepSince ?? Infinity) > STEADY_MS) failures = 0
         const longest = Math.min(FIRST_BACKOFF_MS * 2 ** failures, LONGEST_BACKOFF_MS)
         // It starts first, so that a listener which closes the link cuts it short.
@@ -91,24 +95,18 @@ export class LiveSync {
     }
   }
 
-  /** Where a server has answered before, what answers in its place is probably a proxy, during a restart. */
-  #mayPass(error: unknown): error is Error {
-    if (error instanceof StoreError) return true
-    return error instanceof UsageError && error.code === 'UNSUPPORTED' && this.#peer.head !== undefined
-  }
-
   /** A sync under way outlasts a broken stream of events, since a long one might otherwise never finish. */
   async #follow(connection: Connection): Promise<void> {
     const heard: Heard = {}
-    connection
-      .listen((commit) => {
-        heard.news = { commit }
-        this.#wake()
-      })
-      .catch((error: Error) => {
-        heard.failure = error
-        this.#wake()
-      })
+    this.#listener = new Listener(this.#settings, (commit) => {
+      heard.isFlowing = true
+      heard.news = { commit }
+      this.#wake()
+    })
+    this.#listener.run().catch((error: Error) => {
+      heard.failure = error
+      this.#wake()
+    })
     let last = await this.#sync(connection, true)
     const pace = new Pace()
     while (!this.#isEnded()) {
@@ -125,8 +123,8 @@ export class LiveSync {
         pace.afterSync(start, await this.#isAtMerge())
       } else if (!this.#mayHaveWork) {
         const waiting = this.#idle.wait(restMs)
-        this.#inStepSince ??= performance.now()
-        this.#report({ state: restMs ? 'syncing' : 'synced', last })
+        if (heard.isFlowing) this.#inStepSince ??= performance.now()
+        this.#report({ state: restMs ? 'syncing' : heard.isFlowing ? 'synced' : 'connecting', last })
         await waiting
       }
     }
@@ -157,6 +155,11 @@ export class LiveSync {
     return isAhead(state, server)
   }
 
+  #disconnect(): void {
+    this.#connection?.close()
+    this.#listener?.close()
+  }
+
   #wake(): void {
     this.#mayHaveWork = true
     this.#idle.interrupt()
@@ -168,7 +171,7 @@ export class LiveSync {
 
   readonly #end = (): void => {
     this.#stop.abort()
-    this.#connection?.close()
+    this.#disconnect()
     this.#backoff.interrupt()
     this.#wake()
   }

@@ -39,8 +39,9 @@ export interface SyncSummary {
 /** How a link is doing. A new object stands for each change. */
 export interface SyncStatus {
   /**
-   * `connecting` at first, `syncing` while changes travel, and `synced` when there is nothing to do. `offline` follows
-   * a failure that may pass, and the link tries again by itself. `failed` follows any other. It is final, as is `closed`.
+   * `connecting` until the server's events arrive, `syncing` while changes travel, and `synced` when there is nothing to
+   * do. `offline` follows a failure that may pass, and the link tries again by itself. `failed` follows any other.
+   * It is final, as is `closed`.
    */
   readonly state: 'connecting' | 'syncing' | 'synced' | 'offline' | 'failed' | 'closed'
   /** Why the link is `offline` or has `failed`. It has the HTTP `status` if a server or a proxy refused. */

@@ -25,6 +25,12 @@ export const PUSH_ROUTE = 'sync/push'
 /** `GET` a stream of server-sent `SyncEvent`s: one at once, and one after each change. Comments keep it alive. */
 export const EVENTS_ROUTE = 'sync/events'
 
+/**
+ * Makes the stream of events end after one, so that a proxy which buffers passes it on. The event comes once the
+ * server's commit is not the one named (`null` for none), or after `KEEP_ALIVE_MS`. An empty value is answered at once.
+ */
+export const AFTER_PARAMETER = 'prollydb-after'
+
 export const SYNC_CAR_TYPE = 'application/vnd.ipld.car'
 /**
  * In `Accept`: the CAR may presume that the client holds the trees of earlier commits than those that it names. A client
@@ -33,7 +39,6 @@ export const SYNC_CAR_TYPE = 'application/vnd.ipld.car'
 export const PRESUMING_CAR_TYPE = `${SYNC_CAR_TYPE};presume=ancestors`
 /** In `Accept`: a refusal that is about documents may come as a `Problem`, in dag-json. */
 export const PROBLEM_TYPE = 'application/problem+json'
-export const EVENTS_TYPE = 'text/event-stream'
 
 /** On an answer: the server's commit, unless it has none. On a push: the server's commit that it builds on. */
 export const COMMIT_HEADER = 'prollydb-commit'

@@ -5,6 +5,7 @@
 import { DocumentError, LimitError, NotFoundError, ProllyError } from '../../base/errors.js'
 import { cidText, type Digest } from '../../codec/digest.js'
 import { withStatus } from '../../http/client.js'
+import { asHearsay, mayPass } from '../../http/passing.js'
 import { holdsRoot } from '../history/held-roots.js'
 import type { StoredCommit } from '../history/history.js'
 import { carLackedBy } from '../transfer/export.js'
@@ -121,10 +122,11 @@ export class Pusher {
     }
     if (isTooLarge(cause)) {
       const problem = `commit ${cidText(ends[0].digest)} is too large for a push by itself`
-      throw withStatus(
+      const error = withStatus(
         new LimitError(`${cause.message}; ${problem}, so undo the change, or ${RAISE_LIMIT}`),
         cause.status,
       )
+      throw mayPass(cause) ? asHearsay(error) : error
     }
     if (isRestTooLarge)
       cause.message += `; a later correction is too far on to share a push with this, unless you ${RAISE_LIMIT}`

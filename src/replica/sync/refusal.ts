@@ -12,11 +12,13 @@ import {
 import { parseJson } from '../../codec/json/parse.js'
 import { isMap } from '../../codec/value.js'
 import { type Reply, withStatus } from '../../http/client.js'
+import { asHearsay } from '../../http/passing.js'
 import { ERROR_HEADER, type Problem, PROBLEM_TYPE } from './protocol.js'
 
-/** `subject` starts the message. Only a `StoreError` may pass with time. */
+/** `subject` starts the message. An answer that names no code is not our server's, so it is hearsay. */
 export async function refusalOf(reply: Reply, subject: string): Promise<ProllyError> {
-  return withStatus(await errorIn(reply, subject), reply.status)
+  const error = withStatus(await errorIn(reply, subject), reply.status)
+  return reply.headers.has(ERROR_HEADER) ? error : asHearsay(error)
 }
 
 async function errorIn(reply: Reply, subject: string): Promise<ProllyError> {

@@ -1,10 +1,12 @@
 /** One sync: pull, merge and push, and again for as long as another client's push gets there first. */
-import { AbortError, closedError, ForbiddenError, NotFoundError, StoreError } from '../../base/errors.js'
+import { AbortError, closedError, DataError, ForbiddenError, NotFoundError, StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { cidText, type Digest, toCid } from '../../codec/digest.js'
 import type { State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { withStatus } from '../../http/client.js'
+import { DEFAULT_RETRIES } from '../../http/options.js'
+import { asHearsay } from '../../http/passing.js'
 import { hold } from '../../store/store.js'
 import { readCommit } from '../history/history.js'
 import { Sender } from '../history/uncommitted.js'
@@ -69,6 +71,7 @@ export class Round {
   readonly #pusher: Pusher
   #pushRefusal: Offer['pushRefusal']
   #mayPresume = true
+  #cutOffers = 0
 
   constructor(queue: WriteQueue, connection: Connection, settings: SyncSettings) {
     this.#queue = queue
@@ -91,7 +94,7 @@ export class Round {
         const outcome = await this.#push(server, races === 0)
         if (typeof outcome === 'object' && 'root' in outcome)
           return { root: toCid(outcome.root), ...this.#done, pushed }
-        server = outcome === 'stale' ? undefined : await this.#takeIfBased(outcome)
+        server = outcome === 'stale' ? undefined : await this.#takeIfUsable(outcome)
         if (this.#pusher.landedWrites > landedWrites) races = 0
         if (races > 0 && !this.#pusher.ticket) await this.#backOff(races, performance.now() - start)
       }
@@ -103,7 +106,10 @@ export class Round {
   }
 
   async #pull(): Promise<ServerHead> {
-    return (await this.#takeIfBased(await this.#askForOffer())) ?? this.#take(await this.#askForOffer())
+    for (let isRepeat = false; ; isRepeat = true) {
+      const server = await this.#takeIfUsable(await this.#askForOffer(), isRepeat && !this.#mayPresume)
+      if (server) return server
+    }
   }
 
   async #askForOffer(): Promise<Offer> {
@@ -136,12 +142,20 @@ export class Round {
     return { task: this.#task, mayPresume: this.#mayPresume, hasMerged }
   }
 
-  /** Undefined if `gc` has removed what the offer builds on, so that the server must be told what is left. */
-  async #takeIfBased(offer: Offer): Promise<ServerHead | undefined> {
+  /**
+   * Undefined if we must pull again: `gc` has removed what the offer builds on, so that the server must be told what is
+   * left, or the offer may have been cut between two blocks.
+   */
+  async #takeIfUsable(offer: Offer, hasToldWhatIsLeft = false): Promise<ServerHead | undefined> {
     try {
       return await this.#take(offer)
     } catch (error) {
-      if (!(offer.incoming?.since && error instanceof NotFoundError && error.code === 'MISSING_BASE')) throw error
+      if (offer.incoming && !offer.isWhole && error instanceof DataError && error.code === 'MISSING_BLOCK') {
+        if (this.#cutOffers++ < (this.#settings.retries ?? DEFAULT_RETRIES)) return undefined
+        throw asHearsay(error)
+      }
+      const lacksBase = offer.incoming?.since && error instanceof NotFoundError && error.code === 'MISSING_BASE'
+      if (!lacksBase || hasToldWhatIsLeft) throw error
       this.#mayPresume = false
       return undefined
     }

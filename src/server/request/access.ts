@@ -43,18 +43,19 @@ export class Access {
    * Any site can point a name of its own at 127.0.0.1 and so become the same origin as a server that was meant to be
    * private. Its requests still carry that name.
    */
-  checkHost({ host = '' }: IncomingHttpHeaders): void {
-    const name = host.toLowerCase().replace(/:\d*$/, '')
+  checkHost(headers: IncomingHttpHeaders): void {
+    const name = hostOf(headers).replace(/:\d*$/, '')
     if (name === 'localhost' || isIP(name.replace(/^\[(.*)]$/, '$1')) || this.#hosts.includes(name)) return
     throw forbidden('this server does not answer to that host name; it needs it in { allowedHosts }')
   }
 
   /** Whether the request is from no page, from one of our own, or from one whose origin is named. `*` names none. */
-  mayWrite({ origin, host, 'sec-fetch-site': site }: IncomingHttpHeaders): boolean {
+  mayWrite(headers: IncomingHttpHeaders): boolean {
+    const { origin, 'sec-fetch-site': site } = headers
     if (origin !== undefined && origin !== '*' && this.#origins.includes(origin)) return true
     // The browser's own word holds behind a proxy that changes the host, and tells http from https.
     if (site !== undefined) return site === 'same-origin'
-    return origin === undefined || (host !== undefined && httpUrl(origin)?.host === host.toLowerCase())
+    return origin === undefined || httpUrl(origin)?.host === hostOf(headers)
   }
 
   /** A browser hides an answer from a page that may not read it, but only after the server has done the work. */
@@ -62,16 +63,22 @@ export class Access {
     return this.#origins.includes('*') || this.mayWrite(headers)
   }
 
-  corsHeaders({ origin = '' }: IncomingHttpHeaders): OutgoingHttpHeaders {
+  /** A page that is allowed may send any header, since a login in front may want one of its own. */
+  corsHeaders({ origin = '', 'access-control-request-headers': asked }: IncomingHttpHeaders): OutgoingHttpHeaders {
     const allowed = this.#origins.find((other) => other === '*' || other === origin)
     if (!allowed) return {}
     return {
       'access-control-allow-origin': allowed,
-      'access-control-allow-headers': `accept, authorization, cache-control, content-encoding, content-type, ${COMMIT_HEADER}, ${TICKET_HEADER}`,
+      ...(asked && { 'access-control-allow-headers': asked }),
       'access-control-max-age': PREFLIGHT_SECONDS,
       'access-control-expose-headers': EXPOSED.join(', '),
     }
   }
+}
+
+/** HTTP/2 has `:authority` in place of `Host`. */
+function hostOf(headers: IncomingHttpHeaders): string {
+  return String(headers[':authority'] ?? headers.host ?? '').toLowerCase()
 }
 
 export function isLoopback(address: string): boolean {
@@ -86,6 +93,6 @@ function listOf(name: string, value: unknown = []): string[] {
 
 function parseOrigin(text: string): string {
   const origin = text === '*' ? text : httpUrl(text)?.origin
-  if (!origin) throw invalidArgument('cors takes "*" or origins such as "https://example.org"')
+  if (!origin) throw invalidArgument('{ cors } takes "*" or origins such as "https://example.org"')
   return origin
 }

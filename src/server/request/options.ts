@@ -78,7 +78,7 @@ export interface HandlerOptions<Request extends HttpRequest = HttpRequest> exten
  * unread, and its response. It never throws.
  */
 export interface Handler<Request extends HttpRequest = HttpRequest> {
-  /** Takes Node's `IncomingMessage`, with its body unread, and its `ServerResponse`. It never throws. */
+  /** Takes a request of `node:http` or `node:http2`, with its body unread, and its response. It never throws. */
   (request: Request, response: object): void
   /**
    * Drops the requests under way, event streams included, and refuses later ones. The database stays open.

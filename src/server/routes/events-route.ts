@@ -1,6 +1,7 @@
 /** `GET /sync/events`: the server's commit, now and whenever it changes. */
 import { cidText } from '../../codec/digest.js'
-import { EVENTS_TYPE, KEEP_ALIVE_MS, type SyncEvent } from '../../replica/sync/protocol.js'
+import { EVENTS_TYPE } from '../../http/events.js'
+import { AFTER_PARAMETER, KEEP_ALIVE_MS, type SyncEvent } from '../../replica/sync/protocol.js'
 import { type Answered, busy, type Call } from '../request/answer.js'
 import { whenAborted } from '../request/limits.js'
 import type { Served } from '../request/served.js'
@@ -22,18 +23,18 @@ export class EventsRoute {
     this.#limit = limit
   }
 
-  answer({ signal }: Call): Answered {
+  answer({ url, signal }: Call): Answered {
     // The last two keep proxies from holding events back to compress or buffer them.
     const headers = {
       'content-type': EVENTS_TYPE,
       'cache-control': 'no-store, no-transform',
       'x-accel-buffering': 'no',
     }
-    return { status: 200, headers, stream: this.#events(signal) }
+    return { status: 200, headers, stream: this.#events(signal, url.searchParams.get(AFTER_PARAMETER)) }
   }
 
-  /** A client that reads slowly skips to the latest commit, so nothing piles up for it. */
-  async *#events(signal: AbortSignal): AsyncGenerator<string> {
+  /** A client that reads slowly skips to the latest commit, so nothing piles up for it. With `after`, there is one event. */
+  async *#events(signal: AbortSignal, after: string | null): AsyncGenerator<string> {
     if (this.#listeners.size >= this.#limit) throw busy('too many event streams at once')
     let isAwake = true
     let isSilent = false
@@ -46,14 +47,17 @@ export class EventsRoute {
       this.#unwatch ??= this.#served.onChange(this.#changed)
       // Word of another process's write may still be on its way.
       this.#look = undefined
-      for (let told: SyncEvent | undefined; ;) {
+      for (let told = after ?? ''; ;) {
         if (!isAwake) await new Promise<void>((resolve) => (resume = resolve))
         if (told) await this.#line?.lull()
         if (signal.aborted) return
         isAwake = false
         const event = await (this.#look ??= this.#current())
-        if (event.commit !== told?.commit) yield `data: ${JSON.stringify((told = event))}\n\n`
-        else if (isSilent) yield ':\n\n'
+        if (String(event.commit) !== told || (isSilent && after !== null)) {
+          yield `data: ${JSON.stringify(event)}\n\n`
+          if (after !== null) return
+          told = String(event.commit)
+        } else if (isSilent) yield ':\n\n'
         isSilent = false
       }
     } finally {

@@ -6,6 +6,7 @@ import { fromUtf8 } from '../../base/text.js'
 import { cidText, type Digest, parseRoot } from '../../codec/digest.js'
 import { type Doc, isMap } from '../../codec/value.js'
 import { GZIP } from '../../http/compression.js'
+import { MARKED_CAR_TYPE, withEndMark } from '../../replica/sync/end-mark.js'
 import {
   CAN_PUSH_HEADER,
   COMMIT_HEADER,
@@ -65,9 +66,12 @@ export class PullRoute {
     const task = new Task({ signal: deadline })
     const presumes = accepts(request, PRESUMING_CAR_TYPE)
     const car = carLackedBy(outgoing, have, { task, root, history: this.#served.hasHistory, presumes })
+    const [type, chunks] = accepts(request, MARKED_CAR_TYPE)
+      ? [MARKED_CAR_TYPE, withEndMark(car)]
+      : [SYNC_CAR_TYPE, car]
     return {
       status: 200,
-      ...compressedFor(request, { ...headers, 'content-type': SYNC_CAR_TYPE }, gathered(car)),
+      ...compressedFor(request, { ...headers, 'content-type': type }, gathered(chunks)),
       deadline,
     }
   }

@@ -7,11 +7,14 @@ import { LimitError, StoreError } from '../../base/errors.js'
 import type { RangeReader } from '../../codec/car/range.js'
 import { cidText, type Digest } from '../../codec/digest.js'
 import type { Http } from '../../http/client.js'
+import { mayBeFromCut } from '../../http/passing.js'
 import { openCar, OPENING_BYTES } from '../car/store.js'
 import type { BlockSource, FixedStore, Head, Snapshot } from '../store.js'
 import { HttpRange } from './http-range.js'
 
 const MAX_REOPENINGS = 2
+/** What hosts answer to a signature that is for another file. */
+const REFUSALS = [400, 401, 403]
 
 interface Version {
   file: HttpRange
@@ -20,13 +23,15 @@ interface Version {
 
 export class HostedCar implements BlockSource {
   readonly #http: Http
-  readonly #url: URL
+  #url: URL
+  readonly #fallback: URL
   #root: Digest | undefined
   #version: Promise<Version> | undefined
   #wasReplaced = false
 
-  /** With no `root`, it is the one that the file names when first read. */
-  constructor(http: Http, url: URL, root: Digest | undefined) {
+  /** With no `root`, it is the one that the file names when first read. `fallback` is tried if `url` is refused. */
+  constructor(http: Http, url: URL, root: Digest | undefined, fallback = url) {
+    this.#fallback = fallback
     this.#http = http
     this.#url = url
     this.#root = root
@@ -71,8 +76,20 @@ export class HostedCar implements BlockSource {
     }))
   }
 
+  async #openFile(): Promise<HttpRange> {
+    try {
+      return await HttpRange.open(this.#http, this.#url, OPENING_BYTES)
+    } catch (error) {
+      const { status = 0 } = error as { status?: number }
+      if (this.#url.href === this.#fallback.href || !REFUSALS.includes(status)) throw error
+      const file = await HttpRange.open(this.#http, this.#fallback, OPENING_BYTES)
+      this.#url = this.#fallback
+      return file
+    }
+  }
+
   async #open(reopenings = 0): Promise<Version> {
-    const file = await HttpRange.open(this.#http, this.#url, OPENING_BYTES)
+    const file = await this.#openFile()
     try {
       const snapshot = (await openWithin(this.#http.maxDownload, file, this.#root)).snapshot()
       const root = (this.#root ??= snapshot.head!.root)
@@ -83,7 +100,8 @@ export class HostedCar implements BlockSource {
       )
     } catch (error) {
       file.close()
-      if (file.hasChanged && reopenings < MAX_REOPENINGS) return this.#open(reopenings + 1)
+      const isInDoubt = file.hasChanged || (file.isDownloaded && mayBeFromCut(error))
+      if (isInDoubt && reopenings < MAX_REOPENINGS) return this.#open(reopenings + 1)
       throw error
     }
   }

@@ -2,7 +2,8 @@ import { concatBytes, NO_BYTES } from '../../base/bytes.js'
 import { closedError, NotFoundError, StoreError } from '../../base/errors.js'
 import { platform, type ReadableFile } from '../../base/platform.js'
 import type { RangeReader } from '../../codec/car/range.js'
-import { type Http, PassingFailure, type Reply } from '../../http/client.js'
+import { type Http, type Reply } from '../../http/client.js'
+import { PassingFailure } from '../../http/passing.js'
 import { nameOf } from '../../http/url.js'
 
 /** A hosted file, read by range requests. If the server ignores them, it is downloaded once into scratch space. */
@@ -30,6 +31,11 @@ export class HttpRange implements RangeReader {
     this.#http = http
     this.#url = url
     this.name = nameOf(url)
+  }
+
+  /** Whether the whole file came in one reply, which may have been cut with no sign of it. */
+  get isDownloaded(): boolean {
+    return this.#download !== undefined
   }
 
   /** The request that learns the size also brings the first `openingBytes`. */

@@ -16,6 +16,8 @@ import { Trust } from './trust.js'
 
 /** How many hosted files stay open. Each new head may name a new file; a closed one is reopened when read. */
 const KEPT_SOURCES = 4
+/** Besides 404, what a gateway answers to a path that it does not know. */
+const NO_SUCH_ROUTE = [400, 405, 501]
 
 export async function openRemote(
   location: string,
@@ -88,11 +90,15 @@ class RemoteStore implements Store {
 
   /** The head, if there is one, only tells where the blocks are and what history the root has. */
   async #fixToRoot(root: Digest): Promise<void> {
+    let failure: ProllyError | undefined
     const head = await this.#fetchHead().catch((error: unknown) => {
       // Other gateways have no head, and say so in many ways.
       if (kindOf(this.#url) === 'head' || !(error instanceof ProllyError)) throw error
+      if (error.code !== 'NOT_FOUND' && !NO_SUCH_ROUTE.includes(error.status ?? 0)) failure = error as ProllyError
     })
     this.#moveTo({ root, commit: head?.root === root ? head.commit : undefined }, this.#blocksUrl(head?.blocks))
+    // Without the root it is likelier a folder than a gateway, and the head would have said where the blocks are.
+    if (failure && !(await this.#latest!.get(root))) throw failure
     this.#isFixed = true
   }
 
@@ -143,8 +149,16 @@ class RemoteStore implements Store {
     }
   }
 
+  /** A query string may sign a whole folder, so a URL without one takes the head's, on the same origin only. */
+  #signed(url: URL): URL {
+    const signer = [this.#headBase, this.#url].find(({ origin, search }) => search && origin === url.origin)
+    return signer && !url.search ? new URL(signer.search, url) : url
+  }
+
   #addSource(key: string, url: URL, root: Digest): Gateway | HostedCar {
-    const source = kindOf(url) === 'service' ? new Gateway(this.#http, url) : new HostedCar(this.#http, url, root)
+    const signed = this.#signed(url)
+    const source =
+      kindOf(url) === 'service' ? new Gateway(this.#http, signed) : new HostedCar(this.#http, signed, root, url)
     this.#sources.set(key, source)
     for (const [oldKey, old] of [...this.#sources].slice(0, -KEPT_SOURCES)) {
       this.#sources.delete(oldKey)

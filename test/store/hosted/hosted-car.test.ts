@@ -215,11 +215,11 @@ describe('failures', () => {
 
 test.each([
   ['http://', {}, /not a valid/],
-  [undefined, { publicKey: 'a'.repeat(64) }, /publicKey is for an http/],
-  ['local.car', { timeout: 5 }, /timeout is for an http/],
+  [undefined, { publicKey: 'a'.repeat(64) }, /publicKey } is for an http/],
+  ['local.car', { timeout: 5 }, /timeout } is for an http/],
   ['hosted', { publicKey: 'a'.repeat(64) }, /no signature/],
-  ['hosted', { timeout: 0 }, /timeout must be/],
-  ['hosted', { retries: -1 }, /retries must be/],
+  ['hosted', { timeout: 0 }, /timeout } must be/],
+  ['hosted', { retries: -1 }, /retries } must be/],
   ['hosted', { minSequence: 2 }, /public key/],
 ])('open(%s, %j) is refused', async (location, options, message) => {
   await expect(open(location === 'hosted' ? await host() : location, options)).rejects.toThrow(message)
