@@ -46,6 +46,13 @@ export function sortRun(bytes: Uint8Array, count: number): Uint32Array {
   return halves.subarray(0, kept)
 }
 
+/** The offset of the first record that `sortRun` left out of `order`, given that it left one out. */
+export function firstDropped(bytes: Uint8Array, order: Uint32Array): number {
+  let at = 0
+  for (const kept of order.slice().sort()) if (kept === at) at = recordEnd(bytes, at)
+  return at
+}
+
 /** Puts each record's four key bytes from `depth` above its offset. Returns whether the group needs sorting. */
 function loadKeyWords(bytes: Uint8Array, halves: Uint32Array, from: number, to: number, depth: number): boolean {
   let unsorted = false

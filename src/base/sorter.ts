@@ -1,7 +1,7 @@
 import { ByteWriter, compareRanges, NO_BYTES, readUint32LE, writeUint32LE } from './bytes.js'
 import { StoreError } from './errors.js'
 import { type AppendableFile, platform } from './platform.js'
-import { RECORD_HEADER, sortRun } from './sort-run.js'
+import { firstDropped, RECORD_HEADER, sortRun } from './sort-run.js'
 
 const SPILL_CHUNK = 256 * 1024
 /** Past this size the arena grows straight to the whole budget: untouched pages are free, and copying is not. */
@@ -50,8 +50,11 @@ export class Sorter {
   #file: AppendableFile | undefined
   #fileBytes = 0
   readonly #runs: Chunk[][] = []
+  #onRepeat: ((record: SortedRecords) => void) | undefined
 
-  constructor(budget: number) {
+  /** `onRepeat` is shown one record whose key was added twice, if there is any, by the end of the first whole reading. */
+  constructor(budget: number, onRepeat?: (record: SortedRecords) => void) {
+    this.#onRepeat = onRepeat
     this.#budget = budget
   }
 
@@ -87,10 +90,13 @@ export class Sorter {
   /** Reads the records in order; may be called again. No more may be added. */
   read(): SortedRecords {
     const file = this.#file
-    if (!file) return new MemoryRun(this.#arena.bytes, (this.#order ??= sortRun(this.#arena.bytes, this.#count)))
+    if (!file) return new MemoryRun(this.#arena.bytes, (this.#order ??= this.#sort()))
     if (this.#count > 0) this.#spill()
     this.#arena = new ByteWriter()
-    return new MergedRuns(this.#runs.map((chunks) => new FileRun(file, chunks)))
+    return new MergedRuns(
+      this.#runs.map((chunks) => new FileRun(file, chunks)),
+      (record) => this.#noteRepeat(record),
+    )
   }
 
   close(): void {
@@ -99,12 +105,28 @@ export class Sorter {
     this.#arena = new ByteWriter()
   }
 
+  #sort(): Uint32Array {
+    const { bytes } = this.#arena
+    const order = sortRun(bytes, this.#count)
+    if (this.#onRepeat && order.length < this.#count) {
+      const dropped = new MemoryRun(bytes, Uint32Array.of(firstDropped(bytes, order)))
+      dropped.next()
+      this.#noteRepeat(dropped)
+    }
+    return order
+  }
+
+  #noteRepeat(record: SortedRecords): void {
+    this.#onRepeat?.(record)
+    this.#onRepeat = undefined
+  }
+
   #spill(): void {
     const file = (this.#file ??= platform.createScratchFile())
     const { bytes } = this.#arena
     const chunk = new ByteWriter(2 * SPILL_CHUNK)
     const run: Chunk[] = []
-    const records = new MemoryRun(bytes, sortRun(bytes, this.#count))
+    const records = new MemoryRun(bytes, this.#sort())
     for (let more = records.next(); more;) {
       chunk.range(bytes, records.keyStart - RECORD_HEADER, records.valueEnd)
       more = records.next()
@@ -183,9 +205,11 @@ class MergedRuns extends SortedRecords {
   /** Runs with a record waiting, the next to be read last. */
   readonly #waiting: FileRun[] = []
   #current: FileRun | undefined
+  readonly #onRepeat: (record: SortedRecords) => void
 
-  constructor(runs: FileRun[]) {
+  constructor(runs: FileRun[], onRepeat: (record: SortedRecords) => void) {
     super()
+    this.#onRepeat = onRepeat
     for (const run of runs) this.#advance(run)
   }
 
@@ -212,6 +236,7 @@ class MergedRuns extends SortedRecords {
           run.valueStart,
         )
         if (order === 0) {
+          this.#onRepeat(run)
           if (other.start < run.start) [waiting[middle], run] = [run, other]
           continue next
         }

@@ -5,7 +5,7 @@
  * coroutine, which asks for more text when it runs out. Delimited text is read twice, since a column's kind depends on
  * all its cells. A bad record is thrown or reported with its place, and never dropped in silence.
  */
-import { DocumentError, invalidArgument, LimitError, placed } from '../base/errors.js'
+import { DocumentError, invalidArgument, LimitError, option, placed } from '../base/errors.js'
 import { importing } from '../base/on-demand.js'
 import { type ByteSource, chunksOf } from '../base/source.js'
 import type { Task } from '../base/task.js'
@@ -15,7 +15,7 @@ import { BatchBuilder, type DocumentBatch } from './input/batch.js'
 import { decoded, notTextIn, resolveEncoding } from './input/charset.js'
 import type { Chunks } from './input/chunks.js'
 import { decompressed } from './input/gzip.js'
-import type { ReadOptions } from './input/options.js'
+import { type ReadOptions, tableOption } from './input/options.js'
 import { RecordReader } from './json/records.js'
 import { TextWindow } from './json/window.js'
 import { WrapperReader } from './json/wrapper.js'
@@ -35,7 +35,7 @@ export async function* readDocuments(
 ): AsyncGenerator<DocumentBatch> {
   const { file, encoding = 'utf-8', path, format = 'auto' } = options
   if (path !== undefined && typeof path !== 'string') throw invalidArgument('the path option must be a string')
-  if (path !== undefined && format === 'csv') throw invalidArgument('the path option (--path) is for JSON, not CSV')
+  if (path !== undefined && format === 'csv') throw invalidArgument('{ path } is for JSON, not CSV')
   const fallback = resolveEncoding(encoding)
   const raw = slices(source, task, file)
   let chunks = raw
@@ -59,15 +59,17 @@ export async function* readDocuments(
 async function* readJson(
   chunks: Chunks,
   encoding: string,
-  { file, path, onInvalid, onText }: ReadOptions,
+  { file, path, csv, hasBareFloats, onInvalid, onText, onWarning }: ReadOptions,
   task: Task,
 ): AsyncGenerator<DocumentBatch> {
+  const unused = tableOption(csv)
+  if (unused) onWarning?.(`${file ?? 'the input'} is read as JSON, so ${option(unused)} does nothing for it`)
   const input = new TextWindow(file)
   const batch = new BatchBuilder()
   let skipped = 0
   try {
     input.text.notText = notTextIn(encoding)
-    const records = new RecordReader(input, batch, { skipping: onInvalid !== undefined })
+    const records = new RecordReader(input, batch, { skipping: onInvalid !== undefined, hasBareFloats })
     const framing = path === undefined ? records : new WrapperReader(input, records, parsePath(path).names)
     for (const request of framing.sequence()) {
       if (request === 'more') {

@@ -15,7 +15,7 @@ const commandsOf = (command) => command.commands.flatMap((one) => [one, ...comma
 function libraryTexts(): string[] {
   const texts: string[] = []
   for (const file of readdirSync(SOURCE, { recursive: true, encoding: 'utf8' })) {
-    if (!file.endsWith('.ts') || /^(cli|explorer|ingest|collection.loading)\b/.test(file)) continue
+    if (!file.endsWith('.ts') || /^(cli|explorer)\b/.test(file)) continue
     const source = readFileSync(join(SOURCE, file), 'utf8')
     if (!/--\w|prollydb \w/.test(source)) continue
     const visit = (node) => {

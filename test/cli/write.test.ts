@@ -17,6 +17,7 @@ describe('ingest', () => {
     expect(lines(stderr)).toEqual([
       expect.stringMatching(/^skipped standard input, line 1: .*comma/),
       expect.stringMatching(/^warning: .*prise.*price/),
+      expect.stringMatching(/^warning: 1 of these 5 records repeats the key.*"a".*--repeated-keys fail$/),
       'ingested 5 documents into "parts": 4 added, 1 replaced, 1 skipped',
     ])
   })

@@ -155,5 +155,5 @@ test.each([
   const { load, docs, warnings } = await loader()
   await load(ndjson(records), { primaryKey: ['id'] })
   expect(await docs()).toEqual(records)
-  expect(warnings).toEqual(format ? [expect.stringContaining(`--format ${format}`)] : [])
+  expect(warnings).toEqual(format ? [expect.stringContaining(`{ format: "${format}" }`)] : [])
 })

@@ -8,7 +8,7 @@ const row = { rowKey: 'row' }
 test('says how many equal rows collapsed', async () => {
   const { load, warnings } = await loader()
   await load('{"a":1}\n{"a":1}\n{"a":1}\n{"a":2}')
-  expect(warnings).toEqual([expect.stringMatching(/2 of these 4 .*--row-key/)])
+  expect(warnings).toEqual([expect.stringMatching(/2 of these 4 .*rowKey/)])
 })
 
 test('numbers records across files, and a skipped one keeps its number', async () => {
@@ -43,7 +43,7 @@ test('of two loads that took the same numbers, the later fails', async () => {
 test('refuses a row key that clashes with a field or a key', async () => {
   const { load } = await loader()
   await expect(load('{}\n{"row":7}', { ...row, onInvalid: () => {} })).rejects.toThrow(/line 2: .*"row" already/)
-  await expect(load('{}', { ...row, primaryKey: ['id'] })).rejects.toThrow(/--key/)
+  await expect(load('{}', { ...row, primaryKey: ['id'] })).rejects.toThrow(/primaryKey/)
   await load('{"row":"x"}', { primaryKey: ['row'] })
   await expect(load('{}', row)).rejects.toThrow(/not row numbers/)
   await expect(load('{}', { rowKey: 'n' })).rejects.toMatchObject({ code: 'KEY_MISMATCH' })

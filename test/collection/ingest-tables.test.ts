@@ -24,13 +24,13 @@ test('a key that fits no column, or two, is refused', async () => {
 test('warns of a column whose kind differs from an earlier file, or from the collection', async () => {
   const { load, warnings } = await loader()
   await load(['id,zip\n1,00501\n', 'id,zip\n2,10001\n'], { primaryKey: ['id'] })
-  expect(warnings).toEqual([expect.stringMatching(/"zip" holds numbers in b but text in a.*--type zip:string/)])
+  expect(warnings).toEqual([expect.stringMatching(/"zip" holds numbers in b but text in a.*types: \{"zip":"string"/)])
   const second = await loader()
   await second.load('{"id":1,"zip":"00501","at":"2020-01-01"}', { primaryKey: ['id'] })
   await second.load('id,zip,at\n2,10001,2021-03-25\n', { types: { zip: 'string' } })
   expect(second.warnings).toEqual([])
   await second.load('id,zip\n3,10001\n')
-  expect(second.warnings).toEqual([expect.stringMatching(/text in the collection "c".*--type zip:string/)])
+  expect(second.warnings).toEqual([expect.stringMatching(/text in the collection "c".*types: \{"zip":"string"/)])
 })
 
 test('only delimited input adds tables to the summary, and takes their options', async () => {

@@ -89,15 +89,12 @@ describe('layout', () => {
   it('keeps both columns of one name, and warns', async () => {
     const { documents, warnings } = await load('a,a,\n1,2,3\n')
     expect(documents).toEqual([{ a: 1, a_2: 2, column3: 3 }])
-    expect(warnings).toEqual([
-      expect.stringMatching(/column 2 repeats.*--header-row/),
-      expect.stringMatching(/no name/),
-    ])
+    expect(warnings).toEqual([expect.stringMatching(/column 2 repeats.*headerRow/), expect.stringMatching(/no name/)])
   })
 
   it('reads a code page only when it is named', async () => {
     const input = Buffer.from('id,town\n1,Köln\n', 'latin1')
-    expect((await load(input)).failure).toMatchObject({ line: 2, message: expect.stringContaining('--encoding') })
+    expect((await load(input)).failure).toMatchObject({ line: 2, message: expect.stringContaining('{ encoding }') })
     expect((await load(input, { encoding: 'windows-1252' })).documents).toEqual([{ id: 1, town: 'Köln' }])
   })
 })
@@ -204,19 +201,19 @@ describe('kinds', () => {
 
 describe('refusals', () => {
   it.each<[string, number | undefined, RegExp, Options['csv']?]>([
-    ['id,day\n1,03/04/2021\n', 2, /"day".*--type day:dmy/],
-    ['id,n\n1,"1,234"\n', 2, /"n".*--type n:decimal-comma/],
-    ['a,b\n1,2\n3,4\n5\n', 4, /1 cell where the header has 2.*--delimiter/],
+    ['id,day\n1,03/04/2021\n', 2, /"day".*types: \{"day":"dmy"/],
+    ['id,n\n1,"1,234"\n', 2, /"n".*types: \{"n":"decimal-comma"/],
+    ['a,b\n1,2\n3,4\n5\n', 4, /1 cell where the header has 2.*\{ delimiter/],
     ['a,b\n1,"x\ny"\n3,4,5\n6,7\n', 4, /3 cells/],
     ['a,b\n1,2\n3,"x\n', 3, /never closed/],
-    ['1,2\n3,4\n', 1, /--no-header/],
+    ['1,2\n3,4\n', 1, /header: false/],
     ['a,b\n1,x\n', 2, /"b" holds `x`, which is not a number/, { types: { b: 'number' } }],
     ['a,b\n1,1.2 MIL\n', 2, /not a number/, { types: { b: 'number' } }],
     ['a,b\n1,50¢\n', 2, /not a number/, { types: { b: 'number' } }],
     ['a,b\n1,2\n', undefined, /"c", which is not a column/, { types: { c: 'number' } }],
     ['a,b\n1,2\n', undefined, /did you mean "number"/, { types: { a: 'numbr' } }],
     ['a,b\n1,2\n', undefined, /ends before/, { headerRow: 9 }],
-    ['a,b\n1,2\n', undefined, /--delimiter/, { delimiter: '"' }],
+    ['a,b\n1,2\n', undefined, /\{ delimiter/, { delimiter: '"' }],
   ])('%j', async (input, line, message, csv) => {
     const { documents, failure } = await load(input, { csv })
     expect(documents).toEqual([])
@@ -266,11 +263,11 @@ describe('what may have been misread', () => {
   })
 
   it.each([
-    ['Sales,Confidential\nname,n\na,5\nb,6\n', /`n` on line 2, unlike the values below.*--header-row 2/],
-    ['id,length\n1,2\n2,long\n3,4\n4,5\n', /`long` on line 3, unlike the values below, so it is text; --type/],
-    ['id,n\n"1",\n"2",\n', /`1` on line 2 in quotes.*--type id:number/],
-    ['id,v\n1,"1,234.50"\n2,"12.50"\n', /`12.50` on line 3 in quotes.*--type v:number/],
-    ['id,change\n1,-2.5\n2,+1.5\n', /`\+1.5` on line 3.*--type change:number/],
+    ['Sales,Confidential\nname,n\na,5\nb,6\n', /`n` on line 2, unlike the values below.*headerRow: 2/],
+    ['id,length\n1,2\n2,long\n3,4\n4,5\n', /`long` on line 3, unlike the values below, so it is text; \{ types/],
+    ['id,n\n"1",\n"2",\n', /`1` on line 2 in quotes.*types: \{"id":"number"/],
+    ['id,v\n1,"1,234.50"\n2,"12.50"\n', /`12.50` on line 3 in quotes.*types: \{"v":"number"/],
+    ['id,change\n1,-2.5\n2,+1.5\n', /`\+1.5` on line 3.*types: \{"change":"number"/],
   ])('says why %j has a column of text', async (input, message) => {
     expect((await load(input)).warnings).toEqual([expect.stringMatching(message)])
   })

@@ -39,7 +39,7 @@ describe('bad input', () => {
     [`${GOOD}\n{"a":\n${GOOD}\n${GOOD}`, 2, 'cut short'],
     [`[${GOOD},\n${GOOD}`, 2, 'cut short'],
     [`[${GOOD} ${GOOD}]`, 1, 'expected "," or "]"'],
-    [latin1(`${GOOD}\n{"id":2,"b":"é"}`), 2, 'the encoding option (--encoding)'],
+    [latin1(`${GOOD}\n{"id":2,"b":"é"}`), 2, '{ encoding }'],
     [latin1('{"a":"\x81"}'), 1, 'not valid shift_jis', { encoding: 'shift_jis' }],
     [Buffer.from(`\ufeff${GOOD}\n{"a":"\ud800"}`, 'utf16le'), 2, 'lone surrogate'],
     [Buffer.from(`\ufeff${GOOD}\n{`, 'utf16le').subarray(0, -1), 2, 'UTF-16LE text'],

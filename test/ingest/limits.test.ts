@@ -17,7 +17,7 @@ async function sizesOf(batches: AsyncIterable<DocumentBatch>): Promise<number[]>
 describe('limits', () => {
   it.each([
     ['string', '{"a":"', 'x', '16 MiB'],
-    ['list', '{"a":[', '"abcdefghijklmnopqrstuvwxyz",', 'the path option (--path)'],
+    ['list', '{"a":[', '"abcdefghijklmnopqrstuvwxyz",', '{ path }'],
     ['nest of lists', '{"a":', '[', '200 levels'],
     ['nest of maps', '', '{"/":', '200 levels'],
     ['run of whitespace', '{}', ' ', '100 MiB'],

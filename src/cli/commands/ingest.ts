@@ -13,7 +13,16 @@ import { counted, formatNumber } from '../terminal/units.js'
 
 interface IngestFlags extends Pick<
   IngestOptions,
-  'format' | 'encoding' | 'path' | 'rowKey' | 'delimiter' | 'headerRow'
+  | 'format'
+  | 'encoding'
+  | 'path'
+  | 'rowKey'
+  | 'repeatedKeys'
+  | 'delimiter'
+  | 'quote'
+  | 'escape'
+  | 'shortRows'
+  | 'headerRow'
 > {
   key?: string[]
   index?: string[][]
@@ -42,15 +51,19 @@ export function addIngestCommand(program: Command): void {
     .option('--index <fields>', 'an index to create with the load; repeat it for more', addIndex)
     .option('--format <format>', 'auto (the default), json, csv, tsv, mongo or nedb', parseFormat)
     .option('--skip-invalid', 'report each bad record and load the rest')
+    .option('--repeated-keys <action>', 'if records share a key: warn (the default), allow or fail')
     .option('--encoding <name>', 'the code page of text that is not Unicode, such as windows-1252')
     .option('--path <field>', 'the field of a wrapper object that holds the documents')
-    .optionsGroup('For CSV and TSV:')
     .option(
       '--type <field:kind>',
-      "a column's kind: string, number, decimal-point, decimal-comma, boolean, date, dmy, mdy or ymd; repeat it for more",
+      "a field's kind: string, number, decimal-point, decimal-comma, boolean, date, dmy, mdy or ymd; repeat it for more",
       addType,
     )
+    .optionsGroup('For CSV and TSV:')
     .option('--delimiter <character>', 'the character between cells, or "tab"', parseDelimiter)
+    .option('--quote <character>', 'the character around a cell, or "none"', parseMark)
+    .option('--escape <character>', "the character that escapes the next, such as '\\' in MySQL's dumps", parseMark)
+    .option('--short-rows', 'load rows whose last cells are left out')
     .option('--header-row <line>', 'the line that names the columns, counted from 1', parseWhole)
     .option('--no-header', 'every row is data; the columns are column1, column2 and so on')
     .optionsGroup('Options:')
@@ -72,6 +85,10 @@ function parseFormat(text: string): string {
   return text.toLowerCase().replace(/^jsonl$/, 'ndjson')
 }
 
+function parseMark(text: string): string {
+  return text.toLowerCase() === 'none' ? '' : text === '\\\\' ? '\\' : text
+}
+
 function parseDelimiter(text: string): string {
   const name = text === '\\t' ? 'tab' : text.toLowerCase()
   return Object.keys(DELIMITER_NAMES).find((delimiter) => DELIMITER_NAMES[delimiter] === name) ?? text
@@ -86,12 +103,12 @@ function ingest(location: string, name: string, files: string[], flags: IngestFl
     const source = pathOrInput(file)
     return typeof source === 'string' ? source : { source, name: 'standard input', size: inputSize() }
   })
-  const { format, encoding, path, rowKey, delimiter, headerRow } = flags
+  const { format, encoding, path, rowKey, repeatedKeys, delimiter, quote, escape, shortRows, headerRow } = flags
   return writing(
     location,
     async (db) => {
       const { documents, added, replaced, skipped, tables } = await db.ingest(name, inputs, {
-        ...{ format, encoding, path, rowKey, delimiter, headerRow },
+        ...{ format, encoding, path, rowKey, repeatedKeys, delimiter, quote, escape, shortRows, headerRow },
         header: flags.header ? undefined : false,
         types: flags.type,
         primaryKey: flags.key,

@@ -43,14 +43,20 @@ export function skipNumber(bytes: Uint8Array, at: number): number {
 }
 
 /** Writes the well-formed literal in a range. If it cannot be stored, writes nothing and returns what it is. */
-export function writeLiteral(out: ByteWriter, bytes: Uint8Array, start: number, end: number): string | undefined {
+export function writeLiteral(
+  out: ByteWriter,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  mayRound = false,
+): string | undefined {
   const value = end - start <= EXACT_DIGITS ? readShort(bytes, start, end) : undefined
   if (value !== undefined) return void writeNumber(out, value)
 
   const literal = fromUtf8(bytes, start, end) ?? ''
   if (!/[.e]/i.test(literal)) {
-    const fits = literal.length <= LONGEST_INTEGER && writeBigInt(out, BigInt(literal))
-    return fits ? undefined : `an integer beyond 64 bits (${shorten(literal)})`
+    if (literal.length <= LONGEST_INTEGER && writeBigInt(out, BigInt(literal))) return undefined
+    if (!mayRound) return `an integer beyond 64 bits (${shorten(literal)})`
   }
   const float = Number(literal)
   if (!Number.isFinite(float)) return `a number that overflows a 64-bit float (${shorten(literal)})`

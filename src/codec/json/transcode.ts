@@ -52,6 +52,7 @@ export class JsonTranscoder {
 
   readonly #text: json.JsonText
   readonly #out: ByteWriter
+  readonly #hasBareFloats: boolean
   readonly #sorter = new EntrySorter()
   /** For each open container, the offset of the current key in the output, or the complement of the list position. */
   readonly #steps = new Int32Array(MAX_DEPTH + 1)
@@ -61,7 +62,9 @@ export class JsonTranscoder {
   #limit = 0
   #starved = false
 
-  constructor(text: json.JsonText, out: ByteWriter) {
+  /** With `hasBareFloats`, an integer beyond 64 bits is taken for a float. */
+  constructor(text: json.JsonText, out: ByteWriter, hasBareFloats = false) {
+    this.#hasBareFloats = hasBareFloats
     this.#text = text
     this.#out = out
   }
@@ -145,7 +148,7 @@ export class JsonTranscoder {
     const end = skipNumber(text.bytes, start)
     this.at = end < 0 ? ~end : end
     if (end < 0 || (end === text.end && !text.complete)) throw this.#unexpected(A_NUMBER)
-    const unstorable = writeLiteral(this.#out, text.bytes, start, end)
+    const unstorable = writeLiteral(this.#out, text.bytes, start, end, this.#hasBareFloats)
     if (unstorable === undefined) return
     this.#refuse(depth, unstorable)
     // Keeps the count of items within the size limit.

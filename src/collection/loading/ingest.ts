@@ -1,6 +1,6 @@
 /** Text on its way into a collection: the arguments of `ingest`. The work is in ./load-inputs.ts, which loads on first use. */
 import { isBytes } from '../../base/bytes.js'
-import { invalidArgument } from '../../base/errors.js'
+import { invalidArgument, option } from '../../base/errors.js'
 import { importing } from '../../base/on-demand.js'
 import { TASK_OPTIONS } from '../../base/options.js'
 import { type ByteSource, isByteSource, type NamedSource, ownedSource } from '../../base/source.js'
@@ -9,14 +9,14 @@ import { Task } from '../../base/task.js'
 import { parsePath } from '../../codec/path/field-path.js'
 import { isMap } from '../../codec/value.js'
 import { normalizeFields } from '../../index/fields.js'
-import { CSV_OPTIONS } from '../../ingest/input/options.js'
+import { CSV_OPTIONS, tableOption } from '../../ingest/input/options.js'
 import { type Destination, FORMATS, type IngestOptions, type IngestSummary, type Settings } from './options.js'
 
 /** Text to load: a stream or bytes, a file's path (in Node), or a list of these, read in order as one load. */
 export type IngestInput = ByteSource | string | NamedSource | readonly (ByteSource | string | NamedSource)[]
 
 export const INGEST_OPTIONS = [
-  ...['format', 'encoding', 'path', 'rowKey', 'onInvalid', 'onWarning'],
+  ...['format', 'encoding', 'path', 'rowKey', 'repeatedKeys', 'onInvalid', 'onWarning'],
   ...CSV_OPTIONS,
   ...TASK_OPTIONS,
 ]
@@ -36,14 +36,17 @@ function settingsOf(to: Destination, options: IngestOptions): Settings {
     throw invalidArgument(`the format must be one of ${FORMATS.join(', ')}${didYouMean(String(given), FORMATS)}`)
   }
   const format = given === 'ndjson' ? 'json' : given === 'tsv' ? 'csv' : given
-  const { delimiter = given === 'tsv' ? '\t' : undefined, headerRow, header, types } = options
-  const csv = { delimiter, headerRow, header, types: isMap(types) ? { ...types } : types }
-  const csvOption = Object.entries(csv).find(([, value]) => value !== undefined)?.[0]
+  const { delimiter = given === 'tsv' ? '\t' : undefined, quote, escape, shortRows, headerRow, header, types } = options
+  const csv = { delimiter, quote, escape, shortRows, headerRow, header, types: isMap(types) ? { ...types } : types }
+  const csvOption = tableOption(csv)
   if (csvOption && format !== 'auto' && format !== 'csv') {
-    throw invalidArgument(`the ${csvOption} option is for CSV and TSV, and the format is ${given}`)
+    throw invalidArgument(`${option(csvOption)} is for CSV and TSV, and the format is ${given}`)
   }
   const rowKey = options.rowKey === undefined ? undefined : checkRowKey(options.rowKey, to, format)
-  return { format, csv, encoding, path, rowKey, onInvalid, onWarning }
+  const { repeatedKeys = 'warn' } = options
+  if (!['warn', 'allow', 'fail'].includes(repeatedKeys))
+    throw invalidArgument('{ repeatedKeys } must be warn, allow or fail')
+  return { format, csv, encoding, path, rowKey, repeatedKeys, onInvalid, onWarning }
 }
 
 /** Returns the field as a primary key spells it. */
@@ -54,7 +57,7 @@ function checkRowKey(given: unknown, { create }: Destination, format: Settings['
   const [rowKey] = normalizeFields([given], 'a primary key')
   const primaryKey = create?.primaryKey ?? [rowKey]
   if (primaryKey.length !== 1 || primaryKey[0] !== rowKey) {
-    throw invalidArgument('the row key (--row-key) is the primary key, so give no other (--key)')
+    throw invalidArgument('{ rowKey } names the primary key, so give no other with { primaryKey }')
   }
   if (format === 'nedb') throw invalidArgument('the documents of a NeDB file have an _id and no order, so no row key')
   return rowKey

@@ -32,9 +32,9 @@ export class Intake {
     this.#rowKey = settings.rowKey === undefined ? undefined : new RowKey(settings.rowKey)
   }
 
-  beginFile(file: string | undefined): void {
+  beginFile(file: string | undefined, convert: Convert): void {
     this.#file = file
-    this.convert = undefined
+    this.convert = convert
   }
 
   add(record: Uint8Array, line: number): void {
@@ -43,7 +43,7 @@ export class Intake {
     const position = this.#documents.size + this.skipped + 1
     if (position === 1 && this.#settings.path === undefined) this.#wrapperAdvice = wrapperAdvice(record)
     try {
-      if (this.convert) record = this.convert(record)
+      if (this.convert) record = this.convert(record, line)
       if (this.#rowKey) record = this.#rowKey.numbered(record, rowsBefore + position, this.#file, line)
       else if (destination.keys) record = destination.keys.encodedWithKey(record)
       admission.admitInto(this.#documents, record)
@@ -92,9 +92,7 @@ function nothingToLoad(first: ProllyError, skipped: number): ProllyError {
 /** A clause for a message, if the document looks like a wrapper around a list of others. */
 function wrapperAdvice(document: Uint8Array): string {
   const list = Object.entries(decodeDocument(document)).find(([, value]) => Array.isArray(value) && isMap(value[0]))
-  return list
-    ? `; if the documents are those in ${JSON.stringify(formatPath([list[0]]))}, name it as the path (--path)`
-    : ''
+  return list ? `; if the documents are those in ${JSON.stringify(formatPath([list[0]]))}, name it as { path }` : ''
 }
 
 /** Gives each record its number, as a field. */
@@ -119,7 +117,7 @@ class RowKey {
       const order = compareRanges(record, at, nameEnd, name, 0, name.length)
       if (order > 0) break
       if (order === 0) {
-        const message = `the record has a field "${this.#field}" already; give the row key (--row-key) another name`
+        const message = `the record has a field "${this.#field}" already; give { rowKey } another name`
         throw placed(invalidArgument(message), { file, line })
       }
       at = skipItem(record, nameEnd)

@@ -18,6 +18,8 @@ export interface IngestOptions extends TaskOptions, CsvOptions {
   path?: string
   /** A new field that numbers the records and is their primary key: from 1, or on from the collection's highest. */
   rowKey?: string
+  /** What to do if records of this load share a key: keep the last and `warn` (the default), `allow` that, or `fail`. */
+  repeatedKeys?: 'warn' | 'allow' | 'fail'
   /** Given this, a bad record is passed to it and skipped, rather than failing the load. */
   onInvalid?: (error: ProllyError) => void
   /** Hears of what is allowed but probably a mistake, such as an indexed field that no document has. */
@@ -39,10 +41,13 @@ export interface Destination {
 }
 
 /** The options of one call, checked and copied. */
-export interface Settings extends Pick<IngestOptions, 'encoding' | 'path' | 'rowKey' | 'onInvalid' | 'onWarning'> {
+export interface Settings extends Pick<
+  IngestOptions,
+  'encoding' | 'path' | 'rowKey' | 'repeatedKeys' | 'onInvalid' | 'onWarning'
+> {
   format: 'auto' | 'json' | 'csv' | 'mongo' | 'nedb'
   csv: CsvOptions
 }
 
 /** From one encoded document to another. */
-export type Convert = (record: Uint8Array) => Uint8Array
+export type Convert = (record: Uint8Array, line: number) => Uint8Array

@@ -1,4 +1,6 @@
 /** Hands the records of one input to the intake, as its format requires. */
+import { option } from '../../base/errors.js'
+import { importing } from '../../base/on-demand.js'
 import type { NamedSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { sameFields } from '../../index/fields.js'
@@ -7,7 +9,7 @@ import { NedbReplay, nedbUnwrapper } from '../../ingest/exports/nedb.js'
 import { EXPORT_ADVICE, recognizeExport } from '../../ingest/exports/recognize.js'
 import { readDocuments } from '../../ingest/reader.js'
 import type { Intake } from './intake.js'
-import type { Settings } from './options.js'
+import type { Convert, Settings } from './options.js'
 
 /** Calls `take` for each record, which is valid only during the call. */
 type EachRecord = (take: (record: Uint8Array, line: number) => void) => Promise<void>
@@ -18,15 +20,30 @@ export async function readInput(input: NamedSource, intake: Intake, settings: Se
   const { target } = intake
   const warn = (message: string): void => onWarning?.(`${file ?? 'the input'} ${message}`)
   const warnOfValue = (message: string): void => warn(`was read with a caveat: ${message}`)
+  const isExport = format === 'mongo' || format === 'nedb'
+  const unwrapper = isExport ? (format === 'mongo' ? mongoUnwrapper : nedbUnwrapper)(warnOfValue) : undefined
+  const declared =
+    csv.types === undefined
+      ? undefined
+      : new (await importing('CSV', import('../../ingest/csv/declared-fields.js'))).DeclaredFields(csv.types)
+  const checkKey = target.keyCheck(file)
   let isTable = false
-  intake.beginFile(file)
+  // A table's columns have their kinds, and are checked, before its first record.
+  const convertJson: Convert = (record, line) => {
+    if (unwrapper) record = unwrapper.document(record)
+    if (declared) record = declared.document(record)
+    checkKey?.(record, line)
+    return record
+  }
+  intake.beginFile(file, convertJson)
 
   const eachRecord: EachRecord = async (take) => {
     const batches = readDocuments(
       source,
       {
         ...{ file, encoding, path, csv, onWarning },
-        format: format === 'mongo' || format === 'nedb' ? 'json' : format,
+        format: isExport ? 'json' : format,
+        hasBareFloats: isExport,
         onInvalid: settings.onInvalid && ((error) => intake.skip(error)),
         onText: () => target.destination.access.noteProgress?.(),
         onTable: (table) => {
@@ -41,22 +58,22 @@ export async function readInput(input: NamedSource, intake: Intake, settings: Se
     }
   }
 
-  if (format === 'nedb') return replayNedb(eachRecord, intake, task, warn, warnOfValue)
-  if (format === 'mongo') {
-    const unwrapper = mongoUnwrapper(warnOfValue)
-    intake.convert = (record) => unwrapper.document(record)
-    return eachRecord((record, line) => intake.add(record, line))
-  }
-  let mayAdvise = onWarning !== undefined
+  let mayAdvise = onWarning !== undefined && !isExport
   let position = 0
-  await eachRecord((record, line) => {
-    const origin = mayAdvise && !isTable && recognizeExport(record, position++)
-    if (origin) {
-      mayAdvise = false
-      warn(EXPORT_ADVICE[origin])
-    }
-    intake.add(record, line)
-  })
+  if (format === 'nedb') await replayNedb(eachRecord, intake, task, warn)
+  else {
+    await eachRecord((record, line) => {
+      const origin = mayAdvise && !isTable && recognizeExport(record, position++)
+      if (origin) {
+        mayAdvise = false
+        warn(EXPORT_ADVICE[origin])
+      }
+      intake.add(record, line)
+    })
+  }
+  if (isTable) return
+  for (const name of declared?.unseen ?? [])
+    warn(`has no top-level field ${JSON.stringify(name)}, which { types } names`)
 }
 
 async function replayNedb(
@@ -64,10 +81,7 @@ async function replayNedb(
   intake: Intake,
   task: Task,
   warn: (message: string) => void,
-  warnOfValue: (message: string) => void,
 ): Promise<void> {
-  const unwrapper = nedbUnwrapper(warnOfValue)
-  intake.convert = (record) => unwrapper.document(record)
   const replay = new NedbReplay()
   try {
     await eachRecord((record, line) => {
@@ -85,7 +99,7 @@ async function replayNedb(
       const existing = intake.target.admission().indexes.find(({ names }) => sameFields(names, fields))
       if (existing && (existing.unique || !unique)) continue
       const list = fields.join(',')
-      const remedy = unique ? 'with "prollydb index create" and --unique' : `with --index ${list}`
+      const remedy = unique ? 'after the load, with { unique: true }' : `with ${option('indexes', [fields])}`
       warn(`defines ${unique ? 'a unique' : 'an'} index on ${list}, which is not carried over; create it ${remedy}`)
     }
   } finally {

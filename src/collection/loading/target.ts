@@ -5,7 +5,8 @@
 import { DocumentError, invalidArgument, placed } from '../../base/errors.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
 import { encodeDocument } from '../../codec/cbor/encode.js'
-import { parsePath } from '../../codec/path/field-path.js'
+import { KIND_OF } from '../../codec/cbor/order.js'
+import { type FieldPath, MISSING, parsePath } from '../../codec/path/field-path.js'
 import { formatPath } from '../../codec/value.js'
 import { checkPrimaryKey } from '../../engine/define/define.js'
 import { Admission, validatorFor } from '../../engine/draft/admission.js'
@@ -15,6 +16,7 @@ import { indexNames, markOf, normalizeFields, unmarked } from '../../index/field
 import type { Index } from '../../index/index.js'
 import type { Validator } from '../../index/schema/compile.js'
 import type { DetectedTable } from '../../ingest/input/options.js'
+import { KIND_NAMES } from '../../query/census.js'
 import { summariesOf, type Summary } from '../../query/summary/summary.js'
 import type { Outline } from '../../query/warnings/outline.js'
 import { sampleOf } from '../../query/warnings/sample.js'
@@ -74,7 +76,7 @@ export class Target {
       indexes: await contents.indexes(spec),
       summaries: await summariesOf(contents, spec),
       validate: spec.schema && (await validatorFor(spec.schema)),
-      outline: mayBeTable && onWarning ? (await sampleOf(view)).outline : undefined,
+      outline: onWarning ? (await sampleOf(view)).outline : undefined,
     })
     // A key that no header could reconcile is refused before any input is read.
     const keyNames = topLevelNames(spec.primaryKey.names)
@@ -139,6 +141,24 @@ export class Target {
     return newNames.size > 0 ? renaming(newNames) : undefined
   }
 
+  /** For a file of JSON: what warns of each record whose key is of a kind that is new there. */
+  keyCheck(file = 'the input'): ((record: Uint8Array, line: number) => void) | undefined {
+    const { onWarning, rowKey } = this.#settings
+    if (!onWarning || rowKey !== undefined) return undefined
+    let parts: { field: string; path: FieldPath; seen: number }[] | undefined
+    return (record, line) => {
+      parts ??= this.admission().spec.primaryKey.names.map((field) => ({ field, path: parsePath(field), seen: 0 }))
+      for (const part of parts) {
+        const at = part.path.locate(record, 0)
+        if (at === MISSING || part.seen & (1 << KIND_OF[record[at]])) continue
+        const kind = KIND_OF[record[at]]
+        part.seen |= 1 << kind
+        const warning = this.#kinds.addKey(part.field, KIND_NAMES[kind - 1], file, line)
+        if (warning) onWarning(warning)
+      }
+    }
+  }
+
   /** Spells the caller's fields as the collection's key and indexes do, or else as the header does. */
   #adoptSpellings(columns: string[]): void {
     const { rowKey, onWarning } = this.#settings
@@ -180,7 +200,7 @@ function noKeyColumn(field: string, { file, headerRow, columns }: DetectedTable)
   const list = `${shown.join(', ')}${columns.length > shown.length ? ' and more' : ''}`
   const message =
     `there is no column "${field}" for the primary key; the columns are ${list} ` +
-    '(if they are not, see --header-row and --delimiter)'
+    '(if they are not, see { headerRow } and { delimiter })'
   return placed(new DocumentError('MISSING_KEY', message), { file, line: headerRow ?? 1 })
 }
 

@@ -8,9 +8,12 @@ const BUDGET = 64 * 2 ** 20
 
 /** Puts and deletes for one collection, any number, in any order. The last for each id wins. */
 export class DocumentSet {
-  readonly #sorter = new Sorter(BUDGET)
+  readonly #sorter = new Sorter(BUDGET, ({ bytes, valueStart }) => (this.repeatedId = idAt(bytes, valueStart).slice()))
   /** The size of the documents put, superseded ones included. */
   bytes = 0
+  /** Once the set has been read to its end: how many ids it has, and one that was given twice, if any was. */
+  ids = 0
+  repeatedId: Uint8Array | undefined
 
   /** Puts and deletes made, superseded ones included. */
   get size(): number {
@@ -32,7 +35,7 @@ export class DocumentSet {
 
   /** The writes in id order; may be called again. */
   read(): DocumentReader {
-    return new DocumentReader(this.#sorter.read())
+    return new DocumentReader(this.#sorter.read(), (count) => (this.ids = count))
   }
 
   close(): void {
@@ -40,21 +43,32 @@ export class DocumentSet {
   }
 }
 
+function idAt(bytes: Uint8Array, valueStart: number): Uint8Array {
+  return bytes.subarray(valueStart + 4, valueStart + 4 + readUint32LE(bytes, valueStart))
+}
+
 class DocumentReader {
   /** After `next()` gives true, and until it is called again. */
   id!: Uint8Array
   document: Uint8Array | undefined
   readonly #records: SortedRecords
+  readonly #onEnd: (count: number) => void
+  #count = 0
 
-  constructor(records: SortedRecords) {
+  constructor(records: SortedRecords, onEnd: (count: number) => void) {
+    this.#onEnd = onEnd
     this.#records = records
   }
 
   next(): boolean {
-    if (!this.#records.next()) return false
+    if (!this.#records.next()) {
+      this.#onEnd(this.#count)
+      return false
+    }
+    this.#count++
     const { bytes, valueStart, valueEnd } = this.#records
-    const idEnd = valueStart + 4 + readUint32LE(bytes, valueStart)
-    this.id = bytes.subarray(valueStart + 4, idEnd)
+    this.id = idAt(bytes, valueStart)
+    const idEnd = valueStart + 4 + this.id.length
     this.document = idEnd < valueEnd ? bytes.subarray(idEnd, valueEnd) : undefined
     return true
   }

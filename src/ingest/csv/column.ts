@@ -24,6 +24,8 @@ const PLAIN_DATE =
 const PLAIN_BOOLEAN = /^(?:true|false)$/i
 const DOUBTFUL_NUMBER = /^\d+E\d+$|^\d[.,]\d{4,5}E\+1\d$/
 const IP_ADDRESS = /^([01]?\d\d?|2[0-4]\d|25[0-5])(\.([01]\d\d|2[0-4]\d|25[0-5])){3}$/
+/** Two whole numbers with a comma between them. */
+const MAY_BE_LIST = /^-?\d+,(0|[1-9]\d*)$/
 const LONGEST_PLAIN_DECIMAL = 16
 /** How many cells after an odd one are looked at, to tell a stray word from a column of text. */
 const CELLS_BELOW_ODD = 20
@@ -62,6 +64,11 @@ export class Column {
   doubtful?: Witness
   /** The first time whose text does not sort correctly against those before it. */
   unsortedTime?: Witness
+  /** The first cell whose comma can be a decimal mark and no thousands separator, and how many there are. */
+  comma?: Witness
+  commas = 0
+  /** Whether one of those cannot be a list either, as `2,05` and `1.234,5` cannot. */
+  hasSureComma = false
   #sortingForm: string | number | undefined
   #readingsBelowOdd = ANY
   #addresses = 0
@@ -101,6 +108,12 @@ export class Column {
     return this.#seeSpelled(cell, line)
   }
 
+  /** Takes in a cell that the file itself marks as text. A declared kind outranks the mark. */
+  seeText(cell: string, line: number): void {
+    if (this.declared === undefined) this.readings = 0
+    this.see(cell, line)
+  }
+
   #seeSpelled(cell: string, line: number): boolean {
     const text = textOf(cell).trim()
     const declared = this.declared !== undefined
@@ -125,11 +138,18 @@ export class Column {
     }
     if (found & NUMBER && !this.doubtful && DOUBTFUL_NUMBER.test(text)) this.doubtful = { text, line }
     if (found === COMMA && IP_ADDRESS.test(text)) this.#addresses++
+    if (found === COMMA && text.includes(',')) this.#seeComma(text, line)
     if (found === BOOLEAN && this.#booleanWords.size < 2) this.#booleanWords.add(text)
     const iso = found & DATE ? (readCell(text, first, declared) as string) : undefined
     if (iso) this.#seeDate(iso, text, line)
     this.isPlain &&= iso ? iso === cell : first === POINT && isJsonNumber(cell)
     return this.#keep(found)
+  }
+
+  #seeComma(text: string, line: number): void {
+    this.comma ??= { text, line }
+    this.commas++
+    this.hasSureComma ||= !MAY_BE_LIST.test(text)
   }
 
   #seeDate(iso: string, text: string, line: number): void {

@@ -3,7 +3,7 @@ import { placed } from '../../base/errors.js'
 import { excerpt, invalidInput } from '../../codec/json/explain.js'
 import type { DetectedTable } from '../input/options.js'
 import type { Column, Witness } from './column.js'
-import { doubtsOf, flag, holds } from './doubts.js'
+import { declaring, doubtOfComma, doubtsOf, holds } from './doubts.js'
 import type { TableProfile } from './profile.js'
 import { COMMA, DATE, DMY, firstOf, kindOf, MDY, NUMBER, POINT } from './readings.js'
 
@@ -37,6 +37,7 @@ export function decide(profile: TableProfile, file: string | undefined): Decisio
   const decision: Decision = { fields: [], columns: [], warnings: [] }
   const { warnings } = decision
   const typed = new Set(profile.columns.filter((column) => !isText(column, profile)))
+  const numbers = [...typed].filter(({ readings }) => readings === POINT || readings === COMMA)
   let shown = 0
   for (const { readings } of typed) if (readings === firstOf(readings)) shown |= readings
 
@@ -59,7 +60,10 @@ export function decide(profile: TableProfile, file: string | undefined): Decisio
     const spelling = isPlain ? undefined : SPELLINGS[reading]?.[1]
     decision.columns.push({ name, kind: isEmpty ? 'empty' : kindOf(reading), ...(spelling && { spelling }) })
     if (renamed) warnings.push(renamed)
-    if (!declared) warnings.push(...doubtsOf(column, reading, profile))
+    if (declared) continue
+    warnings.push(...doubtsOf(column, reading, profile))
+    const doubt = reading === COMMA && column.readings === COMMA && doubtOfComma(column, numbers, profile.delimiter)
+    if (doubt) warnings.push(doubt)
   }
   return decision
 }
@@ -91,16 +95,16 @@ function settle(column: Column, cell: Witness, { shown, delimiter, file, warning
   if (isJson && (hint === POINT || (hint !== COMMA && delimiter === ','))) return POINT
   const reading = hint === one || hint === other ? hint : isJson && delimiter !== ';' ? POINT : 0
   if (reading === 0) {
-    const choices = [one, other].map((choice) => flag(column, SPELLINGS[choice][0])).join(', ')
+    const choices = [one, other].map((choice) => declaring(column, SPELLINGS[choice][0])).join(', ')
     const ways = one === POINT ? 'a decimal mark or a thousands separator' : 'the day or the month first'
     const message =
       `column ${JSON.stringify(column.name)} holds ${excerpt(cell.text)}, which may have ${ways}; ` +
-      `say which in the types option: ${choices} or ${flag(column, 'string')}`
+      `say which with ${choices} or ${declaring(column, 'string')}`
     throw placed(invalidInput(message), { file, line: cell.line })
   }
   warnings.push(
     `${holds(column, cell)}, which is read as "${SPELLINGS[reading][1]}"${reading === hint ? ' like other columns' : ''}; ` +
-      `if that is wrong, use ${flag(column, SPELLINGS[one + other - reading][0])}`,
+      `if that is wrong, use ${declaring(column, SPELLINGS[one + other - reading][0])}`,
   )
   return reading
 }

@@ -71,7 +71,7 @@ function convert(slot: Slot, page: Uint8Array): ProllyError | undefined {
   if (slot.present || text === '' || PLACEHOLDER.test(text)) return undefined
   return invalidInput(
     `column ${JSON.stringify(slot.name)} holds ${excerpt(text)}, which is not a ${kindOf(slot.reading)}; ` +
-      'the types option (--type) says that it is one',
+      '{ types } says that it is one',
   )
 }
 

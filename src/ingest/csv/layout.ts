@@ -1,9 +1,10 @@
 /** Finds the delimiter and the header from the start of the text. */
-import { placed } from '../../base/errors.js'
+import { option, placed } from '../../base/errors.js'
 import { invalidInput } from '../../codec/json/explain.js'
 import type { CsvOptions } from '../input/options.js'
+import { mayLackQuoting } from './quoting.js'
 import { kindOf, PLACEHOLDER, readingsOf } from './readings.js'
-import { isBlank, type Row, RowSplitter, textOf } from './rows.js'
+import { type Dialect, firstRows, isBlank, type Row, textOf } from './rows.js'
 
 /** In a tie the earlier wins, since it is the less likely to be part of a value. */
 const DELIMITERS = ['\t', ';', '|', ',']
@@ -13,8 +14,10 @@ const SAMPLE_ROWS = 200
 const ROWS_BELOW = 20
 
 export interface Layout {
-  /** With the space after it, if every one has a space after it. */
-  delimiter: string
+  /** Its delimiter has the space after it, if every one has a space after it. */
+  dialect: Dialect
+  /** The usual number of cells. */
+  width: number
   /** The line of the header, or without one of the first row. */
   firstLine: number
   /** Whether a space that is not part of the value starts each bare cell after the first. */
@@ -37,45 +40,64 @@ interface Trial {
 export function findLayout(sample: string, isWhole: boolean, options: CsvOptions, file?: string): Layout {
   const stated = SEP_LINE.exec(sample)?.[1]
   const from = options.headerRow ?? (stated === undefined ? 1 : 2)
-  const attempt = (delimiter: string): Trial => trial(delimiter, sampleRows(sample, isWhole, delimiter, from))
+  const under = (dialect: Dialect): Trial =>
+    trial(dialect.delimiter, firstRows(sample, isWhole, dialect, SAMPLE_ROWS, from), options.shortRows)
+  const attempt = (delimiter: string): Trial => {
+    const dialect = dialectOf(delimiter, options)
+    const quoting = under(dialect)
+    if (fitsAll(quoting) || options.quote !== undefined || !mayLackQuoting(delimiter)) return quoting
+    const plain = under({ ...dialect, quote: '' })
+    return fitsAll(plain) ? plain : quoting
+  }
   const given = options.delimiter ?? stated
   const doubts: string[] = []
   const best = given === undefined ? bestOf(DELIMITERS.map(attempt), doubts) : attempt(given)
   const spaced = best.score > 0 && options.delimiter === undefined ? attempt(`${best.delimiter} `) : undefined
   const { delimiter, rows, width } = spaced && isSpaced(best, spaced) ? spaced : best
   const isPadded = options.delimiter === undefined && delimiter === best.delimiter && startWithSpaces(best)
-  const layout = { delimiter, isPadded, doubts }
+  const layout = { dialect: dialectOf(delimiter, options), width, isPadded, doubts }
+  const nulled = rows.find(({ cells, quoted }) => cells.some((cell, i) => cell === '\\N' && !quoted?.[i]))
+  if (nulled && options.escape === undefined) {
+    doubts.push(
+      `line ${nulled.line} has \\N, as a database's dump does for NULL; if it is one, use ${option('escape', '\\')}`,
+    )
+  }
   if (options.headerRow !== undefined) return { ...layout, firstLine: from }
   if (options.header === false || rows.length === 0) return { ...layout, firstLine: rows[0]?.line ?? from }
 
   const index = headerIndex(rows, width)
   const { line } = rows[index]
   if (looksLikeData(rows, index)) {
-    const message = `this row looks like data, not the names of columns; say that there is no header (--no-header), or where it is (--header-row ${line})`
+    const message = `this row looks like data, not the names of columns; say that there is no header with { header: false }, or where it is with ${option('headerRow', line)}`
     throw placed(invalidInput(message), { file, line })
   }
   const above = rows[index - 1] as Row | undefined
   if (above && (!isOverValues(rows, index) || (filled(above) >= filled(rows[index]) && isWideTitle(rows, index - 1)))) {
-    doubts.push(`line ${line} is taken as the header and what is above it as a title; if not, use --header-row`)
+    doubts.push(`line ${line} is taken as the header and what is above it as a title; if not, use { headerRow }`)
   }
+  const rival = rivalHeader(rows, index)
+  if (rival)
+    doubts.push(
+      `line ${line} is taken as the header; if it is line ${rival.line}, use ${option('headerRow', rival.line)}`,
+    )
   return { ...layout, firstLine: line }
 }
 
-function sampleRows(sample: string, isWhole: boolean, delimiter: string, from: number): Row[] {
-  const rows: Row[] = []
-  for (const some of new RowSplitter(delimiter, '').split(sample, isWhole)) {
-    for (const row of some) {
-      if (row.line < from || (row.cells.length > 0 && filled(row) === 0)) continue
-      if (rows.push(row) === SAMPLE_ROWS) return rows
-    }
-  }
-  return rows
+function dialectOf(delimiter: string, { quote, escape = '' }: CsvOptions): Dialect {
+  // A dump with tabs and escapes has no quotes unless it was asked for them.
+  quote ??= delimiter === '\t' && escape !== '' && escape !== '"' ? '' : '"'
+  // A quote that escapes itself is the usual doubling.
+  return { delimiter, quote, escape: escape === quote ? '' : escape }
 }
 
 /** A delimiter is good if it gives rows of one width, and better if their cells are values. */
-function trial(delimiter: string, rows: Row[]): Trial {
+function trial(delimiter: string, rows: Row[], shortRows = false): Trial {
+  const widest = shortRows ? Math.max(...rows.map(({ cells }) => cells.length)) : undefined
   const counts = new Map<number, number>()
-  for (const { cells } of rows) if (cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1)
+  for (const { cells } of rows) {
+    const width = widest ?? cells.length
+    if (cells.length > 1) counts.set(width, (counts.get(width) ?? 0) + 1)
+  }
   const [width, count] = [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0] ?? [1, 0]
   const start = rows.findIndex(({ cells }) => cells.length > 1)
   const isTable = start === 0 || (count >= 2 && 2 * count > rows.length - start)
@@ -97,7 +119,7 @@ function bestOf(trials: Trial[], doubts: string[]): Trial {
   }
   if (fitsAll(next)) {
     const [chosen, other] = [best, next].map(({ delimiter }) => JSON.stringify(delimiter))
-    doubts.push(`the delimiter is taken to be ${chosen}, though ${other} would fit too; --delimiter settles it`)
+    doubts.push(`the delimiter is taken to be ${chosen}, though ${other} would fit too; { delimiter } settles it`)
   }
   return best
 }
@@ -122,6 +144,8 @@ function isSpaced(plain: Trial, spaced: Trial): boolean {
 
 /** The first row that is not part of a title. */
 function headerIndex(rows: Row[], width: number): number {
+  const underLabels = headerUnderLabels(rows, width)
+  if (underLabels > 0) return underLabels
   const span = Math.max(1, ...rows.filter(({ cells }) => cells.length === width).map(filled))
   const labelled = labelledRows(rows)
   const isTitle = (row: Row, i: number): boolean => {
@@ -138,12 +162,34 @@ function headerIndex(rows: Row[], width: number): number {
   return index > 0 && looksLikeData(rows, index) && rows[index - 1].cells.length > 1 ? index - 1 : index
 }
 
+/** The index of a row of names that is wider than all of several rows such as `From;2024-06-02` above it, or 0. */
+function headerUnderLabels(rows: Row[], width: number): number {
+  const index = rows.findIndex((row) => filled(row) > 2 && row.cells.length >= width)
+  if (index < 2 || index === rows.length - 1) return 0
+  const [above, names, first] = [rows.slice(0, index), rows[index], rows[index + 1]]
+  if (!isHeading(names) || filled(first) <= 2 || filled(first) > filled(names)) return 0
+  if (above.some((row) => filled(row) >= filled(names))) return 0
+  return isOverValues(rows, index) || above.every(({ cells }) => cells.length < names.cells.length) ? index : 0
+}
+
+/** Labels above a table of two columns look like its rows, but for a later row of text with only values below. */
+function rivalHeader(rows: Row[], index: number): Row | undefined {
+  if (filled(rows[index]) !== 2 || isOverValues(rows, index)) return undefined
+  const firstValues = rows.findIndex((row, i) => i > index && !isNames(row))
+  const last = firstValues - 1
+  const isRival = last > index + 1 && last < rows.length - 3 && isHeading(rows[last]) && isOverValues(rows, last)
+  return isRival ? rows[last] : undefined
+}
+
+function isHeading(row: Row): boolean {
+  return isNames(row) && !row.cells.some((cell) => PLACEHOLDER.test(cell))
+}
+
 /** Whether a row is a title however many cells it fills: a gap follows, and then names directly above values. */
 function isWideTitle(rows: Row[], index: number): boolean {
   const [row, names, first] = rows.slice(index, index + 3) as [Row, Row?, Row?]
   if (!names || !first || names.line === row.line + 1 || first.line > names.line + 1) return false
-  const isComplete = filled(names) >= filled(first) && !names.cells.some((cell) => PLACEHOLDER.test(cell))
-  return isComplete && isNames(names) && isOverValues(rows, index + 1)
+  return filled(names) >= filled(first) && isHeading(names) && isOverValues(rows, index + 1)
 }
 
 function isOverValues(rows: Row[], index: number): boolean {

@@ -10,7 +10,16 @@ import { isBlank, type Row, textOf } from './rows.js'
 /** Text that a spreadsheet would run as a formula is written with an apostrophe before it. */
 const MARKED = /^'+[-=+@\t\r]/
 
+/** The formula by which a spreadsheet is made to keep a code such as `00501` as text. */
+const TEXT_FORMULA = /^="[^"]*"$/
+
+function isTextFormula(cell: string): boolean {
+  return cell.charCodeAt(0) === 0x3d && TEXT_FORMULA.test(cell)
+}
+
+/** The cell without what was added for a spreadsheet's sake. */
 export function unmarked(cell: string): string {
+  if (isTextFormula(cell)) return cell.slice(2, -1)
   return cell.charCodeAt(0) === 0x27 && MARKED.test(cell) ? cell.slice(1) : cell
 }
 
@@ -23,18 +32,20 @@ export class TableProfile {
   hasBareCell = false
   /** How many cells a row must have. Columns after the last name may be left out. */
   readonly #width: number
+  readonly #takesShortRows: boolean
   readonly #hasHeader: boolean
   readonly #headerIsBare: boolean
   #anyQuotedWord = false
 
   /** `first` is the header, or the first row if there is none. */
-  constructor(first: Row, delimiter: string, { header = true, types = {} }: CsvOptions) {
+  constructor(first: Row, delimiter: string, { header = true, shortRows = false, types = {} }: CsvOptions) {
     const written = first.cells.map((cell) => (header ? textOf(unmarked(cell)).trim() : ''))
     const names = distinctNames(written)
     const declared = declaredReadings(types, names)
     this.columns = names.map((name) => new Column(name, declared.get(name)))
     this.delimiter = delimiter
     this.#hasHeader = header
+    this.#takesShortRows = shortRows
     this.#headerIsBare = header && written.some((name, i) => name !== '' && !first.quoted?.[i])
     this.#width = header ? written.map(Boolean).lastIndexOf(true) + 1 : written.length
     for (const [i, name] of written.entries()) {
@@ -43,7 +54,7 @@ export class TableProfile {
       this.renamed.set(
         this.columns[i],
         `column ${i + 1} ${cause}, and is stored as ${JSON.stringify(names[i])}; ` +
-          `if line ${first.line} is not the header, use --header-row or --no-header`,
+          `if line ${first.line} is not the header, use { headerRow } or { header: false }`,
       )
     }
   }
@@ -56,11 +67,13 @@ export class TableProfile {
   /** Why `row` does not fit the table, if it does not. */
   misfit({ cells }: Row): ProllyError | undefined {
     const { length } = this.columns
-    if (cells.length >= this.#width && (cells.length <= length || cells.slice(length).every(isBlank))) return undefined
+    const isShort = cells.length < this.#width
+    if (isShort ? this.#takesShortRows : cells.length <= length || cells.slice(length).every(isBlank)) return undefined
     return invalidInput(
       `the row has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'} where the ` +
         `${this.#hasHeader ? 'header' : 'first row'} has ${this.#width}; ` +
-        'check the delimiter (--delimiter) and the header (--header-row), or skip such rows (--skip-invalid)',
+        `check { delimiter } and { headerRow }, ${isShort ? 'load such rows with { shortRows: true }, ' : ''}` +
+        'or skip such rows with { onInvalid }',
     )
   }
 
@@ -73,6 +86,10 @@ export class TableProfile {
       const isQuoted = quoted?.[i] === true
       if (cell === '') {
         if (isQuoted) column.hasEmptyQuotes = true
+        continue
+      }
+      if (isTextFormula(cell)) {
+        if (cell !== '=""') column.seeText(unmarked(cell), line)
         continue
       }
       const isValue = column.see(cell, line)
@@ -116,7 +133,7 @@ function declaredReadings(types: Record<string, string>, names: string[]): Map<s
     const matches = names.includes(given) ? [given] : names.filter((name) => name.toLowerCase() === given.toLowerCase())
     if (matches.length === 1) return [matches[0], KINDS.get(kind)]
     const advice = didYouMean(given, names) || `; the columns are ${names.slice(0, 20).join(', ')}`
-    throw invalidArgument(`the types option (--type) names ${JSON.stringify(given)}, which is not a column${advice}`)
+    throw invalidArgument(`{ types } names ${JSON.stringify(given)}, which is not a column${advice}`)
   })
   return new Map(entries)
 }

@@ -1,18 +1,24 @@
 /** Delimited text to documents, in two passes, since the last cell of a column may decide its kind. */
 import { DocumentError, invalidArgument, LimitError, placed, type ProllyError } from '../../base/errors.js'
-import { didYouMean } from '../../base/suggest.js'
 import type { Task } from '../../base/task.js'
-import { isMap } from '../../codec/value.js'
 import { BatchBuilder, type DocumentBatch } from '../input/batch.js'
 import { notTextIn } from '../input/charset.js'
 import { type Chunks, peekChunks } from '../input/chunks.js'
-import type { CsvOptions, ReadOptions } from '../input/options.js'
+import type { ReadOptions } from '../input/options.js'
+import { checkCsvOptions } from './check-options.js'
 import { decide, type Field } from './decide.js'
 import { RowEncoder } from './encode.js'
 import { findLayout, type Layout } from './layout.js'
 import { TableProfile } from './profile.js'
-import { KINDS } from './readings.js'
-import { binaryOf, isBlank, type Row, RowSplitter } from './rows.js'
+import {
+  DOUBT_OF_NO_QUOTING,
+  doubtOfHiddenRows,
+  EVIDENCE_BYTES,
+  mayHideRows,
+  mayLackQuoting,
+  QuotingJudge,
+} from './quoting.js'
+import { binaryOf, type Dialect, isBlank, type Row, RowSplitter } from './rows.js'
 import { Spool } from './spool.js'
 
 const SAMPLE_BYTES = 128 * 1024
@@ -34,8 +40,8 @@ export async function* readDelimited(
   const warn = (message: string): void => onWarning?.(file === undefined ? message : `${file}: ${message}`)
   const spool = new Spool()
   try {
-    const splitter = new RowSplitter(layout.delimiter, notTextIn(encoding))
-    const rows = rowsOf(chunks, start.length - sample.length, splitter, options)
+    const splitter = new RowSplitter(layout.dialect, notTextIn(encoding))
+    const rows = rowsOf(chunks, start.length - sample.length, splitter, layout, options)
     const [profile, firstLine] = await profileRows(rows, layout, spool, options, task)
     if (!profile) return
     const { fields, columns, warnings } = decide(profile, file)
@@ -48,40 +54,46 @@ export async function* readDelimited(
   }
 }
 
-function checkCsvOptions({ delimiter, headerRow, header, types = {} }: CsvOptions): void {
-  if (delimiter !== undefined && !(typeof delimiter === 'string' && /^[^"\r\n\ufeff]{1,8}$/.test(delimiter))) {
-    throw invalidArgument('the delimiter option (--delimiter) must be a character other than a quote or a line end')
-  }
-  if (headerRow !== undefined && !(Number.isInteger(headerRow) && headerRow >= 1)) {
-    throw invalidArgument('the headerRow option (--header-row) must be the number of a line, counted from 1')
-  }
-  if (header !== undefined && typeof header !== 'boolean') throw invalidArgument('the header option must be a boolean')
-  if (!isMap(types)) throw invalidArgument('the types option must map the names of columns to kinds')
-  for (const kind of Object.values(types)) {
-    if (KINDS.has(kind)) continue
-    const advice = didYouMean(String(kind), KINDS.keys()) || `; use one of ${[...KINDS.keys()].join(', ')}`
-    throw invalidArgument(`the types option (--type) does not know the kind ${JSON.stringify(kind)}${advice}`)
-  }
-}
-
 /** The rows after the first `skip` bytes, which lie in the first chunk. */
 async function* rowsOf(
   chunks: Chunks,
   skip: number,
   splitter: RowSplitter,
-  { file, onText }: ReadOptions,
+  layout: Layout,
+  { file, csv, onText }: ReadOptions,
 ): AsyncGenerator<Row[]> {
+  let judge = isQuotingOpen(layout, csv) ? new QuotingJudge(layout.dialect, layout.width) : undefined
   try {
-    for await (const chunk of chunks) {
+    for (let next; !(next = await chunks.next()).done; skip = 0) {
       onText?.()
-      yield* splitter.split(binaryOf(chunk.subarray(skip)), false)
-      skip = 0
+      const text = binaryOf(next.value.subarray(skip))
+      const quoteAt = judge?.find(text) ?? -1
+      if (judge && quoteAt >= 0) {
+        const before = splitter.unread + text.slice(0, quoteAt)
+        const rowStart = Math.max(before.lastIndexOf('\n'), before.lastIndexOf('\r')) + 1
+        const [ahead, rest] = await peekChunks(chunks, EVIDENCE_BYTES)
+        chunks = rest
+        const evidence = before.slice(rowStart) + text.slice(quoteAt) + binaryOf(ahead)
+        if (judge.lacksQuoting(evidence.slice(0, EVIDENCE_BYTES), evidence.length < EVIDENCE_BYTES)) {
+          splitter.quote = ''
+          layout.doubts.push(DOUBT_OF_NO_QUOTING)
+        }
+        judge = undefined
+      }
+      yield* splitter.split(text, false)
     }
     yield* splitter.split('', true)
   } catch (error) {
     if (!(error instanceof DocumentError || error instanceof LimitError)) throw error
     throw placed(error, { file, line: splitter.line })
+  } finally {
+    await chunks.return(undefined)
   }
+}
+
+/** Whether it is for the text to show if it has quoting. */
+function isQuotingOpen({ dialect }: Layout, csv: ReadOptions['csv']): boolean {
+  return csv?.quote === undefined && dialect.quote !== '' && mayLackQuoting(dialect.delimiter)
 }
 
 /** Fills the spool. Returns what the rows showed and the line of the first, unless there is none. */
@@ -95,6 +107,7 @@ async function profileRows(
   const { file, csv = {} } = options
   let profile: TableProfile | undefined
   let firstLine = 0
+  let watchesQuotes = isQuotingOpen(layout, csv)
   for await (const rows of pieces) {
     for (const row of rows) {
       const { line } = row
@@ -102,9 +115,14 @@ async function profileRows(
       if (layout.isPadded) unpad(row)
       if (!profile) {
         if (row.fault) throw placed(row.fault, { file, line })
-        profile = new TableProfile(row, layout.delimiter.replace(/(?<=.) $/, ''), csv)
+        const first = csv.header === false ? row : withSpacedQuotes(row, layout.dialect)
+        profile = new TableProfile(first, layout.dialect.delimiter.replace(/(?<=.) $/, ''), csv)
         firstLine = line
         if (csv.header !== false) continue
+      }
+      if (watchesQuotes && mayHideRows(row, layout.dialect.delimiter)) {
+        layout.doubts.push(doubtOfHiddenRows(line))
+        watchesQuotes = false
       }
       const fault = row.fault ?? profile.misfit(row)
       if (fault) reject(fault, line, options)
@@ -116,13 +134,35 @@ async function profileRows(
     if (task.tick()) await task.pause()
   }
   if (!profile && csv.headerRow !== undefined) {
-    throw invalidArgument(`the headerRow option (--header-row) is ${csv.headerRow}, but the text ends before that line`)
+    throw invalidArgument(`{ headerRow } is ${csv.headerRow}, but the text ends before that line`)
   }
   return [profile, firstLine]
 }
 
 function unpad({ cells, quoted }: Row): void {
   for (let i = 1; i < cells.length; i++) if (!quoted?.[i] && cells[i].startsWith(' ')) cells[i] = cells[i].slice(1)
+}
+
+/** A header read again so that a quote after spaces opens a name, as in `"id", "last, first"`. */
+function withSpacedQuotes({ line, cells, quoted }: Row, { delimiter, quote }: Dialect): Row {
+  const header = { line, cells: [] as string[], quoted: [] as boolean[] }
+  const closes = (name: string): boolean => name.length > 1 && name.endsWith(quote)
+  for (let i = 0; i < cells.length; i++) {
+    const opens = quote !== '' && !quoted?.[i] && cells[i].startsWith(' ') && cells[i].trimStart().startsWith(quote)
+    let last = i
+    if (opens && !closes(cells[i].trim())) last = cells.findIndex((cell, k) => k > i && cell.includes(quote))
+    const name = opens
+      ? cells
+          .slice(i, last + 1)
+          .join(delimiter)
+          .trim()
+      : ''
+    const isQuoted = closes(name)
+    header.cells.push(isQuoted ? name.slice(1, -1).replaceAll(quote + quote, quote) : cells[i])
+    header.quoted.push(isQuoted || quoted?.[i] === true)
+    if (isQuoted) i = last
+  }
+  return header
 }
 
 /** A quoted cell may be an empty string, which only the second pass can tell. */

@@ -20,10 +20,10 @@ const SAMPLE = 256
 export const EXPORT_ADVICE = {
   mongo:
     'looks like a MongoDB export, whose ids, dates and numbers load as maps such as {"$date": …}; ' +
-    'for plain values, load it with --format mongo',
+    'for plain values, load it with { format: "mongo" }',
   nedb:
     'looks like a NeDB file, whose deletions and old versions load as documents; ' +
-    'to replay it, load it with --format nedb',
+    'to replay it, load it with { format: "nedb" }',
 }
 
 /** The database that wrote the record at this position in its file, if it shows. Most records cost a few comparisons. */

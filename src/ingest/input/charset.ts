@@ -33,7 +33,7 @@ export function resolveEncoding(label: string): string {
     return new TextDecoder(label).encoding
   } catch {
     throw invalidArgument(
-      `the encoding option (--encoding) does not know ${JSON.stringify(label)}; ` +
+      `{ encoding } does not know ${JSON.stringify(label)}; ` +
         'use a name such as windows-1252, iso-8859-2, shift_jis or gbk',
     )
   }
@@ -43,7 +43,7 @@ export function resolveEncoding(label: string): string {
 export function notTextIn(encoding: string): string {
   if (/^utf-(16|32)/.test(encoding)) return `the ${encoding.toUpperCase()} text holds a lone surrogate or is damaged`
   const name = encoding === 'utf-8' ? 'UTF-8' : encoding
-  return `the text is not valid ${name}; name its code page, such as windows-1252, in the encoding option (--encoding)`
+  return `the text is not valid ${name}; name its code page, such as windows-1252, in { encoding }`
 }
 
 /** The stream in UTF-8, a byte-order mark included. What the stream shows of its encoding overrides `fallback`. */

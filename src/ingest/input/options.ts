@@ -15,6 +15,8 @@ export interface ReadOptions {
   /** `auto`, the default, tells JSON from delimited text by content. */
   format?: 'auto' | 'json' | 'csv'
   csv?: CsvOptions
+  /** Whether a JSON integer beyond 64 bits is a float, as some programs write one, rather than a bad record. */
+  hasBareFloats?: boolean
   /** Hears of what was read one way and may have been meant another. */
   onWarning?: (message: string) => void
   /** Called once for delimited text, before its first batch. */
@@ -25,18 +27,29 @@ export interface ReadOptions {
 export interface CsvOptions {
   /** The character between cells. It is detected if it is a comma, a semicolon, a tab or a bar. */
   delimiter?: string
+  /** The character around a cell, or `''` if there is none. It is `"` unless tabs or bars turn out to have no quoting. */
+  quote?: string
+  /** The character that escapes the next one, such as the backslash of MySQL's dumps, where `\N` is a missing field. */
+  escape?: string
+  /** With `true`, a row may leave out its last cells. */
+  shortRows?: boolean
   /** The line that holds the columns' names, counted from 1. What is above it is passed over. */
   headerRow?: number
   /** With `false`, every row is data, and the columns are named `column1`, `column2` and so on. */
   header?: boolean
   /**
-   * The kinds of columns, by name: `string`, `number`, `decimal-point`, `decimal-comma`, `boolean`, `date`, `dmy`,
+   * The kinds of columns, or of JSON's top-level fields, by name: `string`, `number`, `decimal-point`, `decimal-comma`, `boolean`, `date`, `dmy`,
    * `mdy` or `ymd`.
    */
   types?: Record<string, string>
 }
 
-export const CSV_OPTIONS = ['delimiter', 'headerRow', 'header', 'types']
+export const CSV_OPTIONS = ['delimiter', 'quote', 'escape', 'shortRows', 'headerRow', 'header', 'types']
+
+/** The first option given that means nothing for JSON. */
+export function tableOption(options: CsvOptions = {}): string | undefined {
+  return Object.entries(options).find(([name, value]) => name !== 'types' && value !== undefined)?.[0]
+}
 
 /** How a file of delimited text was read. */
 export interface DetectedTable {

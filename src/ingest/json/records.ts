@@ -35,11 +35,15 @@ export class RecordReader {
   readonly #skipping: boolean
   #anyDocument = false
 
-  constructor(input: TextWindow, batch: BatchBuilder, { skipping }: { skipping: boolean }) {
+  constructor(
+    input: TextWindow,
+    batch: BatchBuilder,
+    { skipping, hasBareFloats }: { skipping: boolean; hasBareFloats?: boolean },
+  ) {
     this.#input = input
     this.#batch = batch
     this.#skipping = skipping
-    this.#transcoder = new JsonTranscoder(input.text, batch.out)
+    this.#transcoder = new JsonTranscoder(input.text, batch.out, hasBareFloats)
     this.#template = new TemplateReader(input.text, batch.out)
   }
 

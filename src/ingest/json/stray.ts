@@ -1,7 +1,7 @@
 import { excerpt, knownCause } from '../../codec/json/explain.js'
 import type { JsonText } from '../../codec/json/text.js'
 
-export const PATH_OPTION = 'the path option (--path)'
+export const PATH_OPTION = '{ path }'
 
 const KINDS: [RegExp, string][] = [
   [/^\[\s*([-\d"[\]{]|true|false|null|$)/, 'a list'],
@@ -23,7 +23,7 @@ export function explainStray(text: JsonText, line: string, beforeAnyDocument: bo
   const cause = knownCause(text, line)
   if (cause) return cause
   if (beforeAnyDocument && /^[^{<]*[,;\t|]/.test(line)) {
-    return `this looks like CSV, not JSON: ${excerpt(line)}; read it as that with the format option (--format csv)`
+    return `this looks like CSV, not JSON: ${excerpt(line)}; read it as that with { format: "csv" }`
   }
   return `expected a JSON object but found ${excerpt(line)}`
 }
