@@ -117,7 +117,7 @@ async function commitOf(blocks: CarBlocks, history: Digest | undefined): Promise
 
 function notOurs(name: string, root: CID | undefined): DataError {
   const reason = root
-    ? 'its root is not dag-cbor under a full SHA-256; if the Go indexer wrote it, import it first'
+    ? 'its root is not dag-cbor under a full SHA-256; if the Go indexer wrote it, import it first, from a local file'
     : 'it names no root'
   return new DataError('NOT_A_DATABASE', `${name} cannot be opened as a database: ${reason}`)
 }
