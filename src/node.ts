@@ -27,13 +27,13 @@ import type { PublishedHead } from './store/hosted/options.js'
 installNodePlatform()
 platform.startEntryThread = async (data) => (await import('./engine/entries/node/worker.js')).startEntryWorker(data)
 
-const openStore: OpenStore = async (location, { readOnly, root, cacheBytes }) => {
+const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, warn }) => {
   const scheme = /^([a-z][a-z0-9+]+):\/\//i.exec(location)?.[1].toLowerCase()
   if (scheme === 'postgres' || scheme === 'postgresql') {
     refuseRoot(root)
-    const { PostgresStore } = await import('./store/postgres/store.js')
-    const place = location.replace(/\/\/.*@/, '//').replace(/\?.*/, '')
-    return { store: await PostgresStore.open(location, { readOnly }), place }
+    const { placeOf, PostgresStore } = await import('./store/postgres/store.js')
+    const place = placeOf(location)
+    return { store: await PostgresStore.open(location, { readOnly, warn }), place }
   }
   if (scheme && scheme !== 'file') throw invalidArgument(`${scheme}:// is not a location that prollydb opens`)
   const path = scheme ? fileURLToPath(location) : resolve(location)

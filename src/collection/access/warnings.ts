@@ -27,6 +27,9 @@ export class Warnings {
     this.strict = strict
   }
 
+  /** For what must be heard: with no listener, it goes to the console. */
+  readonly warn = (message: string): void => (this.onWarning ?? printOnce)(message)
+
   /** Where a call's warnings about its query, key or update go. If nowhere, the call need not look for any. */
   reportFor(options: WarningOptions | undefined): Report | undefined {
     const listener = checkCallback('onWarning', options?.onWarning) ?? this.onWarning
@@ -48,7 +51,7 @@ export class Warnings {
     if (this.strict) return checkOptions(call, options, known)
     checkOptions(call, options, known, (message) => {
       const own = known.includes('onWarning') ? (options as WarningOptions).onWarning : undefined
-      const listener = checkCallback('onWarning', own) ?? this.onWarning ?? printOnce
+      const listener = checkCallback('onWarning', own) ?? this.warn
       listener(message)
     })
   }

@@ -45,6 +45,7 @@ export interface StoreOptions {
   root: Digest | undefined
   /** For a folder's pages. */
   cacheBytes: number
+  warn: (message: string) => void
 }
 
 /** Opens a location that is no HTTP URL. `place` names it wherever it is opened from, and holds no secret. */
@@ -109,7 +110,7 @@ export async function openWith(
   const { store, place }: { store: Store; place?: string } = url
     ? await (await importing('URLs', import('../../store/hosted/store.js'))).openRemote(url, options)
     : isNamed
-      ? await openStore(name, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE })
+      ? await openStore(name, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE, warn: warnings.warn })
       : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), place: undefined }
   const states = await StateReader.open(store, store.log ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
   if (!create && !states.last.snapshot.head) {

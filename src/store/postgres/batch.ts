@@ -31,6 +31,8 @@ const REPLACE_DAMAGED =
   'ON CONFLICT (digest) DO UPDATE SET bytes = excluded.bytes WHERE prollydb_blocks.bytes <> excluded.bytes'
 /** Rises even if the clock does not. */
 const NEXT_TOUCH = "greatest(now(), b.touched + interval '1 microsecond')"
+/** In microseconds. A Date would drop them, and text depends on `DateStyle` and `TimeZone`. */
+const TOUCHED = '(extract(epoch FROM touched) * 1000000)::bigint'
 
 /** A small batch travels with its save. A large one goes ahead into a staging table, which no sweep touches. */
 export class PostgresBatch implements Batch {
@@ -121,7 +123,7 @@ export class PostgresBatch implements Batch {
 
   async #getStaged(digest: Digest, codec?: number): Promise<Uint8Array | undefined> {
     const sql = `SELECT (SELECT bytes FROM prollydb_staged WHERE batch = $1 AND digest = $3) AS bytes
-      FROM prollydb_batches WHERE batch = $1 AND touched >= $2`
+      FROM prollydb_batches WHERE batch = $1 AND ${TOUCHED} >= $2`
     const values = [this.#id, this.#touched, digestToBuffer(digest)]
     const { rows } = await this.#connection.run('read a block', (query) => query<{ bytes: Buffer | null }>(sql, values))
     if (rows.length === 0) throw this.#lostError()
@@ -148,11 +150,10 @@ export class PostgresBatch implements Batch {
 
   /** Checks that the server has all that was staged, and locks the batch's row so that it cannot expire meanwhile. */
   async #touch(query: Query): Promise<string> {
-    // As text, since a Date would drop the microseconds.
     const { rows } = await query<{ touched: string }>(
       `UPDATE prollydb_batches AS b SET touched = ${NEXT_TOUCH}
-       WHERE batch = $1 AND touched >= coalesce($2, touched) RETURNING touched::text`,
-      [this.#id, this.#touched],
+       WHERE batch = $1 AND ${TOUCHED} >= $2 RETURNING ${TOUCHED}::text AS touched`,
+      [this.#id, this.#touched ?? 0],
     )
     if (rows.length === 0) throw this.#lostError()
     return rows[0].touched

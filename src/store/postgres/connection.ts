@@ -1,6 +1,7 @@
 /**
  * Connections to PostgreSQL that outlast a restart or a failover: work that fails for a passing reason runs again.
  * No call keeps a connection or a setting past its own transaction, so a pooler may lend another one each time.
+ * Nor may a statement depend on the session's settings: no time travels as text, and every table is given its schema.
  */
 import type { Client, Pool, PoolClient, QueryResult, QueryResultRow } from 'pg'
 import {
@@ -35,8 +36,13 @@ const CLEAN_UP_MS = 2000
 /**
  * A client that froze or vanished inside a transaction must not hold the head's lock for good. A wait for a lock is
  * made in short tries, because it occupies a pooler's connection, and the server goes on with it after its client left.
+ * A statement that follows such a wait must see what the lock's holder did, which stricter isolation would hide.
  */
-const BEGIN = 'BEGIN; SET LOCAL idle_in_transaction_session_timeout = 60000; SET LOCAL lock_timeout = 1000'
+const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${BULK_MS};
+  SET LOCAL idle_in_transaction_session_timeout = 60000; SET LOCAL lock_timeout = 1000`
+
+/** A quoted name, which is left as it is, or one of our tables. */
+const NAMES = /"[^"]*"|\bprollydb_\w+/g
 
 /** SQLSTATEs of a lost connection, a server that is stopping, starting or full, and a transaction to try again. */
 const PASSING_STATES = /^(08|57P0[1235]|53300|25P03|40001|40P01)/
@@ -57,6 +63,8 @@ export class Connection {
   readonly timeouts: Timeouts
   /** How long to keep trying after a passing failure. */
   retryMs = 0
+  /** Where statements find the tables that they name. Until it is set, the session's `search_path` decides. */
+  schema: string | undefined
   /** Makes a client outside the pool, which its caller connects and ends. */
   readonly separateClient: () => Client
   readonly #pool: Pool
@@ -110,8 +118,8 @@ export class Connection {
   }
 
   /** Tries once, and briefly, a statement that nothing depends on. Returns false if the server will never take it. */
-  hint(sql: string): Promise<boolean> {
-    const sent = this.#attempt({ action: 'send a hint', task: new Task() }, (query) => query(sql, [], CLEAN_UP_MS))
+  hint(sql: string, values: unknown[]): Promise<boolean> {
+    const sent = this.#attempt({ action: 'send a hint', task: new Task() }, (query) => query(sql, values, CLEAN_UP_MS))
     return within(CLEAN_UP_MS, sent).then(() => true, isPassing)
   }
 
@@ -156,7 +164,7 @@ export class Connection {
     const client = await this.#connect(call.task)
     try {
       const result = await work((sql, values, timeoutMs = this.timeouts.answerMs) =>
-        within(timeoutMs, call.task.race(client.query(sql, values))),
+        within(timeoutMs, call.task.race(client.query(this.#qualified(sql), values))),
       )
       client.release()
       return result
@@ -165,6 +173,12 @@ export class Connection {
       client.release(true)
       throw error
     }
+  }
+
+  #qualified(sql: string): string {
+    const { schema } = this
+    if (schema === undefined) return sql
+    return sql.replace(NAMES, (name) => (name.startsWith('"') ? name : `${quoted(schema)}.${name}`))
   }
 
   async #connect(task: Task): Promise<PoolClient> {
@@ -176,6 +190,11 @@ export class Connection {
       throw error
     }
   }
+}
+
+/** Any text as a name in SQL. */
+export function quoted(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`
 }
 
 /** The limit is kept here, since a server's own `statement_timeout` covers neither a pooler's queue nor a dead link. */

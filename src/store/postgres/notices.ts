@@ -17,7 +17,7 @@ export class Announcer {
   #isRefused = false
   readonly #send = sharingRuns(async () => {
     if (this.#isRefused) return
-    this.#isRefused = !(await this.#connection.hint(`SELECT pg_notify('${CHANNEL}', current_schema())`))
+    this.#isRefused = !(await this.#connection.hint('SELECT pg_notify($1, $2)', [CHANNEL, this.#connection.schema]))
   })
 
   constructor(connection: Connection) {
@@ -52,20 +52,21 @@ export function listenForSaves(connection: Connection, listener: () => void): ()
     }
     own.on('error', retry).on('end', retry)
     // A save may have come before the listening began.
-    listen(own, listener).then((isListening) => client === own && (isListening ? listener() : hangUp()), retry)
+    listen(own, connection.schema, listener).then(
+      (isListening) => client === own && (isListening ? listener() : hangUp()),
+      retry,
+    )
   }
   connect()
   return hangUp
 }
 
 /** False where it cannot work. Behind a pooler, LISTEN would be left on a connection that goes to other clients. */
-async function listen(client: Client, listener: () => void): Promise<boolean> {
+async function listen(client: Client, schema: string | undefined, listener: () => void): Promise<boolean> {
   await client.connect()
   try {
-    const { rows } = await client.query<{ pid: number; schema: string }>(
-      'SELECT pg_backend_pid() AS pid, current_schema() AS schema',
-    )
-    const [{ pid, schema }] = rows
+    const { rows } = await client.query<{ pid: number }>('SELECT pg_backend_pid() AS pid')
+    const [{ pid }] = rows
     // A pooler greets its client with a process id of its own making.
     if (pid !== (client as Client & { processID?: number }).processID) return false
     client.on('notification', ({ payload }) => payload === schema && listener())

@@ -10,8 +10,9 @@ import { type Batch, readOnlyError, type Snapshot, type Store } from '../store.j
 import { PostgresBatch } from './batch.js'
 import { BULK_MS, Connection, type Timeouts } from './connection.js'
 import { Announcer, listenForSaves } from './notices.js'
+import { chooseSchema, parameterFor, schemaIn } from './schema.js'
 import { HEAD_COLUMNS, type HeadRow, positionIn, PostgresSnapshot, samePosition } from './snapshot.js'
-import { deleteExpired, prepareSchema } from './tables.js'
+import { deleteExpired, prepareTables } from './tables.js'
 import { Turns } from './turns.js'
 
 const SWEEP_GRACE_MS = 60 * 60 * 1000
@@ -21,10 +22,18 @@ const BUSY_MS = 30 * 60 * 1000
 
 export interface PostgresOptions extends Partial<Timeouts> {
   readOnly?: boolean
+  /** Hears that the URL may not mean the schema that it opens. */
+  warn?: (message: string) => void
   /** How long earlier snapshots stay readable after a sweep. An hour by default. */
   sweepGraceMs?: number
   /** How long a call waits for a server that has gone away. 15 seconds by default; opening does not wait. */
   retryMs?: number
+}
+
+/** Names the database at a URL, and holds no secret. */
+export function placeOf(url: string): string {
+  const schema = schemaIn(url)
+  return url.replace(/\/\/.*@/, '//').replace(/\?.*/, '') + (schema === undefined ? '' : `?${parameterFor(schema)}`)
 }
 
 export class PostgresStore implements Store {
@@ -45,12 +54,13 @@ export class PostgresStore implements Store {
     this.#sweepGraceMs = sweepGraceMs
   }
 
-  /** Opens the tables in the connection's current schema, and creates them unless `readOnly`. */
+  /** Opens the tables in the URL's schema, and creates them unless `readOnly`. */
   static async open(url: string, options: PostgresOptions = {}): Promise<PostgresStore> {
     const { answerMs = ANSWER_MS, busyMs = BUSY_MS } = options
     const connection = await Connection.to(url, { answerMs, busyMs })
     try {
-      await prepareSchema(connection, !options.readOnly)
+      connection.schema = await chooseSchema(connection, schemaIn(url), options.warn)
+      await prepareTables(connection, !options.readOnly)
       connection.retryMs = options.retryMs ?? RETRY_MS
       if (!options.readOnly) await connection.transact('delete expired blocks', deleteExpired)
       return new PostgresStore(connection, options)
@@ -91,7 +101,7 @@ export class PostgresStore implements Store {
   /** The bytes of the blocks, those set aside included, without the server's own overhead. */
   async size(): Promise<number> {
     const sum = (table: string): string => `(SELECT coalesce(sum(octet_length(bytes)), 0) FROM ${table})`
-    const { rows } = await this.#connection.run('measure the database', (query) =>
+    const { rows } = await this.#connection.transact('measure the database', (query) =>
       query<{ size: string }>(`SELECT ${sum('prollydb_blocks')} + ${sum('prollydb_swept')} AS size`, [], BULK_MS),
     )
     return Number(rows[0].size)

@@ -1,10 +1,10 @@
 import { DataError, NotFoundError } from '../../base/errors.js'
-import { BULK_MS, type Connection, type Query } from './connection.js'
+import { BULK_MS, type Connection, type Query, quoted } from './connection.js'
 
 const FORMAT = 1
 
-/** Each statement can be repeated, and the row that marks the schema complete comes last. */
-const SCHEMA = [
+/** Each statement can be repeated, and the row that marks them complete comes last. */
+const TABLES = [
   'CREATE TABLE IF NOT EXISTS prollydb_blocks (digest bytea PRIMARY KEY, bytes bytea NOT NULL)',
   // Blocks that a sweep took out, for snapshots from before `version`.
   `CREATE TABLE IF NOT EXISTS prollydb_swept (
@@ -23,31 +23,52 @@ const SCHEMA = [
   `INSERT INTO prollydb_head VALUES (1, ${FORMAT}, 0, NULL) ON CONFLICT DO NOTHING`,
 ]
 
-const UNDEFINED_TABLE = '42P01'
-/** What `IF NOT EXISTS` fails with when another process has just created the same table. */
-const CREATED_MEANWHILE = ['23505', '42P07', '42710']
+const ACTION = 'open the database'
+/** The table is not there, or its schema is not. */
+const ABSENT = ['42P01', '3F000']
+const NOT_ALLOWED = '42501'
+/** What `IF NOT EXISTS` fails with when another process has just created the same thing. */
+const CREATED_MEANWHILE = ['23505', '42P06', '42P07', '42710']
 
 /** Checks the format of the tables, and creates them first if they are absent and `create` is set. */
-export function prepareSchema(connection: Connection, create: boolean): Promise<void> {
-  return connection.run('open the database', async (query) => {
-    let format = await readFormat(query)
-    if (format === undefined && create) {
-      for (const statement of SCHEMA) await query(statement).catch(ignoring(CREATED_MEANWHILE))
-      format = await readFormat(query)
-    }
-    const { name } = connection
-    if (format === undefined) throw new NotFoundError('NOT_FOUND', `there is no prollydb database in ${name}`)
-    if (format !== FORMAT) {
-      throw new DataError('UNKNOWN_VERSION', `${name} has format ${format}, and this release reads ${FORMAT}`)
-    }
-  })
+export async function prepareTables(connection: Connection, create: boolean): Promise<void> {
+  let format = await connection.run(ACTION, readFormat)
+  if (format === undefined && create) {
+    await createTables(connection)
+    format = await connection.run(ACTION, readFormat)
+  }
+  const { name, schema } = connection
+  if (format === undefined) {
+    const place = schema === undefined ? name : `the schema ${quoted(schema)} of ${name}`
+    throw new NotFoundError('NOT_FOUND', `there is no prollydb database in ${place}`)
+  }
+  if (format !== FORMAT) {
+    throw new DataError('UNKNOWN_VERSION', `${name} has format ${format}, and this release reads ${FORMAT}`)
+  }
+}
+
+async function createTables(connection: Connection): Promise<void> {
+  const { schema } = connection
+  // Even with `IF NOT EXISTS`, creating a schema takes a right that its user need not have.
+  const { rows } = await connection.run(ACTION, (query) =>
+    query('SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1', [schema]),
+  )
+  const first = schema !== undefined && rows.length === 0 ? [`CREATE SCHEMA IF NOT EXISTS ${quoted(schema)}`] : []
+  for (const statement of [...first, ...TABLES]) {
+    await connection.transact(ACTION, (query) => query(statement).catch(ignoring(CREATED_MEANWHILE)))
+  }
+}
+
+/** Whether anything was ever saved in the schema, as far as this user may know. */
+export async function holdsDatabase(query: Query, schema: string): Promise<boolean> {
+  const sql = `SELECT 1 FROM ${quoted(schema)}."prollydb_head" WHERE head IS NOT NULL`
+  const result = await query(sql).catch(ignoring([...ABSENT, NOT_ALLOWED]))
+  return result?.rows.length === 1
 }
 
 async function readFormat(query: Query): Promise<number | undefined> {
   // Servers whose `integer` has 64 bits send it as text.
-  const result = await query<{ format: number | string }>('SELECT format FROM prollydb_head').catch(
-    ignoring([UNDEFINED_TABLE]),
-  )
+  const result = await query<{ format: number | string }>('SELECT format FROM prollydb_head').catch(ignoring(ABSENT))
   return result?.rows.length ? Number(result.rows[0].format) : undefined
 }
 
@@ -64,7 +85,7 @@ function ignoring(states: string[]): (error: Error & { code?: string }) => undef
 export async function deleteExpired(query: Query): Promise<void> {
   await query('DELETE FROM prollydb_swept WHERE expires <= now()', [], BULK_MS)
   const { rows } = await query<{ batch: string }>(
-    "DELETE FROM prollydb_batches WHERE touched < now() - interval '1 day' RETURNING batch",
+    "DELETE FROM prollydb_batches WHERE touched < now() - interval '24 hours' RETURNING batch",
   )
   for (const { batch } of rows) await query('DELETE FROM prollydb_staged WHERE batch = $1', [batch], BULK_MS)
 }
