@@ -2,7 +2,7 @@
 import { ByteWriter } from '../base/bytes.js'
 import { MAX_KEY_BYTES } from '../base/limits.js'
 import { fromUtf8 } from '../base/text.js'
-import { encode } from '../codec/cbor/encode.js'
+import { encodeInto } from '../codec/cbor/encode.js'
 import * as cbor from '../codec/cbor/item.js'
 import { writeKeyItem } from '../codec/cbor/order.js'
 import { writeFolded } from '../codec/fold/item.js'
@@ -11,32 +11,40 @@ import { lengthOfList } from '../codec/path/list-path.js'
 import { wordsOf } from '../codec/words/words.js'
 import type { Index } from './index.js'
 
-/** Where one entry finds its values from lists: an offset in the document, at the position of each such field. A word is given encoded. */
-type Element = (number | Uint8Array)[]
+/** Where one entry finds its values from lists: an offset in the document, at the position of each such field. A word stands for itself. */
+type Element = (number | string | undefined)[]
 
 const NO_ELEMENTS: readonly Element[] = [[]]
 
-/** One for each of a document's entries. With no values, there is one all the same: every document is in every index. */
-export function elementsOf(index: Index, document: Uint8Array): readonly Element[] {
-  if (index.listAt < 0) return NO_ELEMENTS
-  let elements: Element[] = []
-  index.fields.forEach(({ path, list, omitsLiteral, words }, position) => {
-    if (!list || (omitsLiteral && lengthOfList(document, path.locate(document, 0)) === 0)) return
-    const offsets = list.locateAll(document, 0)
-    if (words) elements = findWords(document, offsets)
-    else offsets.forEach((at, i) => ((elements[i] ??= [])[position] = at))
-  })
-  return elements.length > 0 ? elements : NO_ELEMENTS
+/** Each is made when it is reached, since a list may have millions. */
+interface Elements extends Iterable<Element> {
+  readonly length: number
 }
 
-/** An element for each different word of the strings at these offsets. */
-function findWords(document: Uint8Array, offsets: number[]): Element[] {
+/** One for each of a document's entries. With no values, there is one all the same: every document is in every index. */
+export function elementsOf(index: Index, document: Uint8Array): Elements {
+  if (index.listAt < 0) return NO_ELEMENTS
+  const columns = index.fields.map(({ path, list, omitsLiteral, words }) => {
+    if (!list || (omitsLiteral && lengthOfList(document, path.locate(document, 0)) === 0)) return []
+    const offsets = list.locateAll(document, 0)
+    return words ? findWords(document, offsets) : offsets
+  })
+  const length = Math.max(1, ...columns.map((column) => column.length))
+  return { length, [Symbol.iterator]: () => rowsOf(columns, length) }
+}
+
+function* rowsOf(columns: (number[] | string[])[], length: number): Generator<Element> {
+  for (let i = 0; i < length; i++) yield columns.map((column) => column[i])
+}
+
+/** The different words of the strings at these offsets. */
+function findWords(document: Uint8Array, offsets: number[]): string[] {
   const words = new Set<string>()
   for (const at of offsets) {
     if (at < 0 || document[at] >> 5 !== cbor.STRING) continue
     for (const word of wordsOf(fromUtf8(cbor.payloadOf(document, at)) ?? '')) words.add(word)
   }
-  return Array.from(words, (word) => [encode(word)])
+  return [...words]
 }
 
 /** Writes `[value, ..., id]`, with null for what is missing. */
@@ -53,7 +61,7 @@ export function writeTuple(
   for (let i = 0; i < fields.length; i++) {
     const { path, list, fold } = fields[i]
     const found = list ? (element[i] ?? MISSING) : path.locate(document, 0)
-    if (typeof found !== 'number') out.append(found)
+    if (typeof found !== 'number') encodeInto(out, found)
     else if (found < 0) out.byte(cbor.NULL)
     else if (fold) writeFolded(out, document, found)
     else writeKeyItem(out, document, found)

@@ -12,7 +12,11 @@ export function scratchFolder() {
 
 /** A database that must pass `check` when the test ends, unless the test closed it. */
 export async function checkedDatabase(location?, options?) {
-  const db = await open(location, options)
+  return checked(await open(location, options))
+}
+
+/** The same, for one that is open. */
+export function checked(db) {
   onTestFinished(async () => {
     const report = await db.check().catch((error) => (error.code === 'CLOSED' ? undefined : Promise.reject(error)))
     await db.close()

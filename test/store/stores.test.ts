@@ -10,6 +10,10 @@ import { IndexedDbStore } from '../../src/store/browser/store.js'
 import { MemoryStore } from '../../src/store/memory.js'
 import { FolderStore } from '../../src/store/folder/store.js'
 import { installNodePlatform } from '../../src/base/node/platform.js'
+import { open as openInBrowser } from '../../src/main.js'
+import { open } from '../../src/node.js'
+import { scratchFolder } from '../helpers/databases.js'
+import { behaviourSuite } from './behaviour.js'
 import { storeSuite } from './suite.js'
 
 installNodePlatform()
@@ -40,3 +44,8 @@ storeSuite('disk', {
   shared: true,
   sweeps: true,
 })
+
+behaviourSuite('memory', () => open())
+behaviourSuite('a folder', () => open(join(scratchFolder(), 'db')))
+behaviourSuite('a blockstore', () => open({ blockstore: new MemoryBlockstore() }))
+behaviourSuite('IndexedDB', () => openInBrowser(randomUUID()))

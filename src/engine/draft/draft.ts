@@ -23,6 +23,8 @@ export class Draft {
   readonly nodes: NodeReader
   /** The work so far. Single writes wait in its log, because each pass over the tree rewrites a path from the root. */
   overlay: Overlay
+  /** About how many elements of lists, and words, the pending writes add to or take from indexes and summaries. */
+  pendingElements = 0
   /** About how many bytes of blocks the work has made garbage of. */
   replacedBytes = 0
   /** How often the tree's documents have been edited, or an edit begun. */
@@ -67,6 +69,7 @@ export class Draft {
   /** The new contents must have the pending writes, or be meant to replace them. */
   set contents(contents: Contents) {
     this.overlay = new Overlay(contents)
+    this.pendingElements = 0
   }
 
   get root(): Digest {

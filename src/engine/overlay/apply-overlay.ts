@@ -13,7 +13,7 @@ import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import type { KeyChange } from './key-changes.js'
 import type { Overlay } from './overlay.js'
-import { type BlockOutput, writeCollection } from './write-collection.js'
+import { type BlockOutput, type Pass, writeCollection } from './write-collection.js'
 
 export interface Applied {
   contents: Contents
@@ -53,8 +53,8 @@ export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: Block
   }
   const tree = yield* awaited(editor.finish())
   const replaced = writes.reduce((sum, { before }) => sum + (before ? before.length + RECORD_HEADER : 0), 0)
-  // A document's CID can be linked to from the moment that it is written, even if it is replaced before a checkpoint.
-  if (blocks.table) yield* storeSuperseded(writes, blocks, task)
+  // A document's CID can be linked to from the moment that it is written, even if it is replaced before it reaches a tree.
+  yield* storeSuperseded(writes, pass)
   return { contents: contents.withTree(tree), replacedBytes: editor.replacedBytes + replaced }
 }
 
@@ -102,11 +102,11 @@ function* changesTo(overlay: Overlay, spec: CollectionSpec, ordering: Ordering, 
   return overlay.changes(spec, ordering).within(ordering.range)
 }
 
-function* storeSuperseded(writes: DocumentWrite[], blocks: BlockOutput, task?: Task): Steps {
+function* storeSuperseded(writes: DocumentWrite[], { blocks, countStep }: Pass): Steps {
   const replaced = new Set(writes.map(({ before }) => before))
   for (const { document } of writes) {
     if (!document || !replaced.has(document)) continue
     blocks.put(digestOf(document), document)
-    if (task?.tick()) yield task.pause()
+    yield* awaited(countStep())
   }
 }

@@ -168,7 +168,7 @@ function addEntryChanges(changes: KeyChange[], index: Index, { id, before, docum
 
 /** The different keys that a document has in an index. */
 export function entryKeys(index: Index, id: Uint8Array, document: Uint8Array): Uint8Array[] {
-  const keys = elementsOf(index, document).map((element) => {
+  const keys = Array.from(elementsOf(index, document), (element) => {
     scratch.length = 0
     scratch.append(index.range.start)
     writeTuple(index, scratch, document, id, element)

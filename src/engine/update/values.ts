@@ -32,7 +32,8 @@ export function copyOf<V extends Value>(value: V): V {
 /** Says how to write the first operator inside `value`, which would be stored as data, if there is one. */
 export function misplacedOperator(value: Value, path: readonly string[]): string | undefined {
   if (!isMap(value) && !Array.isArray(value)) return undefined
-  for (const [name, inner] of Object.entries(value)) {
+  for (const [step, inner] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
+    const name = String(step)
     if (name === '$each') {
       return `the update stores $each as data in ${JSON.stringify(formatPath(path))}; it belongs under $push or $addToSet`
     }

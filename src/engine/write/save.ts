@@ -11,6 +11,8 @@ import type { StateReader } from '../state/state-reader.js'
 
 /** After this many writes in a row whose roots were asked for, the next root is made along with its write. */
 const SHOWN_IN_A_ROW = 2
+/** Every reader of a log keeps its index entries in memory, so a save with more than this goes to the tree. */
+const MAX_LOGGED_ELEMENTS = 16_384
 
 export class DraftSaver {
   readonly #states: StateReader
@@ -30,11 +32,14 @@ export class DraftSaver {
     // Logging the write and then saving its tree for the root would take two syncs.
     const isShown = states.hasShownRoot && this.#shownInARow + 1 >= SHOWN_IN_A_ROW
     task?.throwIfAborted()
-    if (hasOnlyPending && !isShown && log && hasRoom(base.overlay.log, overlay.log)) {
+    const isLight = draft.pendingElements <= MAX_LOGGED_ELEMENTS
+    if (hasOnlyPending && isLight && !isShown && log && hasRoom(base.overlay.log, overlay.log)) {
       if (!(await log.append(base.snapshot, overlay.log.writes))) return 'overtaken'
     } else {
       await applyPending(draft)
-      if (!saveOptions && base.overlay.isEmpty && sameHead(headOf(draft), base.head)) return this.#leaveUnchanged(base)
+      // Pending writes that cancel out leave the head as it was, but their documents can be linked to.
+      if (!saveOptions && base.overlay.isEmpty && overlay.length === 0 && sameHead(headOf(draft), base.head))
+        return this.#leaveUnchanged(base)
       const { root: first } = draft.base.tree
       if (!base.snapshot.head) batch.put(first.digest, first.bytes)
       task?.throwIfAborted()

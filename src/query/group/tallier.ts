@@ -10,9 +10,9 @@ import { toBinaryString } from '../../base/text.js'
 import { LIST, NULL, writeHead } from '../../codec/cbor/item.js'
 import { folded } from '../../codec/fold/item.js'
 import { FieldPath, MISSING } from '../../codec/path/field-path.js'
-import { ListPath, NO_LIST, spellSegments } from '../../codec/path/list-path.js'
+import { ListPath, NO_LIST } from '../../codec/path/list-path.js'
 import { type Bucket, writeBucket } from './bucket.js'
-import { below, type GroupField, listOf } from './grouping.js'
+import { below, type GroupField, listsOf } from './grouping.js'
 import type { Tallied } from './query.js'
 import type { GroupTable } from './table.js'
 import type { Tally } from './tally.js'
@@ -40,11 +40,9 @@ export class Tallier {
   readonly #origins = [0]
 
   constructor({ by, summed, min, max, fold }: Tallied, table: GroupTable) {
-    const lists = new Map(by.map(listOf).map((list) => [spellSegments(list), list]))
-    lists.delete('')
     this.#table = table
     this.#fold = fold
-    this.#lists = [...lists.values()].map((list) => new ListPath(list))
+    this.#lists = listsOf(by)
     this.#by = by.map((field) => this.#readingOf(field))
     this.#measured = [...summed, ...min, ...max].map((field) => this.#readingOf(field))
   }
@@ -67,16 +65,25 @@ export class Tallier {
     }
     // The document, and each of its elements, adds to a group once however many combinations lead there.
     const met = new Set<string>()
+    const isFirstMeeting = (name: string): boolean => met.size < met.add(name).size
+    // Those of a list that makes all the combinations come up once each, and need not be remembered.
+    const recurs = elements.map(({ length }, i) => length < combinations && this.#isMeasured(i + 1))
     for (let combination = 0; combination < combinations; combination++) {
       for (let i = 0, rest = combination; i < elements.length; rest = Math.floor(rest / elements[i++].length)) {
         this.#origins[i + 1] = elements[i][rest % elements[i].length]
       }
       const tally = this.#tallyOf(bytes)
       const name = toBinaryString(this.#fold ? folded(tally.key, 0) : tally.key)
-      const isNew = this.#origins.map((offset, origin) => met.size < met.add(`${origin} ${offset} ${name}`).size)
+      const isNew = this.#origins.map((offset, origin) =>
+        origin === 0 ? isFirstMeeting(name) : !recurs[origin - 1] || isFirstMeeting(`${origin} ${offset} ${name}`),
+      )
       if (isNew[0]) tally.count++
       this.#measured.forEach(({ origin }, i) => isNew[origin] && this.#measure(tally, i, bytes))
     }
+  }
+
+  #isMeasured(origin: number): boolean {
+    return this.#measured.some((reading) => reading.origin === origin)
   }
 
   #tallyOf(bytes: Uint8Array): Tally {

@@ -11,13 +11,20 @@ import { encode } from '../../codec/cbor/encode.js'
 import * as cbor from '../../codec/cbor/item.js'
 import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import { parsePath } from '../../codec/path/field-path.js'
-import { spellSegments } from '../../codec/path/list-path.js'
+import type { ListPath } from '../../codec/path/list-path.js'
 import { type CollectionSpec, type Contents, type Definitions, readFields, readMetadata } from '../../index/contents.js'
 import { type Field, SUMMARY_MARK } from '../../index/fields.js'
 import { Ordering } from '../../index/index.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { ExactSum } from '../group/exact-sum.js'
-import { groupByOf, type GroupField, listOf, parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
+import {
+  groupByOf,
+  type GroupField,
+  listsOf,
+  parseGrouping,
+  parseMeasured,
+  spellGroupField,
+} from '../group/grouping.js'
 import type { Tallied } from '../group/query.js'
 import { GroupTable } from '../group/table.js'
 import { Tallier } from '../group/tallier.js'
@@ -46,7 +53,8 @@ export class Summary extends Ordering implements Tallied {
   readonly label: string
   /** The bytes that a key has for a group's values, however large its sums grow. */
   readonly #room: number
-  readonly #hasSeveralLists: boolean
+  /** The different lists that `by` goes through. */
+  readonly #lists: ListPath[]
   #checker: Tallier | undefined
 
   constructor({ name, keys }: CollectionSpec, names: readonly string[]) {
@@ -59,15 +67,21 @@ export class Summary extends Ordering implements Tallied {
     const parts = [`by ${this.by.map(spellGroupField).join(', ')}`, `sum ${sum.join(', ')}`]
     this.label = `the summary (${parts.filter((_, i) => [by, sum][i].length > 0).join('; ')}) of "${name}"`
     this.#room = MAX_KEY_BYTES - this.range.start.length - sum.length * SUM_BYTES - COUNT_BYTES
-    this.#hasSeveralLists = new Set(['', ...this.by.map((field) => spellSegments(listOf(field)))]).size > 2
+    this.#lists = listsOf(this.by)
     if (this.#room < 128) throw new LimitError(`${this.label} leaves no room in a key of 8 KiB; give it fewer sums`)
   }
 
   /** Throws if the document's groups are too long or too many. Most documents are too small to need checking. */
   checkFits(document: Uint8Array): void {
-    if (!this.#hasSeveralLists && this.by.length * (document.length + VALUE_GROWTH) < this.#room) return
+    if (this.#lists.length < 2 && this.by.length * (document.length + VALUE_GROWTH) < this.#room) return
     this.#checker ??= new Tallier({ ...this, summed: [] }, new CheckingTable(this))
     this.#checker.add(document, 0)
+  }
+
+  /** The most groups that the document can be in by way of lists. Zero if the summary goes through none. */
+  combinationsIn(document: Uint8Array): number {
+    if (this.#lists.length === 0) return 0
+    return this.#lists.reduce((product, list) => product * list.locateAll(document, 0).length, 1)
   }
 
   checkGroupFits(length: number): void {
