@@ -34,11 +34,16 @@ export class ConditionIndex<Item extends { readonly condition: Condition }> impl
 
   /** Adds to `found` the items whose conditions the encoded document meets. */
   collectMatching(document: Uint8Array, found: Set<Item>): void {
-    // The values of a list can lead to one branch many times.
+    // The values of a list can lead to one branch many times, and to one item by many branches.
+    const tried = new Set<Item>()
     const reached = new Set([this.#root])
     const reach = (branch: Branch<Item>): void => void reached.add(branch)
     for (const { items, forks } of reached) {
-      for (const item of items) if (!found.has(item) && matches(item.condition, document, 0)) found.add(item)
+      for (const item of items) {
+        if (found.has(item) || tried.has(item)) continue
+        if (matches(item.condition, document, 0)) found.add(item)
+        else tried.add(item)
+      }
       for (const { axis, branches } of forks.values()) {
         axis.read(document, (bytes, at) => branches.forEachAround(bytes, at, reach))
       }
