@@ -290,7 +290,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   }
 
   /**
-   * The different values of a field among the matches, in order. A missing field counts as null. For the elements of a
+   * The different values of a field among the matches, in order. A missing field or list counts as null. For the elements of a
    * list, write the field as `tags[]`.
    * @throws `INVALID_QUERY` if the filter is malformed.
    * @example await books.distinct('year') // => [1815, 1901]

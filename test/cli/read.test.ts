@@ -73,8 +73,11 @@ describe('get and verify --get', () => {
     expect(await cli.run(`verify p.car parts --root ${root} --get z`)).toMatchObject({
       status: 0,
       stdout: '',
-      stderr: expect.stringMatching(/no document "z"/),
+      stderr: expect.stringMatching(/no document "z"\n$/),
     })
+    await cli.run('get db parts 123 --proof p.car')
+    const { stderr } = await cli.run(`verify p.car parts --root ${root} --get 123`)
+    expect(stderr).toContain(`123 was read as a number; if the keys are text, prove and verify '"123"'`)
   })
 })
 

@@ -43,8 +43,8 @@ test.each(Array.from({ length: 16 }, (_, i) => i + 1))(
       const field = random.pick(['a', 'm.x', 'group', 'tags[]', 'lines[].x', 'lines[].ys[]'])
       const all = docs
         .filter((doc) => matches(doc, filter))
-        .flatMap((doc) => readAll(doc, field).filter((value) => value !== NO_LIST))
-        .map((value) => value ?? null)
+        .flatMap((doc) => readAll(doc, field))
+        .map((value) => (value === NO_LIST ? null : (value ?? null)))
         .sort(compare)
       const different = all.filter((value, i) => i === 0 || compare(all[i - 1], value) !== 0)
       expect(compare(await collection.distinct(field, filter), different), place).toBe(0)

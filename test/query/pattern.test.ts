@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { open, queryRemote } from '../../src/node.js'
+import { PROPERTY_NAMES } from '../../src/query/filter/property-names.js'
 import { failure } from '../helpers/databases.js'
 import { seeded } from '../helpers/seeded.js'
 import { served } from '../store/hosted/support.js'
@@ -83,4 +84,41 @@ test('patterns, dates and folding reach a server as they were meant', async () =
   expect(await ids({ filter: { $nor: [{ text: /c/ }], text: { $prefix: 'E' } }, fold: true })).toEqual([0, 1])
   const body = JSON.stringify({ collection: 'texts', filter: {}, regexps: [[['text'], 'a', '']] })
   expect((await fetch(`${url}query`, { method: 'POST', body })).status).toBe(400)
+})
+
+test("Unicode properties go by JavaScript's names, and find what its own find", async () => {
+  // All of these are old enough for every Unicode version to agree.
+  const texts = [...'aAkKsſéß1٣ -_("$+^\n\u0345\u0301ιΙµμβϐⓂⓜǅʰяאبकก한あア中😀🏽Ⅷ½\u00ad\ue000\u212a']
+  const { collection } = await holding(texts)
+  const ownPattern = (source, flags) => {
+    try {
+      return [new RegExp(source, flags)]
+    } catch {
+      return []
+    }
+  }
+  let compared = 0
+  for (const name of [...PROPERTY_NAMES.keys(), 'Any', 'Assigned', 'Emoji', 'Math', 'Greek']) {
+    const ofOneCase = /^(Lower|Upper|Title)/.test(name)
+    const forms = [`\\p{${name}}`, `[^\\p{Script=${name}}]`, `[1\\P{gc=${name}}]`, `\\P{${name}}`, `\\P{sc=${name}}`]
+    for (const pattern of forms.flatMap((form) => ['u', 'iu'].flatMap((flags) => ownPattern(form, flags)))) {
+      if (ofOneCase && pattern.ignoreCase && pattern.source.includes('\\P')) continue
+      const found = await collection.find({ text: pattern }, { sort: { id: 1 } }).toArray()
+      expect(
+        found.map(({ text }) => text),
+        String(pattern),
+      ).toEqual(texts.filter((text) => pattern.test(text)))
+      compared++
+    }
+  }
+  expect(compared).toBeGreaterThan(800)
+})
+
+test.each([
+  [/\p{Script_Extensions=Latin}/u, /property \\p\{Script_Extensions=Latin\} is not supported/],
+  [/[\p{ID_Start}]/u, /property \\p\{ID_Start\} is not supported/],
+  [/\P{Uppercase_Letter}/iu, /cannot ignore case/],
+])('%s is refused by name', async (pattern, message) => {
+  const { collection } = await holding(['a'])
+  expect((await failure(collection.count({ text: pattern }))).message).toMatch(message)
 })

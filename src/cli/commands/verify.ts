@@ -70,7 +70,18 @@ async function verifyFile(
   else if ('groups' in answer) say(`verified: exactly ${counted(answer.groups.length, 'group')}`)
   else if ('values' in answer) say(`verified: exactly ${counted(answer.values.length, 'value')}`)
   else if ('count' in answer || answer.doc) say('verified')
-  else say(`verified: "${collection}" has no document ${stringifyJson(parseKey(flags.get!))}`)
+  else sayAbsent(collection, flags.get!)
+}
+
+/** A proof of one absence need not show what kind the keys are, so the hint goes by how the key was written. */
+function sayAbsent(collection: string, parts: string[]): void {
+  say(`verified: "${collection}" has no document ${stringifyJson(parseKey(parts))}`)
+  for (const part of parts) {
+    const kind = typeof parseKey([part])
+    if (kind !== 'number' && kind !== 'bigint' && kind !== 'boolean') continue
+    const read = kind === 'boolean' ? kind : 'number'
+    say(`${part} was read as a ${read}; if the keys are text, prove and verify '"${part}"' instead`)
+  }
 }
 
 function questionOf(text: string | undefined, flags: VerifyFlags): AnyQuestion {

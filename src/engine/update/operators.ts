@@ -149,7 +149,9 @@ class OperationParser {
   /** Each element is tested as the filter would test the document `{ list: [element] }`. */
   #pull(operand: unknown): Pick<Operation, 'change' | 'prepare' | 'query'> {
     try {
-      const condition = parseFilter(isMap(operand) ? { list: { $elemMatch: operand } } : { 'list.0': operand })
+      // An empty filter is met by every map, whereas an empty `$elemMatch` is met by every element.
+      const test = isMap(operand) && Object.keys(operand).length === 0 ? { $type: 'map' } : operand
+      const condition = parseFilter(isMap(operand) ? { list: { $elemMatch: test } } : { 'list.0': operand })
       return {
         change: pull((element) => matches(condition, encode({ list: [element] }), 0)),
         query: isMap(operand)

@@ -5,11 +5,14 @@ import { type Doc, formatPath, isMap, setField, type Value } from '../../codec/v
 import type { PrimaryKey } from '../../index/index.js'
 import { type Condition, conjunctsOf } from '../../query/filter/condition.js'
 import { isPoint } from '../../query/filter/interval.js'
+import { checkRepeats } from '../../query/filter/repeats.js'
 import type { ParsedQuery } from '../../query/query.js'
 import { edit } from './edit.js'
 import { parseOperations } from './operators.js'
 import type { UpdateOperators } from './types.js'
 import { copyOf, misplacedOperator, ownValue, type UpdateHooks } from './values.js'
+
+const MAX_REPEATS = 1_000_000
 
 /**
  * Top-level fields to set, where `undefined` removes one; or a function from the document to its replacement.
@@ -37,6 +40,7 @@ export function parseUpdate(update: unknown, hooks: UpdateHooks = {}): Rewrite {
       'an update is a map of operators or of fields to set, or a function that returns the document',
     )
   }
+  checkRepeats('the update', update, MAX_REPEATS)
   const hasOperators = Object.keys(update).some((name) => name.startsWith('$'))
   return hasOperators ? byOperators(update, hooks) : byFields(update, hooks)
 }

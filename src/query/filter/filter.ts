@@ -13,6 +13,7 @@ import { dateText, isDate, isMap, mapLeaves } from '../../codec/value.js'
 import { allOf, anyOf, type Condition, not, type Within } from './condition.js'
 import { above, below, compareCuts, complement, type Interval, ofKind, point, points } from './interval.js'
 import { anchoredPrefix, isRegExp } from './pattern.js'
+import { checkRepeats } from './repeats.js'
 
 const LOGICAL = ['$and', '$or', '$nor', '$not']
 const ON_FIELDS =
@@ -22,11 +23,13 @@ const KINDS = 'null boolean number string bytes list map link'.split(' ')
 const MONGO_KINDS = ['null', 'bool', 'number', 'string', 'binData', 'array', 'object']
 /** What each condition counts towards the size limit, beyond its values. */
 const CONDITION_BYTES = 16
+const MAX_REPEATS = 250_000
 
 type Path = FieldPath | ListPath
 
 /** With `fold`, comparisons ignore case and accents. */
 export function parseFilter(filter: unknown, fold = false): Condition {
+  checkRepeats('the filter', filter, MAX_REPEATS)
   return new FilterParser(fold).filter(filter === undefined ? {} : filter)
 }
 

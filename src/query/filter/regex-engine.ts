@@ -3,6 +3,7 @@ import { RE2JS } from 're2js'
 import { LimitError, messageOf, UsageError } from '../../base/errors.js'
 import { fromUtf8 } from '../../base/text.js'
 import type { Pattern } from './condition.js'
+import { PROPERTY_NAMES } from './property-names.js'
 
 /** Both limits are for all the patterns of one filter. A character of text may cost a step for each instruction. */
 const MAX_CHARACTERS = 4096
@@ -19,13 +20,28 @@ const FLAGS: Record<string, number> = {
 }
 /** RE2's translator would take these for the plain letter or digit, which no one who writes them means. */
 const FOREIGN_ESCAPE = /^\\[89CF-OR-VX-Zeghijklmoqy]$/
-/** Quoted text, a named class, escaped halves of a character, the start of `\p{Script=Greek}`, an escape, a bracket. */
+/** Quoted text, a named class, escaped halves of a character, a Unicode property, an escape, a bracket. */
 const TOKEN =
-  /\\Q.*?(?:\\E|$)|\[:\^?[a-z]+:\]|(?:\\u[dD][89a-fA-F][\da-fA-F]{2}){1,2}|\\[pP]\{(?:Script|sc|General_Category|gc)=|\\.|[[\]]/gs
+  /\\Q.*?(?:\\E|$)|\[:\^?[a-z]+:\]|(?:\\u[dD][89a-fA-F][\da-fA-F]{2}){1,2}|\\[pP](?:\{[\w=]+\}|[A-Z])|\\.|[[\]]/gs
 /** What `\s` means in JavaScript. RE2's has no space outside ASCII. */
 const SPACES = '\\t-\\r \\xa0\\u1680\\u2000-\\u200a\\u2028\\u2029\\u202f\\u205f\\u3000\\ufeff'
 const NON_SPACES =
   '\\0-\\x08\\x0e-\\x1f!-\\x9f\\xa1-\\u167f\\u1681-\\u1fff\\u200b-\\u2027\\u202a-\\u202e\\u2030-\\u205e\\u2060-\\u2fff\\u3001-\\ufefe\\uff00-\\u{10ffff}'
+
+/**
+ * Ignoring case, JavaScript's `\P{…}` also takes each character that has another case outside the property, and RE2's
+ * does not. These stand for all such characters.
+ */
+const CASES_OUTSIDE = new Map([
+  ...['L', 'LC', 'M', 'Mn', 'Inherited'].map((name) => [name, '\\u0345'] as const),
+  ...['Emoji', 'Extended_Pictographic'].map((name) => [name, '\\u24dc'] as const),
+  ['Ascii', 'ks'],
+  ['Common', '\\xb5'],
+  ['Greek', '\\xb5\\u0345'],
+  ['Math', '\\u03b2\\u03b5\\u03b8\\u03ba\\u03c1\\u03c6'],
+])
+/** For these that would be most letters, which nobody means. */
+const OF_ONE_CASE = ['Ll', 'Lt', 'Lu', 'Lowercase', 'Uppercase']
 
 const remembered = new Map<string, RE2JS>()
 
@@ -52,7 +68,7 @@ function compile({ source, flags = '', place }: Pattern): RE2JS {
   for (const flag of flags) options |= FLAGS[flag] ?? refuse(`the flag "${flag}" is not supported; use i, m or s`)
   let program = remembered.get(key)
   if (program) return program
-  const spelt = withJavaScriptEscapes(source, refuse)
+  const spelt = withJavaScriptEscapes(source, flags.includes('i'), refuse)
   try {
     program = RE2JS.compile(RE2JS.translateRegExp(spelt), options)
   } catch (error) {
@@ -67,16 +83,34 @@ function compile({ source, flags = '', place }: Pattern): RE2JS {
 }
 
 /** Respells the escapes that RE2 would take otherwise than JavaScript does. */
-function withJavaScriptEscapes(source: string, refuse: (problem: string) => never): string {
+function withJavaScriptEscapes(source: string, ignoresCase: boolean, refuse: (problem: string) => never): string {
   let isInClass = false
   return source.replace(TOKEN, (token) => {
     if (token.startsWith('\\u') && token.length > 2) return wholeCharacter(token, refuse)
-    if (/^\\[pP]\{/.test(token)) return token.slice(0, token.indexOf('{') + 1)
+    if (/^\\[pP]./.test(token)) {
+      const members = propertyMembers(token, ignoresCase, refuse)
+      return isInClass ? members : `[${members}]`
+    }
     if (FOREIGN_ESCAPE.test(token) && token !== '\\S') refuse(`the escape ${token} is not supported`)
     if (token === '[' || token === ']') isInClass = token === '['
     const members = token === '\\s' ? SPACES : token === '\\S' ? NON_SPACES : undefined
     return members === undefined ? token : isInClass ? members : `[${members}]`
   })
+}
+
+/** What stands for `\p{…}` or `\P{…}` in a class. RE2's tables decide and never the host's, so all verifiers agree. */
+function propertyMembers(token: string, ignoresCase: boolean, refuse: (problem: string) => never): string {
+  const given = token.slice(2).replace(/^\{(?:(?:Script|sc|General_Category|gc)=)?|\}$/g, '')
+  const name = PROPERTY_NAMES.get(given) ?? given
+  const members = `${token.slice(0, 2)}{${name}}`
+  try {
+    RE2JS.compile(members)
+  } catch {
+    refuse(`the property ${token} is not supported; use a general category, a Script, or one such as Alphabetic`)
+  }
+  if (!ignoresCase || token[1] === 'p') return members
+  if (OF_ONE_CASE.includes(name)) refuse(`${token} cannot ignore case; drop the flag i, or write [^\\p{${given}}]`)
+  return (CASES_OUTSIDE.get(name) ?? '') + members
 }
 
 /** Patterns see whole characters, so an escaped half of a surrogate pair would never match. */

@@ -5,8 +5,6 @@ import { headLength, NULL_ITEM, skipItem } from '../../codec/cbor/item.js'
 import { writeKeyItem } from '../../codec/cbor/order.js'
 import { writeSortKey } from '../../codec/cbor/sort-key.js'
 import { folded } from '../../codec/fold/item.js'
-import { MISSING } from '../../codec/path/field-path.js'
-import { NO_LIST } from '../../codec/path/list-path.js'
 import type { Value } from '../../codec/value.js'
 import { parseField } from '../../index/fields.js'
 import type { Ordering } from '../../index/index.js'
@@ -58,8 +56,8 @@ export async function readDistinct(
   try {
     await forEachMatch(context, plan, ({ document }) => {
       for (const at of list?.locateAll(document, 0) ?? [path.locate(document, 0)]) {
-        if (at === MISSING) add(NULL_ITEM, 0)
-        else if (at !== NO_LIST) add(document, at)
+        if (at < 0) add(NULL_ITEM, 0)
+        else add(document, at)
       }
     })
     const values: Value[] = []

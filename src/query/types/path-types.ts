@@ -77,6 +77,17 @@ export type NoOtherFields<V, Given> = unknown extends V
             : NoOtherFields<Field<V, `${K & (string | number)}`>, Given[K]>
         }
 
-/** What `distinct` returns for `Path`. A missing field counts as null, and a missing list has no elements. */
+/** What `distinct` returns for `Path`. A missing field counts as null, and so does a missing list. */
 export type DistinctValue<T, Path> =
-  TypeAt<T, Path> extends infer V ? (unknown extends V ? Value : V extends undefined ? null : V) : never
+  TypeAt<T, Path> extends infer V
+    ? unknown extends V
+      ? Value
+      : (V extends undefined ? null : V) | NullForList<T, Path>
+    : never
+
+/** `null` if a list on the path may be missing or null. */
+type NullForList<T, Path, Before extends string = ''> = Path extends `${infer List}[]${infer Rest}`
+  ? [Extract<TypeAt<T, `${Before}${List}`>, null | undefined>] extends [never]
+    ? NullForList<T, Rest, `${Before}${List}[]`>
+    : null
+  : never

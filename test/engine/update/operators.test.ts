@@ -184,3 +184,8 @@ test('every stored value passes through the hooks with its place', () => {
     [],
   ])
 })
+
+test('$pull with an empty filter takes the maps alone', async () => {
+  const tags = ['x', 2, null, [{}], {}, { a: 1 }]
+  expect(await updated({ tags }, { $pull: { tags: {} } })).toEqual({ tags: tags.slice(0, 4) })
+})
