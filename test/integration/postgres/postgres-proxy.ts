@@ -17,7 +17,7 @@ export async function faulty(
     server.on('error', () => client.destroy())
     server.pipe(client)
     client.on('data', async (data) => {
-      if (!armed || !data.includes('COMMIT')) return void server.write(data)
+      if (!armed || !data.includes('COMMIT\0')) return void server.write(data)
       armed = false
       server.unpipe(client).resume()
       if (lose === 'answer') server.write(data)
