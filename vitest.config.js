@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config'
 /** Fault injection and the long model run. The short campaign of power cuts stays with the unit tests. */
 const FAULTS = [
   'test/faults/!(power-cut).test.ts',
-  'test/faults/folder/!(power-cut).test.ts',
+  'test/faults/{folder,neighbours}/!(power-cut).test.ts',
   'test/engine/overlay/model.test.ts',
 ]
 

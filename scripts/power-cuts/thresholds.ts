@@ -16,6 +16,7 @@ export function shrinkThresholds(random: Random): () => void {
     packs: random.pick([1, 1, 3]),
     // Small workloads seldom make enough garbage, so in some, reclaiming is always due.
     garbageBytes: random.pick([-Infinity, 1000, 100_000, 100_000]),
+    lockBytes: random.pick([500, 100_000]),
   } satisfies typeof THRESHOLDS)
   return () => Object.assign(THRESHOLDS, usual)
 }

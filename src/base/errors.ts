@@ -235,6 +235,11 @@ export function ioError(action: string, cause: unknown): ProllyError {
   return new StoreError('IO', `cannot ${action}: ${messageOf(cause)}`, { cause })
 }
 
+/** Whether a full disk, or a quota, caused this error of ours. */
+export function isOutOfSpace(error: unknown): error is StoreError {
+  return error instanceof StoreError && /^(ENOSPC|EDQUOT)$/.test((error.cause as { code?: string })?.code ?? '')
+}
+
 /** What `read` gives, or undefined if it refuses its input. */
 export function unlessRefused<T>(read: () => T): T | undefined {
   try {

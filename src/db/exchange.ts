@@ -12,7 +12,7 @@ import type { ImportOptions, MergeSettings } from '../replica/merge/merge-option
 import { restoreFrom } from '../replica/restore.js'
 import { type ExportSummary, writeExport } from '../replica/transfer/export.js'
 import type { ExportSettings } from '../replica/transfer/export-options.js'
-import { type Outgoing, prepareOutgoing } from '../replica/transfer/outgoing.js'
+import { type Outgoing, prepareCopy } from '../replica/transfer/outgoing.js'
 import { type Incoming, openIncoming, receiveCar, receiveDatabase } from '../replica/transfer/receive.js'
 
 export { openIncoming }
@@ -31,7 +31,7 @@ export interface Intake {
 }
 
 export async function exportFile(queue: WriteQueue, path: string, settings: ExportSettings): Promise<ExportSummary> {
-  const outgoing = await prepareOutgoing(queue)
+  const outgoing = await prepareCopy(queue, settings)
   const summary = { root: toCid(outgoing.commit.root), bytes: 0 }
   async function* counted(): AsyncGenerator<Uint8Array> {
     for await (const chunk of exported(outgoing, settings)) {
@@ -44,7 +44,7 @@ export async function exportFile(queue: WriteQueue, path: string, settings: Expo
 }
 
 export async function* exportStream(queue: WriteQueue, settings: ExportSettings): AsyncGenerator<Uint8Array> {
-  yield* exported(await prepareOutgoing(queue), settings)
+  yield* exported(await prepareCopy(queue, settings), settings)
 }
 
 async function* exported(outgoing: Outgoing, settings: ExportSettings): AsyncGenerator<Uint8Array> {

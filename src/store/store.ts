@@ -143,18 +143,29 @@ export interface StoreLog {
   /** The store's own, which come without waiting. */
   snapshot(): LoggedSnapshot
   /** Adds writes to the log durably, unless the contents have changed since `base`. Then it returns false. */
-  append(base: Snapshot, writes: readonly DocumentWrite[]): Awaitable<boolean>
+  append(base: Snapshot, writes: readonly DocumentWrite[], wait?: Wait): Awaitable<boolean>
   /**
    * Makes sure that `base` is durable, for a caller that will rely on it without saving anything. Returns false if the
-   * contents have changed since. With `blocking` it waits by holding the thread.
+   * contents have changed since.
    */
-  confirm(base: Snapshot, blocking?: boolean): Awaitable<boolean>
+  confirm(base: Snapshot, wait?: Wait): Awaitable<boolean>
+  /** Rejects with `BUSY` if a write would now have to wait more than briefly for another handle's. */
+  expectFree(signal?: AbortSignal): Promise<void>
   /** Allowed on a read-only store too. With `blocking` the batch waits by holding the thread. */
   beginUpkeep(blocking?: boolean): UpkeepBatch
   /** Makes fewer packs of the same blocks, and returns whether it did. */
   joinPacks(task: Task): Promise<boolean>
   /** Another handle on the same store. */
   reopen(): Store
+}
+
+/** How to wait for other writers. By default, for as long as it takes. */
+export interface Wait {
+  /** Holds the thread meanwhile. */
+  blocking?: boolean
+  /** Fails with `BUSY` rather than wait for a writer that is slow or paused. */
+  isBrief?: boolean
+  signal?: AbortSignal
 }
 
 export interface LoggedSnapshot extends Snapshot {
@@ -198,7 +209,7 @@ export interface Usage {
 export interface UpkeepBatch extends Omit<Batch, 'save'> {
   /**
    * Saves the tree under `root`, which is that of `base` with its log applied. Later writes stay in the log. Returns
-   * false, and changes nothing, if the head has moved meanwhile.
+   * false, and changes nothing, if the head has moved meanwhile. Reads ask for this, so it waits only briefly.
    */
   saveCheckpoint(base: Snapshot, root: Digest, options: TreeOptions): Awaitable<boolean>
   /** Does the slow part of saving the blocks so far, so that the save itself is short. */

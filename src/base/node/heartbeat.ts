@@ -9,6 +9,7 @@ import { system } from './system.js'
 const HEARTBEAT_MS = 500
 /** Removing a live writer's file would fail its write, so this is long. */
 const ABANDONED_MS = 60_000
+const STRANGER_PATIENCE_MS = 3000
 const OWNED = /^([0-9a-f]{40})-[0-9a-f]{16}$/
 
 /** Keeps a file's time of change recent, until the returned function is called. */
@@ -23,9 +24,13 @@ export function isAbandoned(path: string, owner: string): boolean {
   return liveness === 'unknown' ? Date.now() - (statOf(path)?.mtimeMs ?? 0) > ABANDONED_MS : liveness === 'ended'
 }
 
-/** How long a holder of the lock or the turn may be silent before others go on without it. */
-export function patienceFor(owner: string): number {
-  return { ended: -Infinity, unknown: 3000, running: 30_000 }[system.livenessOf(owner)]
+/**
+ * How long a holder of the lock or the turn may be silent before others go on without it. One that noted another inode
+ * number than we see may be at work on the folder that ours was copied from, so that it is alive says little.
+ */
+export function patienceFor(owner: string, hasOtherInode: boolean): number {
+  const running = hasOtherInode ? STRANGER_PATIENCE_MS : 30_000
+  return { ended: -Infinity, unknown: STRANGER_PATIENCE_MS, running }[system.livenessOf(owner)]
 }
 
 /** A name for a file or folder that is being made, which then takes the place of `path` by a rename. */

@@ -2,7 +2,7 @@
 import type { Stats } from 'node:fs'
 import type { Liveness } from './owner.js'
 
-export type FileStats = Pick<Stats, 'size' | 'ino' | 'dev' | 'mtimeMs'>
+export type FileStats = Pick<Stats, 'size' | 'ino' | 'dev' | 'mtimeMs'> & { ctimeMs?: number }
 
 /** `read` and `update` need the file to exist, `create` needs it not to, and `append` creates it unless it does. */
 export type OpenMode = 'read' | 'update' | 'create' | 'append'

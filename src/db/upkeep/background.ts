@@ -3,14 +3,19 @@
  * run in short slices on the writer's thread. None changes the contents, so a failure loses nothing and is not reported:
  * the chore is tried again later, and what made it fail will fail a write too.
  */
+import { isOutOfSpace, StoreError } from '../../base/errors.js'
 import { platform } from '../../base/platform.js'
 import { Task } from '../../base/task.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
-import type { WriteQueue } from '../../engine/write/queue.js'
+import type { Upkeep, WriteQueue } from '../../engine/write/queue.js'
 import { isWasteful, logFullness, THRESHOLDS } from '../../store/log/thresholds.js'
 import type { StoreLog } from '../../store/store.js'
 import { reclaim } from './reclaim.js'
 import type { Retention } from './retention.js'
+
+const WAY_OUT =
+  'Deleting frees no space until gc, which needs room for a copy of the live data. Make room on this disk; or back the ' +
+  'database up to another, which needs none here, delete and gc in the backup, and put that in place of this folder'
 
 const FIRST_RETRY_MS = 1000
 const LAST_RETRY_MS = 10 * 60 * 1000
@@ -41,15 +46,19 @@ class Chore {
   }
 }
 
-export class BackgroundUpkeep {
+export class BackgroundUpkeep implements Upkeep {
   readonly #states: StateReader
+  readonly #log: StoreLog
   readonly #retain: Retention | undefined
   readonly #checkpoints: Chore
   readonly #packs: Chore
   #hasWritten = false
+  #hasCaughtUp = false
+  #catchingUp: Promise<void> | undefined
 
   constructor(queue: WriteQueue, log: StoreLog, retain: Retention | undefined) {
     const states = (this.#states = queue.states)
+    this.#log = log
     this.#retain = retain
     this.#checkpoints = new Chore(async () => {
       await states.checkpoint(false)
@@ -57,10 +66,22 @@ export class BackgroundUpkeep {
       return !this.#isLogLong
     })
     this.#packs = new Chore(async () => {
-      const isDone = await (this.#isWasteful ? reclaim(queue, log, retain) : log.joinPacks(Task.inBackground()))
+      const isDone = await (this.#isWasteful() ? reclaim(queue, log, retain) : log.joinPacks(Task.inBackground()))
       await states.refresh()
       return isDone
     })
+  }
+
+  /** A program may always end before its chores do, so a handle's first write waits for those that are long overdue. */
+  beforeWrite(): Promise<void> | undefined {
+    if (this.#hasCaughtUp) return undefined
+    const end = (): void => void (this.#hasCaughtUp = true)
+    return (this.#catchingUp ??= this.#catchUp().then(end, end))
+  }
+
+  explain(error: unknown): unknown {
+    if (!isOutOfSpace(error) || !this.#states.last.snapshot.head) return error
+    return new StoreError('IO', `${error.message}. ${WAY_OUT}`, { cause: error.cause })
   }
 
   afterWrite(): void {
@@ -74,6 +95,7 @@ export class BackgroundUpkeep {
    * read-only media, then has nothing to work out or to record.
    */
   async finish(): Promise<void> {
+    await this.#catchingUp
     if (!this.#hasWritten) return
     await this.#checkpoints.running
     await this.#states.checkpoint(true).catch(() => {})
@@ -87,13 +109,34 @@ export class BackgroundUpkeep {
     return logFullness(this.#states.last.overlay.log) >= 1
   }
 
-  get #isWasteful(): boolean {
+  get #packCount(): number {
+    return this.#states.last.snapshot.log?.usage.packs ?? 0
+  }
+
+  async #catchUp(): Promise<void> {
+    const [states, log] = [this.#states, this.#log]
+    if (!(await states.refresh()).snapshot.head) return
+    if (this.#isWasteful(1)) await reclaim({ states, runUpkeep: (work) => this.#inTurn(work) }, log, this.#retain)
+    await states.refresh()
+    while (this.#packCount > 2 * THRESHOLDS.packs && (await log.joinPacks(Task.inBackground()))) await states.refresh()
+  }
+
+  /** The queue is waiting for us, so only other handles' writes need holding back. */
+  async #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const endTurn = await this.#states.store.takeTurn?.()
+    try {
+      return await work()
+    } finally {
+      await endTurn?.()
+    }
+  }
+
+  #isWasteful(share?: number): boolean {
     const { log } = this.#states.last.snapshot
-    return log !== undefined && isWasteful(log.usage, this.#retain !== undefined)
+    return log !== undefined && isWasteful(log.usage, this.#retain !== undefined, share)
   }
 
   #tendPacksIfDue(): void {
-    const packs = this.#states.last.snapshot.log?.usage.packs ?? 0
-    if (this.#isWasteful || packs > THRESHOLDS.packs) this.#packs.start()
+    if (this.#isWasteful() || this.#packCount > THRESHOLDS.packs) this.#packs.start()
   }
 }

@@ -19,7 +19,11 @@ import type { Retention } from './retention.js'
 const LAST_ROUNDS = 5
 
 /** Returns whether it succeeded. It does not if another writer sweeps first. */
-export async function reclaim(queue: WriteQueue, log: StoreLog, retain: Retention = {}): Promise<boolean> {
+export async function reclaim(
+  queue: Pick<WriteQueue, 'states' | 'runUpkeep'>,
+  log: StoreLog,
+  retain: Retention = {},
+): Promise<boolean> {
   const round = new Rounds(log.beginUpkeep(), retain)
   const copy = async (snapshot: LoggedSnapshot): Promise<boolean> =>
     round.copy(snapshot, await queue.states.moveTo(snapshot))

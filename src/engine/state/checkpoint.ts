@@ -1,10 +1,12 @@
 /**
  * Gives a folder's latest state a root, by applying its log to its tree. The result is saved as a checkpoint, so that
- * the work is done once and the root can be asked for again. Where the folder cannot be written, it stays in memory.
+ * the work is done once and the root can be asked for again. Where the folder cannot be written, or another writer is
+ * holding it, the result stays in memory.
  */
 import { type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
 import { StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
+import type { Digest } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
 import { type BlockSource, hold, layered, type Snapshot, type Store, type StoreLog } from '../../store/store.js'
@@ -29,11 +31,16 @@ interface Request {
   task?: Task
 }
 
+/** How many roots that were shown but not saved a handle can still give views of. */
+const KEPT_UNSAVED = 16
+
 export class Checkpoints {
   readonly #log: StoreLog
   readonly #states: States
   /** The last result that was not saved, and whether a save of it has failed. */
   #inMemory: { of: State; state: RootedState; cannotSave: boolean } | undefined
+  /** Shown roots that are only in memory, oldest first. */
+  #unsaved: RootedState[] = []
   #underWay: Promise<unknown> | undefined
 
   constructor(log: StoreLog, states: States) {
@@ -52,6 +59,14 @@ export class Checkpoints {
     const end = (): void => (this.#underWay = undefined)
     if (result instanceof Promise) this.#underWay = result.then(end, end)
     return result
+  }
+
+  /** The state of a root that was shown without being saved, unless its blocks may have been dropped since. */
+  unsaved(root: Digest): RootedState | undefined {
+    if (this.#unsaved.length === 0) return undefined
+    const { sweepStamp } = this.#log.snapshot().log
+    this.#unsaved = this.#unsaved.filter(({ snapshot }) => snapshot.log?.sweepStamp === sweepStamp)
+    return this.#unsaved.find(({ head }) => head.root === root)
   }
 
   /** Resolves when none is under way. */
@@ -79,11 +94,14 @@ export class Checkpoints {
             continue
           } catch (error) {
             if (!(error instanceof StoreError)) throw error
-            cannotSave = true
+            cannotSave = error.code !== 'BUSY'
           }
         }
-        this.#inMemory = { of: state, state: known?.state ?? (yield* this.#applyInMemory(state, request)), cannotSave }
-        return this.#inMemory.state
+        const applied = known?.state ?? (yield* this.#applyInMemory(state, request))
+        this.#inMemory = { of: state, state: applied, cannotSave }
+        if (request.isShown && !state.overlay.isEmpty && this.#unsaved.at(-1) !== applied)
+          this.#unsaved = [...this.#unsaved.slice(1 - KEPT_UNSAVED), applied]
+        return applied
       } finally {
         release()
       }
@@ -93,7 +111,7 @@ export class Checkpoints {
   /** The writer that marked a root as shown may have died before its sync. False if the contents have changed. */
   *#confirm(snapshot: Snapshot, { task }: Request): Steps<boolean> {
     try {
-      return yield* awaited(this.#log.confirm(snapshot, !task))
+      return yield* awaited(this.#log.confirm(snapshot, { blocking: !task, isBrief: true }))
     } catch (error) {
       // A folder that cannot be written still has a root to show.
       if (error instanceof StoreError) return true

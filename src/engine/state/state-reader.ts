@@ -112,11 +112,11 @@ export class StateReader {
 
   /**
    * The state whose root the caller has read without waiting since, if that is `root`. Its files are still open, so it
-   * can be held even if another process has collected it meanwhile.
+   * can be held even if another process has collected it meanwhile. Failing that, a shown state that only this handle has.
    */
   justShown(root: Digest): RootedState | undefined {
-    const state = this.#justShown
-    return state?.head.root === root && !this.isClosed ? state : undefined
+    if (this.isClosed) return undefined
+    return this.#justShown?.head.root === root ? this.#justShown : this.#checkpoints?.unsaved(root)
   }
 
   /** Empties a folder's log, even while the database is closing. */

@@ -6,7 +6,7 @@
  * - If another process saves first, the draft is thrown away and the writes are applied again.
  */
 import type { Awaitable } from '../../base/awaitable.js'
-import { closedError, invalidArgument, StoreError } from '../../base/errors.js'
+import { AbortError, closedError, invalidArgument, StoreError } from '../../base/errors.js'
 import { platform } from '../../base/platform.js'
 import { sleep, Task } from '../../base/task.js'
 import { hold, readOnlyError } from '../../store/store.js'
@@ -25,11 +25,16 @@ interface Queued {
   write: Write
   resolve(outcome: unknown): void
   reject(error: unknown): void
+  onStart?(): void
 }
 
 /** Work that a store needs done between writes. */
 export interface Upkeep {
+  /** Work that must end before the next write starts, if there is any. It does not use the queue, and never rejects. */
+  beforeWrite(): Promise<void> | undefined
   afterWrite(): void
+  /** The error to report for a write that failed with this one. */
+  explain(error: unknown): unknown
   /** Called once, when the last write has ended. */
   finish(): Promise<void>
 }
@@ -99,8 +104,21 @@ export class WriteQueue implements Writer {
 
   #enqueue(queued: Queued): void {
     this.#waiting.push(queued)
+    this.#leaveOnAbort(queued)
     this.#guard.limitWrite(this.#waiting)
     this.#running ??= this.#runAll()
+  }
+
+  /** The writes ahead may be waiting for another process. */
+  #leaveOnAbort(queued: Queued): void {
+    const signal = queued.write.task?.signal
+    if (!signal) return
+    const leave = (): void => {
+      const at = this.#waiting.indexOf(queued)
+      if (at >= 0) this.#waiting.splice(at, 1)[0].reject(new AbortError(signal.reason))
+    }
+    signal.addEventListener('abort', leave)
+    queued.onStart = () => signal.removeEventListener('abort', leave)
   }
 
   #isInsideCallback(): boolean {
@@ -117,10 +135,13 @@ export class WriteQueue implements Writer {
       }
       const firstLong = this.#waiting.findIndex(({ write }) => write.task)
       const group = this.#waiting.splice(0, firstLong < 0 ? Infinity : Math.max(1, firstLong))
+      // Those that were waiting may all have been aborted.
+      if (group.length === 0) break
+      group[0].onStart?.()
       try {
         for (const answer of await this.#applyAndSave(group)) answer()
       } catch (error) {
-        for (const queued of group) queued.reject(error)
+        for (const queued of group) queued.reject(this.upkeep?.explain(error) ?? error)
       }
     }
     this.#running = undefined
@@ -132,6 +153,8 @@ export class WriteQueue implements Writer {
     const [{ write: first }] = group
     const { task } = first
     const staged = first.kind === 'procedure' ? first.staged : undefined
+    const overdue = this.upkeep?.beforeWrite()
+    if (overdue) await (task?.race(overdue) ?? overdue)
     let endTurn: (() => Awaitable<void>) | undefined
     try {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {

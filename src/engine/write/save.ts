@@ -28,18 +28,18 @@ export class DraftSaver {
     const { log } = states.store
     const { overlay, saveOptions } = draft
     const hasOnlyPending = overlay.below === base.overlay && !saveOptions && sameHead(headOf(draft), base.head)
-    if (hasOnlyPending && overlay.length === 0) return this.#leaveUnchanged(base)
+    if (hasOnlyPending && overlay.length === 0) return this.#leaveUnchanged(base, task)
     // Logging the write and then saving its tree for the root would take two syncs.
     const isShown = states.hasShownRoot && this.#shownInARow + 1 >= SHOWN_IN_A_ROW
     task?.throwIfAborted()
     const isLight = draft.pendingElements <= MAX_LOGGED_ELEMENTS
     if (hasOnlyPending && isLight && !isShown && log && hasRoom(base.overlay.log, overlay.log)) {
-      if (!(await log.append(base.snapshot, overlay.log.writes))) return 'overtaken'
+      if (!(await log.append(base.snapshot, overlay.log.writes, { signal: task?.signal }))) return 'overtaken'
     } else {
       await applyPending(draft)
       // Pending writes that cancel out leave the head as it was, but their documents can be linked to.
       if (!saveOptions && base.overlay.isEmpty && overlay.length === 0 && sameHead(headOf(draft), base.head))
-        return this.#leaveUnchanged(base)
+        return this.#leaveUnchanged(base, task)
       const { root: first } = draft.base.tree
       if (!base.snapshot.head) batch.put(first.digest, first.bytes)
       task?.throwIfAborted()
@@ -53,9 +53,9 @@ export class DraftSaver {
   }
 
   /** A write may find its work done by one that was never acknowledged, such as its own first try before a crash. */
-  async #leaveUnchanged(base: State): Promise<'unchanged' | 'overtaken'> {
+  async #leaveUnchanged(base: State, task?: Task): Promise<'unchanged' | 'overtaken'> {
     const { log } = this.#states.store
-    return !log || (await log.confirm(base.snapshot)) ? 'unchanged' : 'overtaken'
+    return !log || (await log.confirm(base.snapshot, { signal: task?.signal })) ? 'unchanged' : 'overtaken'
   }
 }
 

@@ -1,3 +1,5 @@
+import { StoreError } from '../../base/errors.js'
+import type { Task } from '../../base/task.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
 import { type BlockSource, layered, oneBlock } from '../../store/store.js'
@@ -12,6 +14,31 @@ export interface Outgoing {
   commit: StoredCommit
   /** False if the commit was made up for this exchange, because the database could not record one. */
   recorded: boolean
+}
+
+/**
+ * Like `prepareOutgoing`, for an export or a backup. They are how data is rescued, so where a folder is full, or is held
+ * by another writer, they go without the commit.
+ */
+export async function prepareCopy(
+  queue: WriteQueue,
+  { task, onWarning }: { task: Task; onWarning?: (message: string) => void },
+): Promise<Outgoing> {
+  const { log } = queue.states.store
+  if (!log || queue.readOnly) return prepareOutgoing(queue)
+  try {
+    if (queue.isIdle) {
+      const asItIs = await prepareOutgoing(queue, false)
+      if (asItIs.recorded) return asItIs
+      await log.expectFree(task.signal)
+    }
+    return await task.race(prepareOutgoing(queue))
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error
+    const outgoing = await prepareOutgoing(queue, false)
+    onWarning?.(`this copy is whole, but the database could not record it as a commit: ${error.message}`)
+    return outgoing
+  }
 }
 
 /** Commits what is about to be exchanged, so that the next merge has a base. */

@@ -2,7 +2,7 @@ import { type Awaitable, finishSteps, type Steps } from '../../base/awaitable.js
 import type { Digest } from '../../codec/digest.js'
 import { type Change, checkpointing, replacingBlocks, savingTree } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'
-import type { Batch, Head, SaveOptions, TreeOptions, UpkeepBatch } from '../store.js'
+import type { Batch, Head, SaveOptions, TreeOptions, UpkeepBatch, Wait } from '../store.js'
 import type { Folder } from './files/folder.js'
 import { noteHead } from './journal/head-note.js'
 import { Staging } from './staging.js'
@@ -26,12 +26,12 @@ export class FolderBatch extends Staging implements Batch, UpkeepBatch {
   async save(base: LedgerSnapshot, head: Head, options: SaveOptions = {}): Promise<boolean> {
     if (options.sweep) this.packWriter()
     noteHead(this, head)
-    return finishSteps(this.#save(savingTree(base, head, options)))
+    return finishSteps(this.#save(savingTree(base, head, options), { signal: options.signal }))
   }
 
   saveCheckpoint(base: LedgerSnapshot, root: Digest, options: TreeOptions): Awaitable<boolean> {
     if (base.log.length > 0) noteHead(this, { ...base.head, root })
-    return finishSteps(this.#save(checkpointing(base, root, options)))
+    return finishSteps(this.#save(checkpointing(base, root, options), this.#briefly))
   }
 
   async replaceAll(base: LedgerSnapshot, shown: Digest | undefined, garbage: number): Promise<boolean> {
@@ -40,12 +40,16 @@ export class FolderBatch extends Staging implements Batch, UpkeepBatch {
     return finishSteps(this.#save(replacingBlocks(base, shown, garbage)))
   }
 
-  *#save(change: Change): Steps<boolean> {
+  get #briefly(): Wait {
+    return { blocking: this.blocking, isBrief: true }
+  }
+
+  *#save(change: Change, wait?: Wait): Steps<boolean> {
     yield* this.sync()
-    if (!(yield* this.#writer.save(change, this.blocking, this))) return false
+    if (!(yield* this.#writer.save(change, wait, this))) return false
     try {
       // The next to open the folder should not have to read a log that this save has just emptied.
-      if (this.#writer.isJournalFull) yield* this.#writer.renewJournalIfDue(this.blocking)
+      if (this.#writer.isJournalFull) yield* this.#writer.renewJournalIfDue(this.#briefly)
     } catch {
       // The save has succeeded, and the next one tries this again.
     }

@@ -6,12 +6,13 @@
  * - One writer at a time holds a journal's lock. One that is ousted finds out before it acknowledges anything.
  */
 import { type Awaitable, finishSteps } from '../../base/awaitable.js'
+import { isOutOfSpace } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { joiningPacks, loggingWrites } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'
 import { packsToJoin } from '../log/thresholds.js'
 import type { Pack } from '../pack/pack.js'
-import { readOnlyError, type Store, type StoreLog } from '../store.js'
+import { readOnlyError, type Store, type StoreLog, type Wait } from '../store.js'
 import type { DocumentWrite } from '../write-log.js'
 import { FolderBatch } from './batch.js'
 import { copyFolder } from './copy.js'
@@ -75,12 +76,16 @@ export class FolderStore implements Store, StoreLog {
     return new FolderBatch(this.#folder, this.#writer, blocking)
   }
 
-  append(base: LedgerSnapshot, writes: readonly DocumentWrite[]): Awaitable<boolean> {
-    return finishSteps(this.#writer.save(loggingWrites(base, writes)))
+  append(base: LedgerSnapshot, writes: readonly DocumentWrite[], wait?: Wait): Awaitable<boolean> {
+    return finishSteps(this.#writer.save(loggingWrites(base, writes), wait))
   }
 
-  confirm(base: LedgerSnapshot, blocking = false): Awaitable<boolean> {
-    return finishSteps(this.#writer.confirm(base.stamp, blocking))
+  confirm(base: LedgerSnapshot, wait: Wait = {}): Awaitable<boolean> {
+    return finishSteps(this.#writer.confirm(base.stamp, wait))
+  }
+
+  async expectFree(signal?: AbortSignal): Promise<void> {
+    if (this.snapshot().head) await finishSteps(this.#writer.interrupt({ isBrief: true, signal }, true))
   }
 
   async joinPacks(task: Task): Promise<boolean> {
@@ -95,7 +100,7 @@ export class FolderStore implements Store, StoreLog {
       // Only inherited packs can be of format 1.
       for (const { pack } of packs.slice(run.start, run.end)) await staging.packWriter().appendPack(pack as Pack, task)
       await finishSteps(staging.sync())
-      return await finishSteps(this.#writer.save(joiningPacks(ids.slice(run.start, run.end)), false, staging))
+      return await finishSteps(this.#writer.save(joiningPacks(ids.slice(run.start, run.end)), {}, staging))
     } finally {
       release()
       staging.discard()
@@ -111,9 +116,13 @@ export class FolderStore implements Store, StoreLog {
   async takeTurn(signal?: AbortSignal): Promise<() => void> {
     // Before the first save there is no folder to hold a turn in, and a failed write must not leave one.
     if (!this.snapshot().head) return () => {}
-    const endTurn = await this.#turn.take(new Task({ signal }))
+    const endTurn = await this.#turn.take(new Task({ signal })).catch((error: unknown) => {
+      // A turn is only advice, and a deletion may still fit in the room that the journal has.
+      if (isOutOfSpace(error)) return (): void => {}
+      throw error
+    })
     try {
-      await finishSteps(this.#writer.interrupt())
+      await finishSteps(this.#writer.interrupt({ signal }))
       return endTurn
     } catch (error) {
       endTurn()

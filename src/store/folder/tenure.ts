@@ -1,6 +1,7 @@
 /** Getting the lock of a folder's latest journal, and learning at the end whether it stayed ours. */
 import { StoreError } from '../../base/errors.js'
 import { tryQuietly } from '../../base/node/file.js'
+import { THRESHOLDS } from '../log/thresholds.js'
 import type { Folder } from './files/folder.js'
 import { type Journal, UnknownOutcome, unknownOutcome } from './journal/journal.js'
 import { type Claim, JournalLock } from './lock/lock.js'
@@ -11,6 +12,7 @@ import { type FolderReader, NAMES_LEASE_MS } from './reader.js'
 export class Tenure {
   readonly journalNumber: number
   readonly claim: Claim
+  readonly isLockFull: boolean
   /** How many of the journal's bytes must count for our change to: 0 with no change, Infinity if it started the next. */
   wroteTo = 0
   #lock: JournalLock | undefined
@@ -20,6 +22,7 @@ export class Tenure {
     this.journalNumber = journalNumber
     this.#lock = lock
     this.claim = claim
+    this.isLockFull = lock.size > THRESHOLDS.lockBytes
   }
 
   /** After the end: whether another writer may have taken the lock, and so decided whether our change counts. */
@@ -59,6 +62,11 @@ export class Tenures {
     this.#folder = folder
     this.#reader = reader
     this.#turn = turn
+  }
+
+  /** After a try that failed: for how long the lock's holder had been silent. */
+  get silentMs(): number {
+    return this.#open?.lock.silentMs ?? 0
   }
 
   /** On success the reader has every record. Undefined if the folder is another writer's, or has a newer journal. */

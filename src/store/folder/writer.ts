@@ -1,22 +1,21 @@
 /** Every change to a folder goes through here, and either adds one record to the journal or starts the next journal. */
 import { finishSteps, type Steps } from '../../base/awaitable.js'
 import { syncFolder, syncFolderIfAllowed, tryQuietly } from '../../base/node/file.js'
-import { sleep } from '../../base/task.js'
 import type { Change } from '../log/changes.js'
 import { encodeTreeRecord, NEW_LAYOUT } from '../log/ledger.js'
 import { THRESHOLDS } from '../log/thresholds.js'
+import type { Wait } from '../store.js'
 import type { Folder } from './files/folder.js'
 import { Format1Handover } from './format-1.js'
 import { Journal, UnknownOutcome, unknownOutcome } from './journal/journal.js'
 import type { Turn } from './lock/turn.js'
+import { pause } from './lock/wait.js'
 import { type FolderReader, LEASE_MS, NAMES_LEASE_MS } from './reader.js'
 import { Staging } from './staging.js'
 import { type Tenure, Tenures } from './tenure.js'
 
 /** A holder that was ousted can learn the fate of its write until this many others have been. */
 const KEPT_OUSTINGS = 16
-
-const sleeper = new Int32Array(new SharedArrayBuffer(4))
 
 export class FolderWriter {
   /** A time at which the reader was certain to have every record. */
@@ -39,12 +38,9 @@ export class FolderWriter {
     this.#handover = new Format1Handover(folder)
   }
 
-  /**
-   * Returns whether the change applied. Its blocks are in `staging`, whose packs must be synced. With `blocking` it
-   * never yields, but holds the thread while it waits.
-   */
-  *save(change: Change, blocking = false, staging?: Staging): Steps<boolean> {
-    const tenure = yield* this.#takeLock(change, blocking)
+  /** Returns whether the change applied. Its blocks are in `staging`, whose packs must be synced. */
+  *save(change: Change, wait: Wait = {}, staging?: Staging): Steps<boolean> {
+    const tenure = yield* this.#takeLock(change, wait)
     let isWritten = false
     try {
       if (!change.appliesTo(this.#reader.ledger)) return false
@@ -59,21 +55,21 @@ export class FolderWriter {
       tenure.end()
     }
     // A new journal came first, and it has a lock of its own.
-    if (!isWritten) return yield* this.save(change, blocking, staging)
-    if (tenure.isInDoubt && !(yield* this.#survivedOusting(tenure, blocking))) return false
+    if (!isWritten) return yield* this.save(change, wait, staging)
+    if (tenure.isInDoubt && !(yield* this.#survivedOusting(tenure, wait))) return false
     const leasesEnd = Math.max(this.#visibleAt + LEASE_MS, this.#reader.openedAt + NAMES_LEASE_MS)
     while (performance.now() < leasesEnd);
     return true
   }
 
   /** Every save first replaces a journal that is full, of format 1, or an ousted writer's. This one does no more. */
-  *renewJournalIfDue(blocking: boolean): Steps {
-    yield* this.save({ appliesTo: () => true, records: () => [] }, blocking)
+  *renewJournalIfDue(wait: Wait): Steps {
+    yield* this.save({ appliesTo: () => true, records: () => [] }, wait)
   }
 
   /** Takes the lock and releases it, so that a writer in a run of writes looks for a turn before its next. */
-  *interrupt(): Steps {
-    const tenure = yield* this.#takeLock({}, false)
+  *interrupt(wait: Wait, yieldsToTurns = false): Steps {
+    const tenure = yield* this.#takeLock({ yieldsToTurns }, wait)
     tenure.end()
   }
 
@@ -81,11 +77,10 @@ export class FolderWriter {
    * Makes durable what has been read, whose writer may have died before its syncs. Returns whether the contents still
    * have this stamp. It needs write access only if the last record is in doubt.
    */
-  *confirm(stamp: number, blocking: boolean): Steps<boolean> {
+  *confirm(stamp: number, wait: Wait): Steps<boolean> {
     const { journal, ledger } = this.#reader
     if (!journal || ledger.isFormat1) return true
-    if (journal.isInDoubt)
-      return yield* this.save({ appliesTo: (now) => now.stamp === stamp, records: () => [] }, blocking)
+    if (journal.isInDoubt) return yield* this.save({ appliesTo: (now) => now.stamp === stamp, records: () => [] }, wait)
     if (journal !== this.#prepared && journal !== this.#named) syncFolderIfAllowed(this.#folder.path)
     this.#named = journal
     return ledger.stamp === stamp
@@ -104,18 +99,17 @@ export class FolderWriter {
   }
 
   /** Waits for the lock of the latest journal, once there is one that nobody else can still write to. */
-  *#takeLock({ yieldsToTurns }: Pick<Change, 'yieldsToTurns'>, blocking: boolean): Steps<Tenure> {
+  *#takeLock({ yieldsToTurns }: Pick<Change, 'yieldsToTurns'>, wait: Wait): Steps<Tenure> {
     const reader = this.#reader
-    for (;;) {
+    for (let since: number | undefined; ;) {
       if (!reader.journal) this.#createFolder()
       const { journalNumber } = reader
       const tenure = reader.journal && this.#tenures.tryToBegin(yieldsToTurns)
-      if (tenure && tenure.claim === 'held' && !reader.ledger.isFormat1) return tenure
+      if (tenure && tenure.claim === 'held' && !tenure.isLockFull && !reader.ledger.isFormat1) return tenure
       if (tenure) this.#takeOver(tenure)
       if (reader.journalNumber !== journalNumber) continue
-      const ms = 0.5 + Math.random() * 3
-      if (blocking) Atomics.wait(sleeper, 0, 0, ms)
-      else yield sleep(ms)
+      since ??= performance.now()
+      yield* pause(wait, performance.now() - since, this.#tenures.silentMs)
     }
   }
 
@@ -126,11 +120,11 @@ export class FolderWriter {
     this.#reader.refresh()
   }
 
-  /** The lock keeps out neither an ousted writer nor those of format 1, so their journal is left for a new one. */
+  /** Leaves a journal for a new one: its lock is full, or cannot keep out an ousted writer or those of format 1. */
   #takeOver(tenure: Tenure): void {
     const reader = this.#reader
     try {
-      if (!reader.ledger.isFormat1) this.#replaceJournal(true)
+      if (!reader.ledger.isFormat1) this.#replaceJournal(tenure.claim === 'ousted')
       else if (this.#handover.advance(reader.journal!, tenure.journalNumber)) {
         // The last writer of format 1 may have added a record after we last looked.
         reader.refresh()
@@ -205,10 +199,10 @@ export class FolderWriter {
   }
 
   /** Whether the writer that ousted us carried our change over to its new journal. */
-  *#survivedOusting({ journalNumber, wroteTo }: Tenure, blocking: boolean): Steps<boolean> {
+  *#survivedOusting({ journalNumber, wroteTo }: Tenure, wait: Wait): Steps<boolean> {
     this.currentAt = -Infinity
     try {
-      yield* this.renewJournalIfDue(blocking)
+      yield* this.renewJournalIfDue(wait)
     } catch (error) {
       throw unknownOutcome(error)
     }

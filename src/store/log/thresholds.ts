@@ -19,6 +19,8 @@ export const THRESHOLDS = {
   /** Opening reads the whole journal, so it is replaced once it has this many bytes, or records, besides the log. */
   journalBytes: 4 * MIB,
   journalRecords: 2048,
+  /** Even a call that changes nothing adds to a journal's lock, so the journal is also replaced at this size of that. */
+  lockBytes: 0.75 * MIB,
   /** A lookup may try every pack, so past this many, some are joined. */
   packs: 12,
   /** Space is reclaimed when the garbage passes half of the rest by this much. */
@@ -30,10 +32,13 @@ export function logFullness({ writes, bytes }: WriteLog): number {
   return Math.max(writes.length / THRESHOLDS.logWrites, bytes / THRESHOLDS.logBytes)
 }
 
-/** Whether reclaiming is due. The garbage of shown roots counts only where some of them may be dropped. */
-export function isWasteful({ total, garbage, shownGarbage }: Usage, dropsShown: boolean): boolean {
+/**
+ * Whether reclaiming is due: the garbage is well past `share` of the rest. That of shown roots counts only where some
+ * of them may be dropped.
+ */
+export function isWasteful({ total, garbage, shownGarbage }: Usage, dropsShown: boolean, share = 0.5): boolean {
   const waste = garbage + (dropsShown ? shownGarbage : 0)
-  return waste > Math.max(0, total - waste) / 2 + THRESHOLDS.garbageBytes
+  return waste > Math.max(0, total - waste) * share + THRESHOLDS.garbageBytes
 }
 
 /** The neighbours whose joining rewrites the fewest bytes for each pack that it saves, so those of like size first. */

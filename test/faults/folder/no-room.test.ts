@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, type TestContext } from 'vitest
 import { open } from '../../../src/node.js'
 import { MAIN, ndjson, startProcess, workplace } from '../../helpers/cli.js'
 import { failure, scratchFolder } from '../../helpers/databases.js'
-import { checkedRoot, folderWith, litterIn, things } from '../support.js'
+import { checkedRoot, folderWith, journalIn, litterIn, things } from '../support.js'
 
 const isWindows = process.platform === 'win32'
 
@@ -62,6 +62,32 @@ describe('a full disk', () => {
     await cli.fails(1, /no space left/, 'find db c --proof proof.car')
     expect(readdirSync(disk.folder).sort()).toEqual(['db', 'filler', 'in.json', 'out.car'])
     expect(await checkedRoot(cli.path('out.car'))).toBe(root)
+  })
+
+  test('can be exported and backed up, and the way out that the error names works', async (context) => {
+    const disk = smallDisk(context)
+    const cli = workplace()
+    const { location } = await folderWith(things(12, 100_000), join(disk.folder, 'db'))
+    const db = await open(location)
+    await (await db.collection('c')).put({ id: 'logged' })
+    const counted = await db.collection('n', { primaryKey: ['id'], merge: { count: 'counter' } })
+    await counted.put({ id: 1, count: 1 })
+    rmSync(join(location, journalIn(location).replace('journal', 'lock')))
+    disk.fill()
+    const exported = await cli.run('export', location, 'out.car')
+    expect(exported).toMatchObject({ status: 0, stderr: expect.stringMatching(/could not record it as a commit/) })
+    await cli.fails(1, /no space left.*back the database up to another/s, 'gc', location)
+    await cli.ok('backup', location, 'copy')
+    const root = `${db.root}`
+    await db.close()
+    expect([await checkedRoot(cli.path('out.car')), await checkedRoot(cli.path('copy'))]).toEqual([root, root])
+
+    await cli.ok('delete copy c {"size":{"$gt":0}}')
+    await cli.ok('gc copy --keep-commits 1')
+    rmSync(location, { recursive: true })
+    await cli.ok('backup copy', location)
+    await cli.ok('delete', location, 'c', '{"id":0}')
+    expect(await cli.ok('count', location, 'c')).toBe('2')
   })
 
   test.skipIf(isWindows)('as a limit on the size of files, fails a journal and a pack', async () => {

@@ -10,7 +10,7 @@ import {
   warnOfUncommittedCounters,
 } from '../../../replica/history/uncommitted.js'
 import type { ExportSummary } from '../../../replica/transfer/export.js'
-import { prepareOutgoing } from '../../../replica/transfer/outgoing.js'
+import { prepareCopy } from '../../../replica/transfer/outgoing.js'
 import { isWithin, makeWholeFolder } from '../../../store/folder/files/new-folder.js'
 import { FolderStore } from '../../../store/folder/store.js'
 import { type Head, hold } from '../../../store/store.js'
@@ -35,7 +35,7 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
     task.begin('copying', 'entries')
     task.report()
     const { store } = states
-    const committed = await commitCounters(source)
+    const committed = await commitCounters(source, task)
     await showUncommitted(source)
     const state = await states.latest()
     if (committed) await copyLive(committed.contents, { ...state.head, ...committed.head }, folder.path, task)
@@ -50,12 +50,12 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
 }
 
 /** A copy with uncommitted writes would count them again when it next merged with its source. */
-async function commitCounters({
-  queue,
-  onWarning,
-}: BackupSource): Promise<{ contents: Contents; head: Head } | undefined> {
+async function commitCounters(
+  { queue, onWarning }: BackupSource,
+  task: Task,
+): Promise<{ contents: Contents; head: Head } | undefined> {
   if (!(await collectionWithCounters((await queue.states.latest()).overlay.contents))) return undefined
-  const { contents, commit, recorded } = await prepareOutgoing(queue)
+  const { contents, commit, recorded } = await prepareCopy(queue, { task, onWarning })
   if (recorded) return { contents, head: { root: commit.root, commit: commit.digest } }
   if (onWarning) await warnOfUncommittedCounters(contents, onWarning)
 }

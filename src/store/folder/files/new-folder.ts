@@ -56,9 +56,11 @@ function setMode(path: string, mode: number): void {
 
 /** Whether `path` is `folder` or would lie under it. */
 export function isWithin(path: string, folder: string): boolean {
-  const stats = statOf(folder)
+  const [stats, real] = [statOf(folder), withoutLinks(resolve(folder))]
+  // Inode numbers see through a second mount of the folder, unless all files have the same.
+  const hasOwnNumber = stats && !isSameFile(statOf(dirname(real)), stats)
   for (let at = withoutLinks(resolve(path)); stats && at !== dirname(at); at = dirname(at)) {
-    if (system.exists(at) && isSameFile(statOf(at), stats)) return true
+    if (at === real || (hasOwnNumber && system.exists(at) && isSameFile(statOf(at), stats))) return true
   }
   return false
 }

@@ -15,8 +15,8 @@
 import { crc32 } from 'node:zlib'
 import { allocate, compareRanges, concatBytes, equalBytes, readUint32LE, writeUint32LE } from '../../../base/bytes.js'
 import { corrupt, messageOf, StoreError } from '../../../base/errors.js'
-import { File, isSameFile, statOf, tryQuietly } from '../../../base/node/file.js'
-import type { FileStats } from '../../../base/node/system-calls.js'
+import { File, tryQuietly } from '../../../base/node/file.js'
+import { FileIdentity } from '../../../base/node/identity.js'
 
 export const SALT_BYTES = 8
 export const HEADER_BYTES = SALT_BYTES + 12
@@ -31,7 +31,7 @@ export class Journal {
   /** Where the last valid record ends. */
   end = 0
   readonly #file: File
-  readonly #opened: FileStats
+  readonly #identity: FileIdentity
   readonly #salt: Uint8Array
   readonly #onRecord: (body: Uint8Array) => void
   #writer: File | undefined
@@ -48,8 +48,8 @@ export class Journal {
     this.#onRecord = onRecord
     this.#file = new File(path, 'read')
     try {
-      this.#opened = this.#file.stat()
-      const bytes = new Uint8Array(this.#opened.size)
+      this.#identity = new FileIdentity(this.#file)
+      const bytes = new Uint8Array(this.#identity.opened.size)
       this.#file.readUpTo(bytes, 0)
       this.#salt = bytes.slice(0, SALT_BYTES)
       this.#replay(bytes)
@@ -68,7 +68,7 @@ export class Journal {
 
   /** Whether the path no longer names the file that was opened, so that what is written to it would be lost. */
   get isReplaced(): boolean {
-    return !isSameFile(statOf(this.path), this.#opened)
+    return !this.#identity.statIfNamed()
   }
 
   /** Whether the last record that was read may yet be lost. */

@@ -4,18 +4,19 @@
  *     entry   offset (32 bits), inode of this file (32 bits), owner (20 bytes), nonce (3 bytes), kind (1 byte)
  *
  * A claim counts only if it lands at the offset that it names, so of several writers that saw the lock free, one wins.
- * A release names the offset of its claim. The inode tells a copy of the folder that these entries are not about it.
+ * A release names the offset of its claim. Writers may see different inode numbers, so an entry counts whatever its own.
+ * Earlier releases heed only entries with the number that they see, which is why it is written.
  *
  * A holder that has died or fallen silent is ousted by another claim. That is a guess, and safety does not rest on it:
  * the new holder starts a new journal instead of adding to this one, and the old one, should it wake, learns from
  * `release` that it must not count on what it wrote.
  */
 import { compareRanges, concatBytes, readUint32LE, writeUint32LE } from '../../../base/bytes.js'
-import { File, isSameFile, statOf, tryQuietly } from '../../../base/node/file.js'
+import { File, tryQuietly } from '../../../base/node/file.js'
 import { patienceFor } from '../../../base/node/heartbeat.js'
+import { FileIdentity } from '../../../base/node/identity.js'
 import { OWNER_DIGITS } from '../../../base/node/owner.js'
 import { system } from '../../../base/node/system.js'
-import type { FileStats } from '../../../base/node/system-calls.js'
 
 const ENTRY_BYTES = 32
 const OWNER_AT = 8
@@ -30,6 +31,7 @@ interface Holder {
   offset: number
   owner: string
   nonce: number
+  inode: number
   /** When this thread first saw the claim. */
   seenAt: number
   releasedAs: number | undefined
@@ -43,8 +45,11 @@ export class JournalLock {
   isLost = false
   /** After a claim: whether nobody else has held the lock since we released it. */
   isUninterrupted = false
+  /** After a claim that was `busy`: for how long the holder had been silent. */
+  silentMs = 0
   readonly #file: File
-  readonly #opened: FileStats
+  readonly #identity: FileIdentity
+  readonly #inode: number
   readonly #owner = system.owner()
   readonly #entry = new Uint8Array(ENTRY_BYTES)
   readonly #buffer = new Uint8Array(TAIL_BYTES)
@@ -56,9 +61,10 @@ export class JournalLock {
   constructor(path: string) {
     this.#file = new File(path, 'append')
     try {
-      this.#opened = this.#file.stat()
+      this.#identity = new FileIdentity(this.#file)
+      this.#inode = this.#identity.opened.ino >>> 0
       this.#entry.set(Buffer.from(this.#owner, 'hex'), OWNER_AT)
-      this.#size = Math.max(0, this.#opened.size - TAIL_BYTES)
+      this.#size = Math.max(0, this.#identity.opened.size - TAIL_BYTES)
       this.#catchUp()
       if (!this.#holder) this.#size = 0
       this.#catchUp()
@@ -68,7 +74,12 @@ export class JournalLock {
     }
   }
 
+  get size(): number {
+    return this.#size
+  }
+
   claim(): Claim {
+    this.silentMs = 0
     // After a release of our own the lock is most likely still free, and a claim on old news only fails to count.
     if (this.#holder !== this.#own || !this.#own?.releasedAs) this.#catchUp()
     const previous = this.#holder
@@ -76,12 +87,12 @@ export class JournalLock {
     const offset = Math.ceil(this.#size / ENTRY_BYTES) * ENTRY_BYTES
     const nonce = (Math.random() * 2 ** 24) | 0
     const isWhole = this.#append(CLAIM, offset, nonce)
-    const stats = statOf(this.#file.path)
-    this.isLost = !isSameFile(stats, this.#opened)
+    const stats = this.#identity.statIfNamed()
+    this.isLost = !stats
     // If the file has grown by our entry alone, it need not be read to see where that landed.
-    if (!this.isLost && stats!.size === offset + ENTRY_BYTES && isWhole) {
+    if (stats?.size === offset + ENTRY_BYTES && isWhole) {
       this.#read(this.#entry, 0, offset)
-      this.#size = stats!.size
+      this.#size = stats.size
     } else this.#catchUp()
     const holder = this.#holder
     if (holder?.offset !== offset || holder.nonce !== nonce || holder.owner !== this.#owner) return 'busy'
@@ -109,16 +120,17 @@ export class JournalLock {
   }
 
   /** No thread waits while it holds the lock, so a claim of our own thread is one that it failed to release. */
-  #hasGoneSilent({ owner, seenAt }: Holder): boolean {
+  #hasGoneSilent({ owner, inode, seenAt }: Holder): boolean {
     if (owner === this.#owner) return true
-    return Math.max(performance.now() - seenAt, Date.now() - this.#file.stat().mtimeMs) > patienceFor(owner)
+    this.silentMs = Math.max(performance.now() - seenAt, Date.now() - this.#file.stat().mtimeMs)
+    return this.silentMs > patienceFor(owner, inode !== this.#inode)
   }
 
   /** Returns whether the whole entry was written, with no padding before it. */
   #append(kind: number, offset: number, nonce: number): boolean {
     const entry = this.#entry
     writeUint32LE(entry, 0, offset)
-    writeUint32LE(entry, 4, this.#opened.ino >>> 0)
+    writeUint32LE(entry, 4, this.#inode)
     writeUint32LE(entry, NONCE_AT, nonce | (kind << 24))
     const padding = -this.#size & (ENTRY_BYTES - 1)
     return (
@@ -149,13 +161,14 @@ export class JournalLock {
 
   #read(buffer: Uint8Array, at: number, position: number): void {
     const [offset, kind] = [readUint32LE(buffer, at), buffer[at + KIND_AT]]
-    if (readUint32LE(buffer, at + 4) !== this.#opened.ino >>> 0) return
-    if (kind === CLAIM && offset === position) {
+    // Offsets wrap, since earlier releases let the file grow past 4 GiB.
+    if (kind === CLAIM && offset === position >>> 0) {
       const isOwn = compareRanges(buffer, at + OWNER_AT, at + NONCE_AT, this.#entry, OWNER_AT, NONCE_AT) === 0
       const owner = isOwn ? this.#owner : Buffer.from(buffer.subarray(at + OWNER_AT, at + NONCE_AT)).toString('hex')
       const nonce = readUint32LE(buffer, at + NONCE_AT) & 0xffffff
-      this.#holder = { offset, owner, nonce, seenAt: performance.now(), releasedAs: undefined }
-    } else if ((kind === RELEASE || kind === RELEASE_OUSTED) && offset === this.#holder?.offset) {
+      const inode = readUint32LE(buffer, at + 4)
+      this.#holder = { offset: position, owner, nonce, inode, seenAt: performance.now(), releasedAs: undefined }
+    } else if ((kind === RELEASE || kind === RELEASE_OUSTED) && this.#holder && offset === this.#holder.offset >>> 0) {
       this.#holder.releasedAs = kind
     }
   }

@@ -2,8 +2,9 @@
  * A long write asks the others to hold back by making the file `turn`, or short ones would keep it from ever saving.
  * It is advice only: a race here costs a write another attempt, and nothing else.
  */
-import { errnoOf, File, isSameFile, statOf, tryQuietly } from '../../../base/node/file.js'
+import { errnoOf, File, statOf, tryQuietly } from '../../../base/node/file.js'
 import { patienceFor, startHeartbeat } from '../../../base/node/heartbeat.js'
+import { FileIdentity } from '../../../base/node/identity.js'
 import { system } from '../../../base/node/system.js'
 import { sleep, type Task } from '../../../base/task.js'
 import { toUtf8 } from '../../../base/text.js'
@@ -25,9 +26,9 @@ export class Turn {
   isAnothers(): boolean {
     if (this.#isOurs || !system.exists(this.#path)) return false
     const stats = statOf(this.#path)
-    // The file is empty for a moment after it is made. In a copy of the folder it has another inode.
+    // The file is empty for a moment after it is made.
     const [owner, inode = stats?.ino, ended] = (this.#folder.readText(NAME) ?? '').split(' ')
-    if (!ended && stats?.ino === Number(inode) && Date.now() - stats.mtimeMs <= patienceFor(owner)) return true
+    if (!ended && stats && Date.now() - stats.mtimeMs <= patienceFor(owner, stats.ino !== Number(inode))) return true
     if (stats) this.#folder.remove(this.#path)
     return false
   }
@@ -54,7 +55,7 @@ export class Turn {
 
   #removeIfStill(file: File): void {
     let isOusted = false
-    tryQuietly(() => (isOusted = !isSameFile(statOf(this.#path), file.stat())))
+    tryQuietly(() => (isOusted = !new FileIdentity(file).statIfNamed()))
     if (!isOusted) this.#folder.remove(this.#path)
   }
 
