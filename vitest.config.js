@@ -27,7 +27,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/{integration,package}/**', ...FAULTS, ...ISOLATED],
+          exclude: ['test/{integration,release/package}/**', ...FAULTS, ...ISOLATED],
           // Loading the source anew for each file took a third of the run.
           isolate: false,
           restoreMocks: true,

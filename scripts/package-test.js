@@ -5,8 +5,8 @@ import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSy
 import { availableParallelism, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { checkBrowsers } from '../test/package/browsers.js'
-import { checkRuntimes } from '../test/package/runtimes.js'
+import { checkBrowsers } from '../test/release/package/browsers.js'
+import { checkRuntimes } from '../test/release/package/runtimes.js'
 import { checkInstallSize } from './install-size.js'
 
 const project = fileURLToPath(new URL('..', import.meta.url))

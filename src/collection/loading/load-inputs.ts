@@ -8,17 +8,19 @@ import { type DocumentSet, withDocumentSet } from '../../engine/draft/document-s
 import type { CollectionSpec } from '../../index/contents.js'
 import { decodeId, describeId } from '../../index/documents.js'
 import { Intake } from './intake.js'
-import type { Destination, IngestSummary, Settings } from './options.js'
+import type { Destination, IngestOptions, IngestSummary } from './options.js'
 import { readInput } from './read-input.js'
+import { settingsOf } from './settings.js'
 import { Target } from './target.js'
 
 export async function loadInputs(
   to: Destination,
   inputs: (NamedSource | string)[],
-  settings: Settings,
+  options: IngestOptions,
   task: Task,
 ): Promise<IngestSummary> {
   const { access, collection } = to
+  const settings = settingsOf(to, options)
   const { onWarning, repeatedKeys } = settings
   const wasStreamed = inputs.some((one) => typeof one !== 'string' && !isBytes(one.source))
   const target = await Target.of(to, settings)

@@ -10,6 +10,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../collection/review/review.js'),
     import('../../engine/live/follow.js'),
     import('../../index/schema/compile.js'),
+    import('../../ingest/csv/declared-fields.js'),
     import('../../ingest/csv/read.js'),
     import('../../proof/prove.js'),
     import('../../proof/remote/query.js'),

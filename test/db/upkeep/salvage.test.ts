@@ -90,7 +90,7 @@ test.each(['lost', 'damaged'])('the command salvages a folder of format 1 whose 
   const original = await checkedDatabase(FORMAT_1, { readOnly: true })
   if (kind === 'lost') rmSync(journalOf(cli.path('db')))
   else flip(journalOf(cli.path('db')), 30)
-  await cli.fails(1, /damaged.*check --repair/, 'check db')
+  await cli.fails(1, /damaged.*check with --repair/, 'check db')
   const { status, stdout, stderr } = await cli.run('check db --repair')
   expect(status, stderr).toBe(0)
   expect(stderr).toMatch(/salvaged the root[^]*later writes may be lost/)
