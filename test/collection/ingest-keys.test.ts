@@ -46,6 +46,16 @@ describe('types for JSON', () => {
     await expect(load(`{"v":${value}}`, { format: 'json', types: { v: kind } })).rejects.toThrow(message)
   })
 
+  it('keep one spelling for a field', async () => {
+    const { load, docs } = await loader()
+    const loadAs = (kind, ...values) =>
+      load(values.map((v, id) => JSON.stringify({ id, v })).join('\n'), { ...byId, types: { v: kind } })
+    await expect(loadAs('number', '1.234', '2.500,75')).rejects.toThrow(/line 2.*numbers before it/)
+    await expect(loadAs('date', '03/25/2021', '25/04/2021')).rejects.toThrow(/line 2.*dates before it/)
+    await loadAs('number', '2.500,75', '1.234')
+    expect((await docs()).map(({ v }) => v)).toEqual([2500.75, 1234])
+  })
+
   it('are the only option of tables that applies', async () => {
     const { load, warnings } = await loader()
     await load('{"id":1}', { ...byId, headerRow: 2 })

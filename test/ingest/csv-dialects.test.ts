@@ -110,6 +110,20 @@ describe('untidy tables', () => {
     ])
   })
 
+  it('lose no row to a guess at labels', async () => {
+    const sparse = await load('name,city,\nann,rome,\nbob,oslo,late\ncy,bern,2\n')
+    expect(sparse.documents.map(({ name }) => name)).toEqual(['ann', 'bob', 'cy'])
+    expect(sparse.warnings).toContainEqual(expect.stringContaining('{ headerRow: 3 }'))
+    expect((await load('name,qty\nann,1\nzed,2\nSmith,John,unknown\nDoe,Jane,3\n')).failure).toMatch(/line 4/)
+    const labelled = await load('Shop;North\nTill;4\nname;city;n\nann;rome;1\nbob;oslo;2\n')
+    expect([labelled.documents.length, labelled.warnings]).toEqual([2, [expect.stringContaining('line 3 is taken')]])
+  })
+
+  it('are not dumps, whose apostrophes and formulas are data', async () => {
+    const { documents } = await load('id\tt\n1\t\'=x\n2\t="a"\n', { escape: '\\' })
+    expect(documents.map(({ t }) => t)).toEqual(["'=x", '="a"'])
+  })
+
   it('get a warning for labels above two columns', async () => {
     const { warnings } = await load('Shop;North\nClerk;Ann\nid;cents\n1;7\n2;8\n3;9\n')
     expect(warnings).toEqual([expect.stringContaining('{ headerRow: 3 }')])

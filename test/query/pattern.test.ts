@@ -114,10 +114,14 @@ test("Unicode properties go by JavaScript's names, and find what its own find", 
   expect(compared).toBeGreaterThan(800)
 })
 
+test('the complement of one case, ignoring case, has neither case', async () => {
+  const { collection } = await holding(['a', 'A', '1'])
+  expect(await collection.distinct('text', { text: /\P{Lu}/iu })).toEqual(['1'])
+})
+
 test.each([
   [/\p{Script_Extensions=Latin}/u, /property \\p\{Script_Extensions=Latin\} is not supported/],
   [/[\p{ID_Start}]/u, /property \\p\{ID_Start\} is not supported/],
-  [/\P{Uppercase_Letter}/iu, /cannot ignore case/],
 ])('%s is refused by name', async (pattern, message) => {
   const { collection } = await holding(['a'])
   expect((await failure(collection.count({ text: pattern }))).message).toMatch(message)

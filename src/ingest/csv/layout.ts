@@ -65,17 +65,21 @@ export function findLayout(sample: string, isWhole: boolean, options: CsvOptions
   if (options.headerRow !== undefined) return { ...layout, firstLine: from }
   if (options.header === false || rows.length === 0) return { ...layout, firstLine: rows[0]?.line ?? from }
 
-  const index = headerIndex(rows, width)
+  const underLabels = namesUnderLabels(rows, width)
+  const hasLabels = underLabels > 0 && areSurelyLabels(rows, underLabels, width)
+  const usual = headerIndex(rows, width)
+  const index = hasLabels ? underLabels : usual
   const { line } = rows[index]
   if (looksLikeData(rows, index)) {
     const message = `this row looks like data, not the names of columns; say that there is no header with { header: false }, or where it is with ${option('headerRow', line)}`
     throw placed(invalidInput(message), { file, line })
   }
   const above = rows[index - 1] as Row | undefined
-  if (above && (!isOverValues(rows, index) || (filled(above) >= filled(rows[index]) && isWideTitle(rows, index - 1)))) {
+  const isAsFull = above && filled(above) >= filled(rows[index]) && isWideTitle(rows, index - 1)
+  if (above && (index !== usual || !isOverValues(rows, index) || isAsFull)) {
     doubts.push(`line ${line} is taken as the header and what is above it as a title; if not, use { headerRow }`)
   }
-  const rival = rivalHeader(rows, index)
+  const rival = underLabels > index ? rows[underLabels] : rivalHeader(rows, index)
   if (rival)
     doubts.push(
       `line ${line} is taken as the header; if it is line ${rival.line}, use ${option('headerRow', rival.line)}`,
@@ -144,8 +148,6 @@ function isSpaced(plain: Trial, spaced: Trial): boolean {
 
 /** The first row that is not part of a title. */
 function headerIndex(rows: Row[], width: number): number {
-  const underLabels = headerUnderLabels(rows, width)
-  if (underLabels > 0) return underLabels
   const span = Math.max(1, ...rows.filter(({ cells }) => cells.length === width).map(filled))
   const labelled = labelledRows(rows)
   const isTitle = (row: Row, i: number): boolean => {
@@ -163,13 +165,27 @@ function headerIndex(rows: Row[], width: number): number {
 }
 
 /** The index of a row of names that is wider than all of several rows such as `From;2024-06-02` above it, or 0. */
-function headerUnderLabels(rows: Row[], width: number): number {
+function namesUnderLabels(rows: Row[], width: number): number {
   const index = rows.findIndex((row) => filled(row) > 2 && row.cells.length >= width)
   if (index < 2 || index === rows.length - 1) return 0
   const [above, names, first] = [rows.slice(0, index), rows[index], rows[index + 1]]
   if (!isHeading(names) || filled(first) <= 2 || filled(first) > filled(names)) return 0
   if (above.some((row) => filled(row) >= filled(names))) return 0
   return isOverValues(rows, index) || above.every(({ cells }) => cells.length < names.cells.length) ? index : 0
+}
+
+/**
+ * The rows above `index` may instead be a table whose last cells are often empty, or whose later rows have a stray
+ * delimiter. They are not if the row at `index` has names over values in their columns, or starts a longer, wider table.
+ */
+function areSurelyLabels(rows: Row[], index: number, width: number): boolean {
+  if (
+    kindsBelow(rows, index)
+      .slice(0, 2)
+      .some((kind) => kind !== 'string')
+  )
+    return true
+  return rows.length > 2 * index && rows.slice(0, index).every(({ cells }) => cells.length < width)
 }
 
 /** Labels above a table of two columns look like its rows, but for a later row of text with only values below. */

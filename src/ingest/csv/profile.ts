@@ -17,12 +17,6 @@ function isTextFormula(cell: string): boolean {
   return cell.charCodeAt(0) === 0x3d && TEXT_FORMULA.test(cell)
 }
 
-/** The cell without what was added for a spreadsheet's sake. */
-export function unmarked(cell: string): string {
-  if (isTextFormula(cell)) return cell.slice(2, -1)
-  return cell.charCodeAt(0) === 0x27 && MARKED.test(cell) ? cell.slice(1) : cell
-}
-
 export class TableProfile {
   readonly columns: Column[]
   readonly delimiter: string
@@ -33,13 +27,16 @@ export class TableProfile {
   /** How many cells a row must have. Columns after the last name may be left out. */
   readonly #width: number
   readonly #takesShortRows: boolean
+  /** A database's dump adds nothing for a spreadsheet's sake. */
+  readonly #isDump: boolean
   readonly #hasHeader: boolean
   readonly #headerIsBare: boolean
   #anyQuotedWord = false
 
   /** `first` is the header, or the first row if there is none. */
-  constructor(first: Row, delimiter: string, { header = true, shortRows = false, types = {} }: CsvOptions) {
-    const written = first.cells.map((cell) => (header ? textOf(unmarked(cell)).trim() : ''))
+  constructor(first: Row, delimiter: string, { header = true, shortRows = false, types = {}, escape }: CsvOptions) {
+    this.#isDump = Boolean(escape) && escape !== '"'
+    const written = first.cells.map((cell) => (header ? textOf(this.contentOf(cell)).trim() : ''))
     const names = distinctNames(written)
     const declared = declaredReadings(types, names)
     this.columns = names.map((name) => new Column(name, declared.get(name)))
@@ -62,6 +59,13 @@ export class TableProfile {
   /** Whether quotes set text apart from values. They do not where a program quotes every cell. */
   get quotesMarkText(): boolean {
     return this.hasBareCell || (this.#headerIsBare && !this.#anyQuotedWord)
+  }
+
+  /** The cell without what was added for a spreadsheet's sake. */
+  contentOf(cell: string): string {
+    if (this.#isDump) return cell
+    if (isTextFormula(cell)) return cell.slice(2, -1)
+    return cell.charCodeAt(0) === 0x27 && MARKED.test(cell) ? cell.slice(1) : cell
   }
 
   /** Why `row` does not fit the table, if it does not. */
@@ -88,8 +92,8 @@ export class TableProfile {
         if (isQuoted) column.hasEmptyQuotes = true
         continue
       }
-      if (isTextFormula(cell)) {
-        if (cell !== '=""') column.seeText(unmarked(cell), line)
+      if (isTextFormula(cell) && !this.#isDump) {
+        if (cell !== '=""') column.seeText(this.contentOf(cell), line)
         continue
       }
       const isValue = column.see(cell, line)

@@ -128,7 +128,7 @@ async function profileRows(
       if (fault) reject(fault, line, options)
       else {
         profile.see(row)
-        spool.add(row, profile.columns.length)
+        spool.add(row, profile)
       }
     }
     if (task.tick()) await task.pause()

@@ -5,7 +5,7 @@
 import { ByteWriter } from '../../base/bytes.js'
 import { type AppendableFile, platform } from '../../base/platform.js'
 import { writeBinaryString } from '../../base/text.js'
-import { unmarked } from './profile.js'
+import type { TableProfile } from './profile.js'
 import type { Row } from './rows.js'
 
 const PAGE_BYTES = 1024 * 1024
@@ -15,12 +15,12 @@ export class Spool {
   readonly #pageSizes: number[] = []
   #file: AppendableFile | undefined
 
-  /** Keeps exactly `width` cells. */
-  add({ line, cells, quoted }: Row, width: number): void {
+  /** Keeps exactly one cell for each column. */
+  add({ line, cells, quoted }: Row, table: TableProfile): void {
     const page = this.#page
     page.uint32(line)
-    for (let i = 0; i < width; i++) {
-      const cell = i < cells.length ? unmarked(cells[i]) : ''
+    for (let i = 0; i < table.columns.length; i++) {
+      const cell = i < cells.length ? table.contentOf(cells[i]) : ''
       page.uint32(2 * cell.length + (quoted?.[i] ? 1 : 0))
       writeBinaryString(page, cell)
     }

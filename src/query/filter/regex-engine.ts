@@ -30,7 +30,7 @@ const NON_SPACES =
 
 /**
  * Ignoring case, JavaScript's `\P{…}` also takes each character that has another case outside the property, and RE2's
- * does not. These stand for all such characters.
+ * does not. These stand for all such characters. `\P{Lu}` and its kin are left to RE2, since nobody means every letter by them.
  */
 const CASES_OUTSIDE = new Map([
   ...['L', 'LC', 'M', 'Mn', 'Inherited'].map((name) => [name, '\\u0345'] as const),
@@ -40,8 +40,6 @@ const CASES_OUTSIDE = new Map([
   ['Greek', '\\xb5\\u0345'],
   ['Math', '\\u03b2\\u03b5\\u03b8\\u03ba\\u03c1\\u03c6'],
 ])
-/** For these that would be most letters, which nobody means. */
-const OF_ONE_CASE = ['Ll', 'Lt', 'Lu', 'Lowercase', 'Uppercase']
 
 const remembered = new Map<string, RE2JS>()
 
@@ -109,7 +107,6 @@ function propertyMembers(token: string, ignoresCase: boolean, refuse: (problem: 
     refuse(`the property ${token} is not supported; use a general category, a Script, or one such as Alphabetic`)
   }
   if (!ignoresCase || token[1] === 'p') return members
-  if (OF_ONE_CASE.includes(name)) refuse(`${token} cannot ignore case; drop the flag i, or write [^\\p{${given}}]`)
   return (CASES_OUTSIDE.get(name) ?? '') + members
 }
 
