@@ -43,7 +43,7 @@ export class Rivals {
   async withDeleted(family: Family): Promise<Rival[]> {
     const members = [...family]
     for (const rival of isMapItem(family[0].value) ? this.#deleted : [])
-      if (await this.#areKin(family, rival)) members.push(rival)
+      if (await this.#isKinTo(family, rival)) members.push(rival)
     return members
   }
 
@@ -118,7 +118,7 @@ export class Rivals {
       const isLive = rivals.includes(rival)
       const kin: Family[] = []
       for (const other of isMapItem(rival.value) && !this.#place.rules?.rule ? families : []) {
-        if (isMapItem(other[0].value) && ((this.#place.rules && isLive) || (await this.#areKin(other, rival))))
+        if (isMapItem(other[0].value) && ((this.#place.rules && isLive) || (await this.#isKinTo(other, rival))))
           kin.push(other)
       }
       const joined = [...kin.flat(), ...(isLive ? [rival] : [])]
@@ -127,12 +127,15 @@ export class Rivals {
     return families
   }
 
+  /** Each member is asked alone, so that families do not depend on the order in which rivals come. */
+  async #isKinTo(family: Family, rival: Rival): Promise<boolean> {
+    for (const member of family) if (await this.#areKin(member, rival)) return true
+    return false
+  }
+
   /** Whether the maps grew from one that both had. That may have been deleted, if the deletion has lost. */
-  async #areKin(family: Family, { commit }: Rival): Promise<boolean> {
-    const { ours, theirs, bases } = await this.#edits.past.split(
-      family.map((member) => member.commit),
-      [commit],
-    )
+  async #areKin(one: Rival, other: Rival): Promise<boolean> {
+    const { ours, theirs, bases } = await this.#edits.past.split([one.commit], [other.commit])
     if ((await this.#edits.valuesAt(bases, this.#place)).some(isMapItem)) return true
     const commits = bases.length > 0 ? [...ours, ...theirs].reverse() : []
     const isOlder = await this.#editsOlderMap(commits, bases).catch(unlessOutOfReach)

@@ -312,3 +312,14 @@ found(
   send 0 3 full; send 4 2 full; read 2 newest converge; edit 0 1 {"b":0}; send 0 2 no-history; send 2 0 full;
   read 0 newest converge; read 2 newest converge`,
 )
+
+found(
+  'maps are kin in whatever order they are met',
+  { seed: 17603, copies: 5, rules: 'none', history: 'whole', clock: 'erratic' },
+  `delete 2 0; delete 2 1; pull 0 2 converge; send 0 3 full; read 3 newest converge; edit 4 1 {"a":732}; send 0 4 full;
+  read 4 newest converge; send 4 0 full; read 0 newest converge; undo 2 0 3; send 2 0 full; read 0 newest converge;
+  pull 3 0 converge; delete 0 0; pull 1 0 converge; edit 2 1 {"a":487}; pull 2 0 converge; pull 0 2 converge;
+  undo 3 0 1; pull 0 3 converge; pull 3 0 converge; undo 4 1 3; send 4 0 full; edit 0 0 {"a":667}; commit 0;
+  edit 1 0 {"a":null}; send 1 0 full; read 0 newest converge; delete 2 1; send 2 0 full; edit 3 0 {"a":null};
+  send 0 3 full; read 3 newest theirs; send 0 4 full; read 4 newest converge; undo 1 1 3; undo 4 0 3`,
+)
