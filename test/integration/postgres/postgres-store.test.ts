@@ -163,6 +163,9 @@ describe('space', () => {
 })
 
 describe('a server that restarts', () => {
+  // Otherwise the first shutdown syncs the files of every earlier test's database, and can outlast a store's retries.
+  beforeAll(async () => void (await sql(await cluster.createDatabase(), 'CHECKPOINT')), 120_000)
+
   test.each(['fast', 'immediate'] as const)('(%s) neither loses nor repeats a write', async (mode) => {
     const url = await cluster.createDatabase()
     const stores = [await open(url), await open(url)]
