@@ -20,7 +20,7 @@ const SCHEMA = `type Doc struct {
 }`
 
 const withoutUndefined = (doc) => Object.fromEntries(Object.entries(doc).filter(([, value]) => value !== undefined))
-const tagsOf = (doc) => readAll(doc, 'tags[]').filter((value) => value !== NO_LIST)
+const tagsOf = (doc) => readAll(doc, 'tags[]').map((value) => (value === NO_LIST ? null : value))
 const textOf = (doc) => stringifyJson(Object.entries(doc).sort(([a], [b]) => (a < b ? -1 : 1)))
 const sortedTexts = (docs) => docs.map(textOf).sort()
 const outcomeOf = (promise) => promise.then(stringifyOutcome, (error) => error.code ?? Promise.reject(error))
