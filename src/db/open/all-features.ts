@@ -18,6 +18,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../query/filter/regex-engine.js'),
     import('../../replica/go/export.js'),
     import('../../replica/go/import.js'),
+    import('../../replica/history/diff.js'),
     import('../../replica/sync/live.js'),
     import('../../replica/sync/round.js'),
     import('../../store/blockstore.js'),

@@ -1,14 +1,16 @@
 import type { CID } from 'multiformats/cid'
 import { andThen } from '../../base/awaitable.js'
 import { invalidArgument } from '../../base/errors.js'
+import { importing } from '../../base/on-demand.js'
 import { checkOptions } from '../../base/options.js'
 import { Task } from '../../base/task.js'
 import { toCid } from '../../codec/digest.js'
 import { onChange } from '../../engine/state/changes.js'
 import { rooted, type RootedState, sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
+import type { Contents } from '../../index/contents.js'
 import { hold } from '../../store/store.js'
-import { type Change, changesBetween } from './diff.js'
+import type { Change } from './diff.js'
 
 /** Options of `watch`. */
 export interface WatchOptions {
@@ -101,7 +103,7 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
         const state = backlog.shift() ?? held(await states.shown())
         if (state.head.root !== seen.head.root && state.snapshot.version >= seen.snapshot.version) {
           const [from, to] = [seen.contents, state.contents]
-          const changes = { [Symbol.asyncIterator]: () => changesBetween(from, to, new Task()) }
+          const changes = { [Symbol.asyncIterator]: () => changesOf(from, to) }
           movedAt = performance.now()
           yield { root: toCid(state.head.root), previous: toCid(seen.head.root), changes }
           letGo(seen)
@@ -120,4 +122,9 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
   moves.return = (value) => (stop(), end(value))
   moves.throw = (error) => (stop(), fail(error))
   return moves
+}
+
+async function* changesOf(from: Contents, to: Contents): AsyncGenerator<Change> {
+  const { changesBetween } = await importing('history', import('./diff.js'))
+  yield* changesBetween(from, to, new Task())
 }
