@@ -12,10 +12,10 @@ import {
 import type { StrictDatabase } from './db/strict.js'
 import { IndexedDbStore } from './store/browser/store.js'
 
-const openStore: OpenStore = async (name, { readOnly, root }) => {
+const openStore: OpenStore = async (name, { readOnly, root, durability, cacheBytes }) => {
   if (/^[a-z]+:\/\//i.test(name)) throw new UsageError('UNSUPPORTED', 'only http and https URLs can be opened here')
   refuseRoot(root)
-  return { store: await IndexedDbStore.open(name, { readOnly }), place: name }
+  return { store: await IndexedDbStore.open(name, { readOnly, durability, cacheBytes }), place: name }
 }
 
 /** Opens a database that makes errors of warnings, and whose types check every path. */

@@ -237,7 +237,8 @@ export function ioError(action: string, cause: unknown): ProllyError {
 
 /** Whether a full disk, or a quota, caused this error of ours. */
 export function isOutOfSpace(error: unknown): error is StoreError {
-  return error instanceof StoreError && /^(ENOSPC|EDQUOT)$/.test((error.cause as { code?: string })?.code ?? '')
+  const { code, name } = (error instanceof StoreError && error.cause ? error.cause : {}) as Record<string, unknown>
+  return code === 'ENOSPC' || code === 'EDQUOT' || name === 'QuotaExceededError'
 }
 
 /** What `read` gives, or undefined if it refuses its input. */

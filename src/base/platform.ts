@@ -55,7 +55,13 @@ export interface Platform {
 
 export const platform: Platform = {
   sha256: (bytes) => toBinaryString(sha256(bytes)),
-  nextTurn: () => new Promise((resolve) => setTimeout(resolve)),
+  // A timer would take 4 ms, and a second in a hidden tab.
+  nextTurn: () =>
+    new Promise((resolve) => {
+      const { port1, port2 } = new MessageChannel()
+      port1.onmessage = () => resolve(port1.close())
+      port2.postMessage(null)
+    }),
   createScratchFile() {
     const contents = new ByteWriter()
     return {

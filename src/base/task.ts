@@ -45,9 +45,12 @@ export class Task {
   }
 
   static inBackground(): Task {
-    const task = new Task()
-    task.#sliceMs = BACKGROUND_SLICE_MS
-    return task
+    return new Task().inBackground()
+  }
+
+  inBackground(): this {
+    this.#sliceMs = BACKGROUND_SLICE_MS
+    return this
   }
 
   begin(phase: string, unit: Progress['unit'], total?: number): void {

@@ -91,8 +91,8 @@ export class Database extends Scope {
 
   /**
    * The hash of the whole contents, as a CID (a content identifier). Equal contents have equal roots. Over a network or
-   * IndexedDB, it is as of the last read or write. In a folder, the first look after a write brings the tree up to
-   * date, and the root then stays readable until `gc`; see `retain`.
+   * IndexedDB, it is as of the last read or write. In a folder or IndexedDB, the first look after a write brings the
+   * stored tree up to date, and the root then stays readable until `gc`; see `retain`.
    */
   get root(): CID {
     return toCid(this.#states.root)
@@ -158,6 +158,7 @@ export class Database extends Scope {
   async at(revision: CID | string): Promise<Database> {
     this.#warnings.noteUnknownOptions('at', arguments[1])
     const digest = parseRoot(revision)
+    if (this.#states.keepingShown) await this.#states.keepingShown
     const { contents, head } = this.#states.justShown(digest) ?? (await this.#states.rooted())
     const { source } = contents.tree.nodes
     const fixed =
@@ -370,23 +371,16 @@ export class Database extends Scope {
   }
 
   /**
-   * Frees the space of data that neither the current root nor a commit needs. Readers carry on; writers wait.
+   * Frees the space of data that neither the current root nor a commit needs. Readers carry on. Writers wait,
+   * except in a browser.
    * @throws `UNSUPPORTED` for a database in a blockstore.
    * @example const { before, after } = await db.gc({ keepCommits: 10 })
    */
   async gc(options: GcOptions = {}): Promise<GcSummary> {
     const task = startTask('gc', options, ['keepCommits', 'attachmentGrace'])
     const { keepCommits, attachmentGrace } = options
-    const { parseGcOptions, sweep } = await importing('gc', import('./upkeep/gc.js'))
-    const limits = parseGcOptions({ keepCommits, attachmentGrace })
-    const { store } = this.#states
-    this.#queue.checkWritable()
-    if (!store.canSweep)
-      throw new UsageError('UNSUPPORTED', "a blockstore may hold others' blocks, so collecting it is for its owner")
-    const before = await store.size?.()
-    const isCreated = (await this.#states.latest()).snapshot.head !== undefined
-    const blocks = isCreated ? await this.#queue.run((draft) => sweep(draft, limits), task) : 0
-    return { blocks, before, after: await store.size?.() }
+    const { gc } = await importing('gc', import('./upkeep/gc.js'))
+    return gc(this.#queue, { keepCommits, attachmentGrace }, task)
   }
 
   /**

@@ -38,6 +38,9 @@ export class CollectionView {
     return findDocument(this.tree, this.spec, id)
   }
 
+  /** Hints that this document is about to be read. */
+  expect?(id: Uint8Array): void
+
   /** Decodes a document that this view gave. */
   decode(document: Uint8Array): Doc {
     return decodeDocument(document)

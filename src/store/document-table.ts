@@ -5,15 +5,16 @@
  * It holds no ids, only their hashes. For each hash it has the document last written, so the reader must check that
  * this document has the id that it asked for.
  */
+import type { Awaitable } from '../base/awaitable.js'
 import type { Digest } from '../codec/digest.js'
 
 /** `unknown` also stands for a deletion, which may have been that of another id with the same hash. */
 export type Located = Uint8Array | 'absent' | 'unknown'
 
 export interface DocumentTable {
-  locate(collection: string, id: Uint8Array): Located
+  locate(collection: string, id: Uint8Array): Awaitable<Located>
   /** How many documents it files. */
-  count(collection: string): number
+  count(collection: string): Awaitable<number>
 }
 
 /** Hears every change to the documents of a tree, in order. */

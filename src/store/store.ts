@@ -114,6 +114,8 @@ export interface Store {
   readonly canSweep: boolean
   /** Present where small writes need not be saved as trees. */
   readonly log?: StoreLog
+  /** Present where the store's room is a quota, which a user cannot raise. */
+  readonly quota?: Quota
   /** The latest state, whoever wrote it. While nothing has changed it is the same object. */
   snapshot(): Awaitable<Snapshot>
   begin(): Batch
@@ -140,23 +142,61 @@ export interface Store {
  * - A root that a caller was shown stays readable until `gc`. Any other may be reclaimed once it is replaced.
  */
 export interface StoreLog {
-  /** The store's own, which come without waiting. */
-  snapshot(): LoggedSnapshot
-  /** Adds writes to the log durably, unless the contents have changed since `base`. Then it returns false. */
-  append(base: Snapshot, writes: readonly DocumentWrite[], wait?: Wait): Awaitable<boolean>
+  /** Present where snapshots and blocks come without waiting, as in a folder. */
+  readonly immediate?: ImmediateLog
+  /** The store's own. */
+  snapshot(): Awaitable<LoggedSnapshot>
+  /**
+   * Adds writes to the log durably, unless the contents have changed since `base`. Then it returns false. Unless the log
+   * is `immediate`, each write must have its `before`, and `root` must be that of the contents with them.
+   */
+  append(base: Snapshot, writes: readonly DocumentWrite[], wait?: Wait, root?: Digest): Awaitable<boolean>
   /**
    * Makes sure that `base` is durable, for a caller that will rely on it without saving anything. Returns false if the
    * contents have changed since.
    */
   confirm(base: Snapshot, wait?: Wait): Awaitable<boolean>
-  /** Rejects with `BUSY` if a write would now have to wait more than briefly for another handle's. */
-  expectFree(signal?: AbortSignal): Promise<void>
   /** Allowed on a read-only store too. With `blocking` the batch waits by holding the thread. */
   beginUpkeep(blocking?: boolean): UpkeepBatch
   /** Makes fewer packs of the same blocks, and returns whether it did. */
   joinPacks(task: Task): Promise<boolean>
+}
+
+export interface ImmediateLog {
+  snapshot(): LoggedSnapshot
+  /** Rejects with `BUSY` if a write would now have to wait more than briefly for another handle's. */
+  expectFree(signal?: AbortSignal): Promise<void>
   /** Another handle on the same store. */
   reopen(): Store
+}
+
+/** The ways out of a full quota. */
+export interface Quota {
+  /** Runs work that leads to more room, and so may use the reserve that the store keeps for it. */
+  freeing<T>(work: () => Promise<T>): Promise<T>
+  /**
+   * Does what {@link UpkeepBatch.replaceAll} does, in place and in steps, where there is no room for a copy. Returns
+   * false if anything is saved meanwhile; what it has freed by then stays free.
+   */
+  squeeze(base: Snapshot, survivors: Survivors, task: Task): Promise<boolean>
+}
+
+export interface Survivors extends Replacement {
+  blocks: ReadonlySet<Digest>
+  /** Those of them that the store does not have yet. */
+  added: { blocks: ReadonlyMap<Digest, Uint8Array> }
+  /** Every root that can be asked for now, but will be gone. It may list live ones too. */
+  deadRoots: Digest[]
+}
+
+/** What goes with a store's new set of blocks. */
+export interface Replacement {
+  /** The end of the chain of shown roots. */
+  shown: Digest | undefined
+  /** About how many of its bytes are out of date already. */
+  garbage: number
+  /** Whether it replaces the blocks of an earlier format too, any root among which may have been shown. */
+  dropsInherited: boolean
 }
 
 /** How to wait for other writers. By default, for as long as it takes. */
@@ -177,6 +217,8 @@ export interface LogState {
   /** The first `length` of these follow the head's tree. */
   readonly writes: WriteLog
   readonly length: number
+  /** The root with the log applied, if the log has writes and names it. */
+  readonly root: Digest | undefined
   /** Of the head's tree, without the log. */
   readonly table: DocumentTable
   /** Whether the head's root has been shown. */
@@ -212,14 +254,18 @@ export interface UpkeepBatch extends Omit<Batch, 'save'> {
    * false, and changes nothing, if the head has moved meanwhile. Reads ask for this, so it waits only briefly.
    */
   saveCheckpoint(base: Snapshot, root: Digest, options: TreeOptions): Awaitable<boolean>
+  /**
+   * Present unless the log is immediate. Keeps `root`, that of `base` with its log applied, as a shown root although the
+   * head has moved on. No document may have been filed. Returns false if blocks were dropped since `base`.
+   */
+  saveShownRoot?(base: Snapshot, root: Digest): Promise<boolean>
   /** Does the slow part of saving the blocks so far, so that the save itself is short. */
   prepare(): Promise<void>
   /**
-   * Makes these blocks, which must be all that anyone can ask for, the only ones, and `shown` the chain of shown
-   * roots. About `garbage` bytes of them are out of date already. Returns false, and changes nothing, if anything has
-   * been saved since `base`.
+   * Makes these blocks, which must be all that anyone can ask for, the only ones. Returns false, and changes nothing,
+   * if anything has been saved since `base`.
    */
-  replaceAll(base: Snapshot, shown: Digest | undefined, garbage: number): Promise<boolean>
+  replaceAll(base: Snapshot, replacement: Replacement): Promise<boolean>
 }
 
 /** What a store with a log is told of each new tree. */

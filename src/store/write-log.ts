@@ -6,7 +6,7 @@ export interface DocumentWrite {
   collection: string
   id: Uint8Array
   document: Uint8Array | undefined
-  /** The document that it replaces, or null for none, once somebody has looked. It is never stored. */
+  /** The document that it replaces, or null for none, once somebody has looked. A folder does not store it. */
   before?: Uint8Array | null
 }
 

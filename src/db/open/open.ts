@@ -12,6 +12,7 @@ import type { TrustOptions } from '../../store/hosted/options.js'
 import { MemoryStore } from '../../store/memory.js'
 import type { Store } from '../../store/store.js'
 import { Database } from '../database.js'
+import { BackgroundUpkeep } from '../upkeep/background.js'
 import type { BackUp } from '../upkeep/backup.js'
 import { parseRetention, type Retention } from '../upkeep/retention.js'
 
@@ -21,10 +22,15 @@ export interface OpenOptions extends TrustOptions, HttpOptions, WarningOptions {
   readOnly?: boolean
   /** With false, a database that is not there is an error. By default true, or false with `readOnly`. */
   create?: boolean
-  /** The memory for tree nodes and a folder's pages, in bytes. By default 128 MiB. */
+  /** The memory for tree nodes and the pages of packs, in bytes. By default 128 MiB. */
   cacheSize?: number
-  /** Lets a folder free the space of earlier roots that were shown but not committed. By default only `gc` does. */
+  /** Lets a folder or IndexedDB free the space of earlier roots that were shown but not committed. By default only `gc` does. */
   retain?: Retention
+  /**
+   * With `'relaxed'`, a browser acknowledges a write before it is on the disk, so a power cut may lose the latest writes.
+   * By default `'strict'`, which all other stores are whatever this says.
+   */
+  durability?: 'strict' | 'relaxed'
   /** Makes errors of warnings about a query, a key, an update or an option, and creates no collection by its name alone. */
   strict?: boolean
   /** Fetches now the code of every feature, which a page would fetch on first use, so that all of them work offline. */
@@ -43,7 +49,8 @@ export type Location = string | URL | BlockstoreOptions
 export interface StoreOptions {
   readOnly: boolean
   root: Digest | undefined
-  /** For a folder's pages. */
+  durability: 'strict' | 'relaxed'
+  /** For the pages of packs. */
   cacheBytes: number
   warn: (message: string) => void
 }
@@ -52,7 +59,7 @@ export interface StoreOptions {
 export type OpenStore = (location: string, options: StoreOptions) => Promise<{ store: Store; place: string }>
 
 const DEFAULT_CACHE_BYTES = 128 * 2 ** 20
-/** Of a folder's cache. The rest is for nodes. */
+/** Of the cache of a store with packs. The rest is for nodes. */
 const PAGES_SHARE = 0.3
 
 const URL_OPTIONS = [
@@ -81,6 +88,7 @@ export async function openWith(
     'root',
     'cacheSize',
     'retain',
+    'durability',
     'onWarning',
     'strict',
     'preload',
@@ -89,6 +97,9 @@ export async function openWith(
   ])
   const { blockstore, cacheSize = DEFAULT_CACHE_BYTES, readOnly = false, create = !readOnly } = options
   if (!(cacheSize >= 0)) throw invalidArgument('cacheSize must be a number of bytes')
+  const { durability = 'strict' } = options
+  if (durability !== 'strict' && durability !== 'relaxed')
+    throw invalidArgument(`${option('durability')} must be "strict" or "relaxed"`)
   const retain = parseRetention(options.retain)
   const warnings = new Warnings(options)
   const root = options.root === undefined ? undefined : parseRoot(options.root)
@@ -110,7 +121,7 @@ export async function openWith(
   const { store, place }: { store: Store; place?: string } = url
     ? await (await importing('URLs', import('../../store/hosted/store.js'))).openRemote(url, options)
     : isNamed
-      ? await openStore(name, { readOnly, root, cacheBytes: cacheSize * PAGES_SHARE, warn: warnings.warn })
+      ? await openStore(name, { readOnly, root, durability, cacheBytes: cacheSize * PAGES_SHARE, warn: warnings.warn })
       : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), place: undefined }
   const states = await StateReader.open(store, store.log ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
   if (!create && !states.last.snapshot.head) {
@@ -118,10 +129,7 @@ export async function openWith(
     throw new NotFoundError('NOT_FOUND', `there is no database ${place === undefined ? 'to open' : `at ${place}`}`)
   }
   const queue = new WriteQueue(states, readOnly)
-  if (store.log) {
-    const { BackgroundUpkeep } = await importing('folders', import('../upkeep/background.js'))
-    queue.upkeep = new BackgroundUpkeep(queue, store.log, retain)
-  }
+  if (store.log) queue.upkeep = new BackgroundUpkeep(queue, store.log, retain)
   return new Database(queue, warnings, place, backUp)
 }
 

@@ -1,16 +1,16 @@
 /**
- * What a folder needs done between writes: checkpoints of its log, joins of its packs, and reclaiming of its space. All
+ * What a store with a log needs done between writes: checkpoints of its log, joins of its packs, and reclaiming of its space. All
  * run in short slices on the writer's thread. None changes the contents, so a failure loses nothing and is not reported:
  * the chore is tried again later, and what made it fail will fail a write too.
  */
 import { isOutOfSpace, StoreError } from '../../base/errors.js'
+import { importing } from '../../base/on-demand.js'
 import { platform } from '../../base/platform.js'
 import { Task } from '../../base/task.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { Upkeep, WriteQueue } from '../../engine/write/queue.js'
 import { isWasteful, logFullness, THRESHOLDS } from '../../store/log/thresholds.js'
 import type { StoreLog } from '../../store/store.js'
-import { reclaim } from './reclaim.js'
 import type { Retention } from './retention.js'
 
 const WAY_OUT =
@@ -35,6 +35,15 @@ class Chore {
   start(): void {
     if (this.running || performance.now() < this.#notBefore) return
     this.running = this.#run().finally(() => (this.running = undefined))
+  }
+
+  /** Runs other work in place of a run, once the one under way has ended. */
+  async instead<T>(work: () => Promise<T>): Promise<T> {
+    while (this.running) await this.running
+    const result = work()
+    const end = (): void => (this.running = undefined)
+    this.running = result.then(end, end)
+    return result
   }
 
   async #run(): Promise<void> {
@@ -66,9 +75,17 @@ export class BackgroundUpkeep implements Upkeep {
       return !this.#isLogLong
     })
     this.#packs = new Chore(async () => {
-      const isDone = await (this.#isWasteful() ? reclaim(queue, log, retain) : log.joinPacks(Task.inBackground()))
+      const isDone = await (this.#isWasteful() ? this.#reclaim(queue) : log.joinPacks(Task.inBackground()))
       await states.refresh()
       return isDone
+    })
+  }
+
+  alone<T>(work: () => Promise<T>): Promise<T> {
+    return this.#packs.instead(async () => {
+      const result = await work()
+      await this.#states.refresh()
+      return result
     })
   }
 
@@ -80,7 +97,7 @@ export class BackgroundUpkeep implements Upkeep {
   }
 
   explain(error: unknown): unknown {
-    if (!isOutOfSpace(error) || !this.#states.last.snapshot.head) return error
+    if (!isOutOfSpace(error) || !this.#states.last.snapshot.head || this.#states.store.quota) return error
     return new StoreError('IO', `${error.message}. ${WAY_OUT}`, { cause: error.cause })
   }
 
@@ -96,7 +113,7 @@ export class BackgroundUpkeep implements Upkeep {
    */
   async finish(): Promise<void> {
     await this.#catchingUp
-    if (!this.#hasWritten) return
+    if (!this.#hasWritten) return this.#packs.running
     await this.#checkpoints.running
     await this.#states.checkpoint(true).catch(() => {})
     // A run that is under way may be a join, or may have begun before the last writes.
@@ -106,7 +123,7 @@ export class BackgroundUpkeep implements Upkeep {
   }
 
   get #isLogLong(): boolean {
-    return logFullness(this.#states.last.overlay.log) >= 1
+    return logFullness(this.#states.last.overlay.log, this.#log) >= 1
   }
 
   get #packCount(): number {
@@ -116,9 +133,14 @@ export class BackgroundUpkeep implements Upkeep {
   async #catchUp(): Promise<void> {
     const [states, log] = [this.#states, this.#log]
     if (!(await states.refresh()).snapshot.head) return
-    if (this.#isWasteful(1)) await reclaim({ states, runUpkeep: (work) => this.#inTurn(work) }, log, this.#retain)
+    if (this.#isWasteful(1)) await this.#reclaim({ states, runUpkeep: (work) => this.#inTurn(work) })
     await states.refresh()
     while (this.#packCount > 2 * THRESHOLDS.packs && (await log.joinPacks(Task.inBackground()))) await states.refresh()
+  }
+
+  async #reclaim(queue: Pick<WriteQueue, 'states' | 'runUpkeep'>): Promise<boolean> {
+    const { reclaim } = await importing('gc', import('./reclaim.js'))
+    return (await reclaim(queue, this.#log, { retain: this.#retain })) !== undefined
   }
 
   /** The queue is waiting for us, so only other handles' writes need holding back. */

@@ -1,4 +1,4 @@
-/** Audits a folder's table of documents against the tree that it is a shortcut for. */
+/** Audits a store's table of documents against the tree that it is a shortcut for. */
 import type { Task } from '../../base/task.js'
 import { digestOf, readOwnLink } from '../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
@@ -31,7 +31,8 @@ async function auditCollection(
     const { leaf, from, to } = scan
     for (let entry = from; entry < to; entry++) {
       const id = leaf.key(entry).subarray(documents.start.length)
-      const located = table.locate(spec.name, id)
+      const locating = table.locate(spec.name, id)
+      const located = locating instanceof Promise ? await locating : locating
       if (located === 'absent') return `lacks ${describeId(spec, id)}`
       if (located === 'unknown' || !isIdOf(spec.primaryKey, id, located)) continue
       if (digestOf(located) !== readOwnLink(leaf.bytes, leaf.keyEnd(entry)))
@@ -40,6 +41,6 @@ async function auditCollection(
     }
     if (task.step(to - from)) await task.pause()
   }
-  const extra = table.count(spec.name) - found
+  const extra = (await table.count(spec.name)) - found
   return extra > 0 ? `has ${extra} entries that are damaged or name no document` : undefined
 }

@@ -1,10 +1,12 @@
 /** Collects by copying: what is reachable goes into one batch, which then replaces everything else. */
-import { invalidArgument } from '../../base/errors.js'
-import type { TaskOptions } from '../../base/task.js'
+import { invalidArgument, StoreError, UsageError } from '../../base/errors.js'
+import type { Task, TaskOptions } from '../../base/task.js'
 import type { Draft } from '../../engine/draft/draft.js'
-import { addPin } from '../../replica/history/pins.js'
-import { keptBy } from './kept.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { addPin, readPins } from '../../replica/history/pins.js'
+import { keptBy, withinGrace } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
+import { reclaim } from './reclaim.js'
 
 /** Options of `gc`. By default it keeps every commit. */
 export interface GcOptions extends TaskOptions {
@@ -29,9 +31,28 @@ export interface GcSummary {
 
 const DAY = 24 * 60 * 60 * 1000
 
+/** Another tab that reclaims space at the same time makes an attempt fail. */
+const MAX_ATTEMPTS = 5
+
 type GcLimits = Required<Omit<GcOptions, keyof TaskOptions>>
 
-export function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions): GcLimits {
+export async function gc(queue: WriteQueue, options: GcOptions, task: Task): Promise<GcSummary> {
+  const limits = parseGcOptions(options)
+  const { store } = queue.states
+  queue.checkWritable()
+  if (!store.canSweep)
+    throw new UsageError('UNSUPPORTED', "a blockstore may hold others' blocks, so collecting it is for its owner")
+  const before = await store.size?.()
+  let blocks = 0
+  if ((await queue.states.latest()).snapshot.head) {
+    blocks = await (store.quota
+      ? store.quota.freeing(() => collectBesideWrites(queue, limits, task.inBackground()))
+      : queue.run((draft) => sweep(draft, limits), task))
+  }
+  return { blocks, before, after: await store.size?.() }
+}
+
+function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions): GcLimits {
   if (keepCommits !== undefined && !(Number.isInteger(keepCommits) && keepCommits >= 1))
     throw invalidArgument('{ keepCommits } must be a whole number, 1 or more')
   if (!(attachmentGrace >= 0)) throw invalidArgument('attachmentGrace must be a number of milliseconds')
@@ -39,7 +60,7 @@ export function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions
 }
 
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */
-export async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
+async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
   const { contents, task } = draft
   const kept = await keptBy(draft.nodes.source, draft, limits)
   const live = new LiveBlocks(draft.blocks, task)
@@ -54,4 +75,24 @@ export async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
   for (const pin of kept.pins) addPin(draft, pin)
   draft.saveOptions = { sweep: true }
   return live.meter.blocks + kept.pins.length
+}
+
+/** For a browser, where a write that waits is a person who waits. It is reclaiming that keeps less. */
+async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Task): Promise<number> {
+  const { states } = queue
+  await states.keepingShown
+  await states.checkpoint(false)
+  const dropOldPins = async (draft: Draft): Promise<void> => {
+    const all = await readPins(draft.nodes.source, draft.pins)
+    const fresh = withinGrace(all, limits.attachmentGrace)
+    if (fresh.length === all.length) return
+    draft.pins = undefined
+    for (const pin of fresh) addPin(draft, pin)
+  }
+  await queue.run(dropOldPins, task, { leavesPending: true })
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const blocks = await queue.upkeep!.alone(() => reclaim(queue, states.store.log!, { gc: limits, task }))
+    if (blocks !== undefined) return blocks
+  }
+  throw new StoreError('BUSY', 'other tabs kept changing the database, so gc did not finish; try again')
 }

@@ -40,8 +40,12 @@ export async function keptBy(source: BlockSource, head: Omit<Head, 'root'>, opti
   const roots = await heldRoots(source, await unpruned(graph, commits, keepCommits))
   // Each pin links to its attachment and to the pin before.
   if (attachmentGrace === undefined) return { commits, roots, links: head.pins ? [toCid(head.pins)] : [], pins: [] }
-  const pins = (await readPins(source, head.pins)).filter(({ time }) => Date.now() - time < attachmentGrace)
+  const pins = withinGrace(await readPins(source, head.pins), attachmentGrace)
   return { commits, roots, links: pins.map(({ link }) => link), pins }
+}
+
+export function withinGrace(pins: Pin[], grace: number): Pin[] {
+  return pins.filter(({ time }) => Date.now() - time < grace)
 }
 
 /** A copy whose last merge is this many commits before those that are kept has stopped exchanging. */

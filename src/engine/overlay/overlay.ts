@@ -21,7 +21,7 @@ import { READ_AHEAD } from '../../query/ahead/scout.js'
 import { type Gains, SummaryChanges } from '../../query/summary/changes.js'
 import type { WithGains } from '../../query/summary/source.js'
 import type { Summary } from '../../query/summary/summary.js'
-import type { DocumentTable } from '../../store/document-table.js'
+import type { DocumentTable, Located } from '../../store/document-table.js'
 import { type DocumentWrite, WriteLog } from '../../store/write-log.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { hasBareNulls } from './bare-nulls.js'
@@ -100,10 +100,17 @@ export class Overlay {
     if (write) return write.document
     if (this.below) return this.below.document(spec, id)
     const located = this.#table?.locate(spec.name, id) ?? 'unknown'
-    if (located === 'absent') return undefined
-    return located !== 'unknown' && isIdOf(spec.primaryKey, id, located)
-      ? located
-      : findDocument(this.contents.tree, spec, id)
+    return located instanceof Promise
+      ? located.then((found) => this.#inTree(spec, id, found))
+      : this.#inTree(spec, id, located)
+  }
+
+  /** Starts to fetch a document that will soon be read, if the table has to wait for it. */
+  expect(spec: CollectionSpec, id: Uint8Array): void {
+    if (this.below) return this.below.expect(spec, id)
+    const located = this.#table?.locate(spec.name, id)
+    // The read will meet a failure again, and report it.
+    if (located instanceof Promise) located.catch(() => {})
   }
 
   /** What the writes do to an ordering. A `length` short of all of them lets a caller do the work in parts. */
@@ -150,6 +157,13 @@ export class Overlay {
     }
   }
 
+  #inTree(spec: CollectionSpec, id: Uint8Array, located: Located): Awaitable<Uint8Array | undefined> {
+    if (located === 'absent') return undefined
+    return located !== 'unknown' && isIdOf(spec.primaryKey, id, located)
+      ? located
+      : findDocument(this.contents.tree, spec, id)
+  }
+
   /** The write at this place in the log, with its `before`, unless it is to another collection. */
   #writeTo(spec: CollectionSpec, at: number): DocumentWrite | undefined {
     const write = this.log.writes[at]
@@ -188,6 +202,10 @@ class OverlaidView extends CollectionView implements WithGains {
 
   override document(id: Uint8Array): Awaitable<Uint8Array | undefined> {
     return this.#overlay.document(this.spec, id)
+  }
+
+  override expect(id: Uint8Array): void {
+    this.#overlay.expect(this.spec, id)
   }
 
   /** Its documents were made here, or checked as they were loaded. */

@@ -1,6 +1,6 @@
 /**
- * Gives a folder's latest state a root, by applying its log to its tree. The result is saved as a checkpoint, so that
- * the work is done once and the root can be asked for again. Where the folder cannot be written, or another writer is
+ * Gives a store's latest state a tree, by applying its log to the head's. The result is saved as a checkpoint, so that
+ * the work is done once and the root can be asked for again. Where the store cannot be written, or another writer is
  * holding it, the result stays in memory.
  */
 import { type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
@@ -15,7 +15,7 @@ import { Tree } from '../../tree/tree.js'
 import { type Applied, applyOverlay } from '../overlay/apply-overlay.js'
 import { Overlay } from '../overlay/overlay.js'
 import type { BlockOutput } from '../overlay/write-collection.js'
-import { rooted, type RootedState, type State } from './state.js'
+import { rooted, type RootedState, rootOf, type State } from './state.js'
 
 /** What a checkpoint needs of the reader that owns it. */
 interface States {
@@ -35,6 +35,8 @@ interface Request {
 const KEPT_UNSAVED = 16
 
 export class Checkpoints {
+  /** Present while roots that have been shown are still being saved. It never rejects. */
+  keeping: Promise<void> | undefined
   readonly #log: StoreLog
   readonly #states: States
   /** The last result that was not saved, and whether a save of it has failed. */
@@ -42,41 +44,95 @@ export class Checkpoints {
   /** Shown roots that are only in memory, oldest first. */
   #unsaved: RootedState[] = []
   #underWay: Promise<unknown> | undefined
+  #lastShown: { of: State; kept: Promise<RootedState> } | undefined
 
   constructor(log: StoreLog, states: States) {
     this.#log = log
     this.#states = states
   }
 
+  /** Only for a log that is immediate. */
   now(isShown: boolean): RootedState {
     return finishSteps(this.#steps({ isShown })) as RootedState
   }
 
   /** Lets the event loop run as it goes. Callers take turns, so that they share one checkpoint's work. */
-  async soon(isShown: boolean): Promise<RootedState> {
-    while (this.#underWay) await this.#underWay
-    const result = finishSteps(this.#steps({ isShown, task: Task.inBackground() }))
-    const end = (): void => (this.#underWay = undefined)
-    if (result instanceof Promise) this.#underWay = result.then(end, end)
-    return result
+  soon(isShown: boolean): Promise<RootedState> {
+    return this.#inTurn(this.#steps({ isShown, task: Task.inBackground() }))
+  }
+
+  /** Keeps the root of a state that a caller has been shown already, because its log named it. */
+  keepShown(state: State): Promise<RootedState> {
+    if (this.#lastShown?.of === state) return this.#lastShown.kept
+    const release = hold(state.snapshot)
+    const kept = this.#inTurn(this.#keepShown(state, { isShown: true, task: Task.inBackground() })).finally(release)
+    this.#lastShown = { of: state, kept }
+    const all = (this.keeping = Promise.allSettled([this.keeping, kept]).then(() => {
+      if (this.keeping === all) this.keeping = undefined
+    }))
+    return kept
   }
 
   /** The state of a root that was shown without being saved, unless its blocks may have been dropped since. */
-  unsaved(root: Digest): RootedState | undefined {
+  unsaved(root: Digest, latest: Snapshot): RootedState | undefined {
     if (this.#unsaved.length === 0) return undefined
-    const { sweepStamp } = this.#log.snapshot().log
+    const { sweepStamp } = (this.#log.immediate?.snapshot() ?? latest).log!
     this.#unsaved = this.#unsaved.filter(({ snapshot }) => snapshot.log?.sweepStamp === sweepStamp)
     return this.#unsaved.find(({ head }) => head.root === root)
   }
 
   /** Resolves when none is under way. */
   async finish(): Promise<void> {
+    while (this.#underWay ?? this.keeping) await (this.#underWay ?? this.keeping)
+  }
+
+  async #inTurn(steps: Steps<RootedState>): Promise<RootedState> {
     while (this.#underWay) await this.#underWay
+    const result = finishSteps(steps)
+    const end = (): void => (this.#underWay = undefined)
+    if (result instanceof Promise) this.#underWay = result.then(end, end)
+    return result
+  }
+
+  /** By a checkpoint while the state is the latest, and otherwise beside the head. */
+  *#keepShown(shown: State, request: Request): Steps<RootedState> {
+    try {
+      for (;;) {
+        const state = yield* awaited(this.#states.moveTo(yield* awaited(this.#log.snapshot())))
+        if (rootOf(state) !== rootOf(shown)) break
+        if (state.overlay.isEmpty && state.snapshot.log!.isShown) return rooted(state)
+        const saved = yield* this.#save(state, request)
+        if (saved) return saved
+      }
+      const batch = this.#log.beginUpkeep()
+      try {
+        const blocks = { get: batch.get.bind(batch), put: batch.put.bind(batch), drain: batch.drain.bind(batch) }
+        const { contents } = yield* this.#apply(shown, blocks, request.task)
+        if (yield* awaited(batch.saveShownRoot!(shown.snapshot, rootOf(shown))))
+          return this.#over(yield* awaited(this.#log.snapshot()), shown, contents, shown.snapshot)
+      } finally {
+        void batch.discard()
+      }
+    } catch (error) {
+      if (!(error instanceof StoreError)) throw error
+    }
+    return this.#keepInMemory(yield* this.#applyInMemory(shown, request))
+  }
+
+  #keepInMemory(state: RootedState): RootedState {
+    if (this.#unsaved.at(-1) !== state) this.#unsaved = [...this.#unsaved.slice(1 - KEPT_UNSAVED), state]
+    return state
+  }
+
+  /** `state` with the tree of `contents`, whose blocks are in `source`. */
+  #over(source: BlockSource, state: State, contents: Contents, snapshot: Snapshot): RootedState {
+    const tree = new Tree(this.#states.nodesOver(source), contents.tree.root)
+    return withContents({ ...state, snapshot }, contents.withTree(tree))
   }
 
   *#steps(request: Request): Steps<RootedState> {
     for (;;) {
-      const snapshot = this.#log.snapshot()
+      const snapshot = yield* awaited(this.#log.snapshot())
       const state = yield* awaited(this.#states.moveTo(snapshot))
       if (state.overlay.isEmpty && (!request.isShown || snapshot.log.isShown)) {
         if (!request.isShown || (yield* this.#confirm(snapshot, request))) return rooted(state)
@@ -99,9 +155,7 @@ export class Checkpoints {
         }
         const applied = known?.state ?? (yield* this.#applyInMemory(state, request))
         this.#inMemory = { of: state, state: applied, cannotSave }
-        if (request.isShown && !state.overlay.isEmpty && this.#unsaved.at(-1) !== applied)
-          this.#unsaved = [...this.#unsaved.slice(1 - KEPT_UNSAVED), applied]
-        return applied
+        return request.isShown && !state.overlay.isEmpty ? this.#keepInMemory(applied) : applied
       } finally {
         release()
       }
@@ -128,13 +182,10 @@ export class Checkpoints {
       const isSaved = yield* awaited(batch.saveCheckpoint(state.snapshot, digest, { isShown, replacedBytes }))
       if (!isSaved) return undefined
       this.#inMemory = undefined
-      const snapshot = this.#log.snapshot()
+      const snapshot = yield* awaited(this.#log.snapshot())
       // Since the save, other processes may have written and then collected this very tree.
-      if (snapshot.head?.root !== digest && !snapshot.get(digest)) return undefined
-      return withContents(
-        { ...state, snapshot },
-        contents.withTree(new Tree(this.#states.nodesOver(snapshot), contents.tree.root)),
-      )
+      if (snapshot.head?.root !== digest && !(yield* awaited(snapshot.get(digest)))) return undefined
+      return this.#over(snapshot, state, contents, snapshot)
     } finally {
       void batch.discard()
     }

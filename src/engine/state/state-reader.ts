@@ -24,7 +24,7 @@ import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { Overlay } from '../overlay/overlay.js'
 import { Checkpoints } from './checkpoint.js'
-import { emptyRoot, rooted, type RootedState, type State } from './state.js'
+import { emptyRoot, rooted, type RootedState, rootOf, type State } from './state.js'
 
 export class StateReader {
   readonly store: Store
@@ -74,12 +74,16 @@ export class StateReader {
 
   /** The latest root where that can be had at once, and otherwise the last seen. It counts as shown. */
   get root(): Digest {
-    const { log } = this.store
+    const { last } = this
+    const immediate = this.store.log?.immediate
     if (this.isClosed)
-      return !log || this.last.overlay.isEmpty
-        ? this.last.head.root
-        : (this.#rootAfterClosing ??= this.#rootOf(log.reopen()))
-    if (this.#checkpoints) return this.shownNow().head.root
+      return immediate && !last.overlay.isEmpty
+        ? (this.#rootAfterClosing ??= this.#rootOf(immediate.reopen()))
+        : rootOf(last)
+    if (this.#checkpoints) {
+      const shown = this.shownNow()
+      return shown instanceof Promise ? rootOf(last) : shown.head.root
+    }
     return ((this.isLocal ? (this.store.snapshot() as Snapshot).head : undefined) ?? this.last.head).root
   }
 
@@ -102,10 +106,15 @@ export class StateReader {
     return this.#checkpoints?.soon(true) ?? rooted(state)
   }
 
-  /** Like `shown`, without waiting: where the store's snapshots are not immediate, it gives the last seen. */
-  shownNow(): RootedState {
+  /** Like `shown`, for the state at this moment: where the store's snapshots are not immediate, the last seen. */
+  shownNow(): Awaitable<RootedState> {
+    const { last } = this
     this.hasShownRoot = true
-    if (!this.#checkpoints) return rooted(this.last)
+    if (!this.#checkpoints) return rooted(last)
+    if (!this.store.log?.immediate) {
+      const isKept = !last.snapshot.head || (last.overlay.isEmpty && last.snapshot.log!.isShown)
+      return isKept ? rooted(last) : this.#checkpoints.keepShown(last)
+    }
     if (!this.#justShown) queueMicrotask(() => (this.#justShown = undefined))
     return (this.#justShown = this.#checkpoints.now(true))
   }
@@ -116,7 +125,12 @@ export class StateReader {
    */
   justShown(root: Digest): RootedState | undefined {
     if (this.isClosed) return undefined
-    return this.#justShown?.head.root === root ? this.#justShown : this.#checkpoints?.unsaved(root)
+    return this.#justShown?.head.root === root ? this.#justShown : this.#checkpoints?.unsaved(root, this.last.snapshot)
+  }
+
+  /** Present while roots that callers have been shown are still being saved. It never rejects. */
+  get keepingShown(): Promise<void> | undefined {
+    return this.#checkpoints?.keeping
   }
 
   /** Empties a folder's log, even while the database is closing. */
@@ -169,7 +183,7 @@ export class StateReader {
 
   #start(): Awaitable<this> {
     const snapshot = this.store.snapshot()
-    this.isLocal = !(snapshot instanceof Promise)
+    this.isLocal = this.store.log ? this.store.log.immediate !== undefined : !(snapshot instanceof Promise)
     return andThen(
       andThen(snapshot, (first) => this.#load(first)),
       (state) => ((this.last = state), this),
@@ -204,7 +218,7 @@ export class StateReader {
   #rootOf(store: Store): Digest {
     try {
       // The folder has been removed, and would pass for an empty database.
-      if (!store.log?.snapshot().head) throw closedError()
+      if (!store.log?.immediate?.snapshot().head) throw closedError()
       return (new StateReader(store, this.#cache).#start() as StateReader).root
     } finally {
       void store.close()

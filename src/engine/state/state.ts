@@ -1,4 +1,5 @@
 import { encode } from '../../codec/cbor/encode.js'
+import type { Digest } from '../../codec/digest.js'
 import { type Contents, HEADER } from '../../index/contents.js'
 import { HEADER_KEY } from '../../index/keyspace.js'
 import type { BlockSource, Head, Snapshot } from '../../store/store.js'
@@ -24,6 +25,11 @@ export interface RootedState extends State {
 /** For a state that is known to have no log. */
 export function rooted(state: State): RootedState {
   return { ...state, contents: state.overlay.contents }
+}
+
+/** For a state that has no log, or one that names its root. */
+export function rootOf({ snapshot, head }: State): Digest {
+  return snapshot.log?.root ?? head.root
 }
 
 /** The blocks under a state, which for an empty database or a log applied in memory are more than the snapshot's. */

@@ -15,7 +15,7 @@ import { Draft } from '../draft/draft.js'
 import type { StateReader } from '../state/state-reader.js'
 import { applyWrite } from './apply.js'
 import { DraftSaver } from './save.js'
-import type { Outcomes, Procedure, Write, Writer } from './write.js'
+import { onlyRemoves, type Outcomes, type Procedure, type Write, type Writer } from './write.js'
 
 const MAX_ATTEMPTS = 100
 /** A folder's writes wait for nothing, so a loop of them lets the event loop turn this often. */
@@ -35,6 +35,8 @@ export interface Upkeep {
   afterWrite(): void
   /** The error to report for a write that failed with this one. */
   explain(error: unknown): unknown
+  /** Runs work that replaces the store's packs, while no other such work does. */
+  alone<T>(work: () => Promise<T>): Promise<T>
   /** Called once, when the last write has ended. */
   finish(): Promise<void>
 }
@@ -129,7 +131,7 @@ export class WriteQueue implements Writer {
     // Short writes that are asked for in the same tick are saved together.
     await Promise.resolve()
     while (this.#waiting.length > 0) {
-      if (this.upkeep && performance.now() - this.#turnedAt > MAX_BUSY_MS) {
+      if (this.states.store.log?.immediate && performance.now() - this.#turnedAt > MAX_BUSY_MS) {
         await platform.nextTurn()
         this.#turnedAt = performance.now()
       }
@@ -139,7 +141,10 @@ export class WriteQueue implements Writer {
       if (group.length === 0) break
       group[0].onStart?.()
       try {
-        for (const answer of await this.#applyAndSave(group)) answer()
+        const { quota } = this.states.store
+        const save = (): Promise<(() => void)[]> => this.#applyAndSave(group)
+        const isFreeing = quota && group.every(({ write }) => onlyRemoves(write))
+        for (const answer of await (isFreeing ? quota.freeing(save) : save())) answer()
       } catch (error) {
         for (const queued of group) queued.reject(this.upkeep?.explain(error) ?? error)
       }
@@ -155,6 +160,7 @@ export class WriteQueue implements Writer {
     const staged = first.kind === 'procedure' ? first.staged : undefined
     const overdue = this.upkeep?.beforeWrite()
     if (overdue) await (task?.race(overdue) ?? overdue)
+    if (this.states.keepingShown) await this.states.keepingShown
     let endTurn: (() => Awaitable<void>) | undefined
     try {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {

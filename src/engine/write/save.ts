@@ -1,13 +1,16 @@
 /** Hands a finished draft to the store: as a record in its log where that will do, and otherwise as a new tree. */
+import type { Awaitable } from '../../base/awaitable.js'
 import type { Task } from '../../base/task.js'
+import type { Digest } from '../../codec/digest.js'
 import { sameHead } from '../../store/head.js'
 import { logFullness } from '../../store/log/thresholds.js'
-import type { Batch, Head } from '../../store/store.js'
+import type { Batch, Head, StoreLog } from '../../store/store.js'
 import type { WriteLog } from '../../store/write-log.js'
 import type { Draft } from '../draft/draft.js'
 import { applyPending } from '../draft/edit-documents.js'
-import type { State } from '../state/state.js'
+import { LoggedRoots } from '../state/logged-roots.js'
 import type { StateReader } from '../state/state-reader.js'
+import type { State } from '../state/state.js'
 
 /** After this many writes in a row whose roots were asked for, the next root is made along with its write. */
 const SHOWN_IN_A_ROW = 2
@@ -16,6 +19,7 @@ const MAX_LOGGED_ELEMENTS = 16_384
 
 export class DraftSaver {
   readonly #states: StateReader
+  readonly #roots = new LoggedRoots()
   #shownInARow = 0
 
   constructor(states: StateReader) {
@@ -33,8 +37,11 @@ export class DraftSaver {
     const isShown = states.hasShownRoot && this.#shownInARow + 1 >= SHOWN_IN_A_ROW
     task?.throwIfAborted()
     const isLight = draft.pendingElements <= MAX_LOGGED_ELEMENTS
-    if (hasOnlyPending && isLight && !isShown && log && hasRoom(base.overlay.log, overlay.log)) {
-      if (!(await log.append(base.snapshot, overlay.log.writes, { signal: task?.signal }))) return 'overtaken'
+    if (hasOnlyPending && isLight && !isShown && log && hasRoom(log, base.overlay.log, overlay.log)) {
+      const { writes } = overlay.log
+      const append = (root?: Digest): Awaitable<boolean> =>
+        log.append(base.snapshot, writes, { signal: task?.signal }, root)
+      if (!(await (log.immediate ? append() : this.#roots.append(base, writes, append)))) return 'overtaken'
     } else {
       await applyPending(draft)
       // Pending writes that cancel out leave the head as it was, but their documents can be linked to.
@@ -63,6 +70,6 @@ function headOf({ root, commit, pins }: Draft): Head {
   return { root, commit, pins }
 }
 
-function hasRoom(log: WriteLog, added: WriteLog): boolean {
-  return logFullness(added) <= 1 && logFullness(log) + logFullness(added) <= 2
+function hasRoom(store: StoreLog, log: WriteLog, added: WriteLog): boolean {
+  return logFullness(added, store) <= 1 && logFullness(log, store) + logFullness(added, store) <= 2
 }

@@ -74,3 +74,8 @@ export interface Writer {
   /** Throws if writing is not allowed, so that a call can fail before it reads its input. */
   checkWritable(): void
 }
+
+export function onlyRemoves(write: Write): boolean {
+  if (write.kind === 'rewriteMatches') return !write.rewrite
+  return ['delete', 'dropCollection', 'dropIndex', 'dropSummary'].includes(write.kind)
+}

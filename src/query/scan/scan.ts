@@ -56,6 +56,7 @@ export class IndexScan implements Rows {
   #limit: number
   #batchBytes = 0
   #scan: LeafScan | undefined
+  #expected: LeafScan['leaf'] | undefined
   readonly close: () => void
 
   constructor(context: QueryContext, plan: IndexPlan, window: Window) {
@@ -126,11 +127,23 @@ export class IndexScan implements Rows {
         ? view.document(id)
         : (scan.document ?? loadDocument(view.tree, view.spec, id, readOwnLink(leaf.bytes, value)))
       if (loaded instanceof Promise) {
+        if (index && !this.#scout && !onTuple) this.#expectRest(scan, index)
         return loaded.then((document) => (this.#judge(rows, id, document, position), this.#readEntries(scan, rows)))
       }
       this.#judge(rows, id, loaded, position)
     }
     return rows
+  }
+
+  /** Where one document had to be waited for, the next ones will too, and may as well come together. */
+  #expectRest({ leaf, from, to }: LeafScan, index: Index): void {
+    const { view } = this.#context
+    if (!view.expect || this.#expected === leaf) return
+    this.#expected = leaf
+    for (let i = 0; i < Math.min(to - from, this.skip + this.#limit - 1); i++) {
+      const tuple = leaf.keyStart(this.#plan.reverse ? to - 1 - i : from + i) + index.range.start.length
+      view.expect(payloadOf(leaf.bytes, index.locateId(leaf.bytes, tuple)))
+    }
   }
 
   #judge(rows: Row[], id: Uint8Array, document: Uint8Array | undefined, position: Uint8Array): void {

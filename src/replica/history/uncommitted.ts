@@ -14,8 +14,7 @@ import { toUtf8 } from '../../base/text.js'
 import { cidText, type Digest, digestOf } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
 import { type ShownRoot, shownRoots } from '../../store/log/shown-roots.js'
-import type { StoreLog } from '../../store/store.js'
-import type { Head, Snapshot, Store } from '../../store/store.js'
+import type { Head, LoggedSnapshot, Snapshot, Store } from '../../store/store.js'
 import { CommitGraph, type Ranked, type Split } from './graph.js'
 import { makeCommit, type StoredCommit } from './history.js'
 
@@ -150,15 +149,15 @@ export class Sender {
 
   /** Finds where two folders parted, if one is a copy of the other and they tell more than their commits. */
   async findParting(graph: CommitGraph, tips: Record<'ours' | 'theirs', Digest[]>, stores: Stores): Promise<void> {
-    const [ours, theirs] = [stores.ours.log, stores.theirs.log]
+    const [ours, theirs] = [await stores.ours.log?.snapshot(), await stores.theirs.log?.snapshot()]
     const us = new Sender(stores.place)
     if (!ours || !theirs || us.#origin === this.#origin) return
     // The merge chains a stand-in to the one before, and finds its base there.
     if (!this.isCommitted && (await this.#gaveAny(graph, tips.ours))) return
-    const short = tips.ours[0] && (await graph.splitAtLastMerge(tips.ours[0], tips.theirs[0], ours.snapshot()))
+    const short = tips.ours[0] && (await graph.splitAtLastMerge(tips.ours[0], tips.theirs[0], ours))
     const { bases } = short || (await graph.split(tips.ours, tips.theirs, { ours: 0, theirs: 0 }))
     if (bases.length > 0) {
-      const copied = bases.length === 1 ? whereCopied(ours, theirs) : undefined
+      const copied = bases.length === 1 ? await whereCopied(ours, theirs) : undefined
       const [base] = bases
       if (!copied || (copied.commit !== base.digest && copied.root !== base.root)) return
       this.sharedRoot = copied.root === base.root ? undefined : copied.root
@@ -169,10 +168,10 @@ export class Sender {
     // Changes that came in stand-ins may be on both sides, and would count twice from the place of the copy.
     const taken = there.find((commit) => us.gave(commit))
     if (taken) {
-      if (!here.some(isMadeForSender) && chainOf(ours).some(({ root }) => root === taken.root))
+      if (!here.some(isMadeForSender) && (await chainOf(ours)).some(({ root }) => root === taken.root))
         this.sharedRoot = taken.root
     } else if (!(here.some(isMadeForSender) && there.some(isMadeForSender))) {
-      const copied = whereCopied(ours, theirs)
+      const copied = await whereCopied(ours, theirs)
       if (!copied?.mayShareMore) this.sharedRoot = copied?.root
     }
     this.#isPartingKnown = this.sharedRoot !== undefined
@@ -185,20 +184,24 @@ export class Sender {
 }
 
 /** The latest shown root that was copied from one to the other, and whether writes that followed it may have been too. */
-function whereCopied(ours: StoreLog, theirs: StoreLog): (ShownRoot & { mayShareMore: boolean }) | undefined {
-  const [here, there] = [chainOf(ours), chainOf(theirs)]
+async function whereCopied(
+  ours: LoggedSnapshot,
+  theirs: LoggedSnapshot,
+): Promise<(ShownRoot & { mayShareMore: boolean }) | undefined> {
+  const [here, there] = [await chainOf(ours), await chainOf(theirs)]
   const theirPlaces = new Map(there.map(({ nonce }, place) => [nonce, place]))
   const place = here.findIndex(({ nonce, root }) => there[theirPlaces.get(nonce) ?? -1]?.root === root)
   if (place < 0) return undefined
-  const hasInherited = (store: StoreLog, next: ShownRoot | undefined): boolean =>
-    next?.hasInheritedWrites ?? store.snapshot().log.hasInheritedWrites
+  const hasInherited = ({ log }: LoggedSnapshot, next: ShownRoot | undefined): boolean =>
+    next?.hasInheritedWrites ?? log.hasInheritedWrites
   const theirNext = there[theirPlaces.get(here[place].nonce)! - 1]
   return { ...here[place], mayShareMore: hasInherited(ours, here[place - 1]) || hasInherited(theirs, theirNext) }
 }
 
-function chainOf(store: StoreLog): ShownRoot[] {
-  const snapshot = store.snapshot()
-  return [...shownRoots(snapshot, snapshot.log.shown)]
+async function chainOf(snapshot: LoggedSnapshot): Promise<ShownRoot[]> {
+  const chain: ShownRoot[] = []
+  for await (const shown of shownRoots(snapshot, snapshot.log.shown)) chain.push(shown)
+  return chain
 }
 
 /** A read-only database keeps no record of what it gives away, and a counter is the worst off for that. */

@@ -43,24 +43,33 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
   checkOptions('watch', options, ['signal', 'interval'])
   const { signal, interval = states.isLocal ? 100 : 1000 } = options
   if (!(interval > 0)) throw invalidArgument('interval must be a number of milliseconds')
+  let isStopped = false
   // Each state is held until the watch has moved past it, so that its changes can be read whatever is swept.
   const releases = new Map<RootedState, () => void>()
-  const held = (state: RootedState): RootedState => (releases.set(state, hold(sourceOf(state))), state)
+  const held = (state: RootedState): RootedState => {
+    if (!isStopped && !releases.has(state)) releases.set(state, hold(sourceOf(state)))
+    return state
+  }
   const letGo = (state: RootedState | undefined): void => {
     releases.get(state!)?.()
     releases.delete(state!)
   }
+  const shownNow = (): Promise<RootedState> => {
+    const state = Promise.resolve(andThen(states.shownNow(), held))
+    state.catch(() => {})
+    return state
+  }
   const start = Promise.resolve(
-    andThen(states.latest(), (state) => held(states.store.log ? states.shownNow() : rooted(state))),
+    andThen(states.latest(), (state) => (states.store.log ? shownNow() : held(rooted(state)))),
   )
   start.catch(() => {})
-  const backlog: RootedState[] = []
+  const backlog: Promise<RootedState>[] = []
   let wake = (): void => {}
   const listener = (): void => {
     if (states.isClosed) return stop()
     try {
-      if (backlog.length > MAX_BACKLOG) letGo(backlog.pop())
-      backlog.push(held(states.shownNow()))
+      if (backlog.length > MAX_BACKLOG) backlog.pop()!.then(letGo, () => {})
+      backlog.push(shownNow())
     } catch {
       // The write has succeeded. The watch meets this failure again when it looks for itself.
     }
@@ -91,7 +100,6 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
     for (const state of releases.keys()) letGo(state)
     wake()
   }
-  let isStopped = false
   if (signal?.aborted) stop()
   else signal?.addEventListener('abort', stop)
 
@@ -100,7 +108,7 @@ export function watch(states: StateReader, options: WatchOptions): AsyncGenerato
       for (let seen = await start; !isStopped && !states.isClosed;) {
         const isPolled = backlog.length === 0
         if (isPolled) hasWord = false
-        const state = backlog.shift() ?? held(await states.shown())
+        const state = await (backlog.shift() ?? states.shown().then(held))
         if (state.head.root !== seen.head.root && state.snapshot.version >= seen.snapshot.version) {
           const [from, to] = [seen.contents, state.contents]
           const changes = { [Symbol.asyncIterator]: () => changesOf(from, to) }

@@ -30,7 +30,7 @@ export async function prepareCopy(
     if (queue.isIdle) {
       const asItIs = await prepareOutgoing(queue, false)
       if (asItIs.recorded) return asItIs
-      await log.expectFree(task.signal)
+      await log.immediate?.expectFree(task.signal)
     }
     return await task.race(prepareOutgoing(queue))
   } catch (error) {

@@ -2,20 +2,11 @@
  * A connection to one IndexedDB database, which outlasts the browser's own. A browser may close that at any moment:
  * it suspends a page, loses its storage process, or clears the site's data. The next transaction then connects again.
  *
- * The name may by then belong to no database, or to a new one whose versions count from the start. So a database
- * holds a random identity, and a connection that finds it gone fails from then on.
+ * A transaction makes all its requests at once and commits without waiting for their results. So no script runs while
+ * one is open, and a tab that freezes cannot keep others out.
  */
-import { closedError, DataError, ioError, NotFoundError, UsageError } from '../../base/errors.js'
-
-/** Recorded as the version of the IndexedDB database. */
-const FORMAT = 1
-
-// The object stores. Blocks are keyed by digest, and the head by the name of its store.
-export const HEAD = 'prollydb-head'
-export const BLOCKS = 'blocks'
-export const SWEPT = 'swept'
-/** The key of the identity, beside the head. The first writable open adds it. */
-const IDENTITY = 'identity'
+import { closedError, ioError, NotFoundError, StoreError, UsageError } from '../../base/errors.js'
+import { type Durability, openDatabase } from './database.js'
 
 /**
  * A closed connection refuses new transactions with the first, and aborts those under way with the second. Browsers
@@ -24,58 +15,76 @@ const IDENTITY = 'identity'
 const LOST_CONNECTION = ['InvalidStateError', 'AbortError', 'UnknownError']
 const MAX_ATTEMPTS = 3
 
+const QUOTA_FULL =
+  "the browser's storage quota for this site is full, and nothing was written. To make room, call delete, deleteMany " +
+  'or dropCollection outside a transaction, and then gc; if one of those fails so, delete less at a time'
+
+/** Reading, or writing with that durability. */
+export type Mode = 'read' | Durability
+
+/** Makes the requests of a transaction, given its object stores in order, and returns those whose results are wanted. */
+export type Requests = (...stores: IDBObjectStore[]) => IDBRequest[] | void
+
 export class Connection {
   readonly name: string
-  readonly #readOnly: boolean
+  readonly #mayCreate: boolean
+  readonly #isSameDatabase: (db: IDBDatabase) => Promise<boolean>
   #current: Promise<IDBDatabase> | undefined
   #hasConnected = false
-  #identity: string | undefined
   #isDeleted = false
   #isClosed = false
 
-  /** The first transaction connects, and creates the database unless `readOnly`. */
-  constructor(name: string, readOnly: boolean) {
+  /**
+   * The first transaction connects. The name may later come to stand for another database, so each new connection is
+   * used only if `isSameDatabase` says so.
+   */
+  constructor(name: string, mayCreate: boolean, isSameDatabase: (db: IDBDatabase) => Promise<boolean>) {
     if (typeof indexedDB === 'undefined') throw new UsageError('UNSUPPORTED', 'this environment has no IndexedDB')
     this.name = name
-    this.#readOnly = readOnly
+    this.#mayCreate = mayCreate
+    this.#isSameDatabase = isSameDatabase
+  }
+
+  get isOpen(): boolean {
+    return this.#current !== undefined
   }
 
   /**
-   * Resolves once the transaction is durable. `work` may await its requests only, or it would end early. It runs again
-   * if the connection is lost, even though what it wrote may have been stored, so it must check for that.
+   * Resolves with the results once the transaction is complete. It is made again if the connection is lost, even though
+   * what it wrote may have been stored.
    */
-  async transact<T>(mode: IDBTransactionMode, work: (transaction: IDBTransaction) => Promise<T>): Promise<T> {
+  async transact<Results extends unknown[]>(stores: string[], mode: Mode, requests: Requests): Promise<Results> {
     for (let attempt = 1; ; attempt++) {
       if (this.#isClosed) throw closedError()
-      if (this.#isDeleted) throw this.markDeleted()
+      if (this.#isDeleted) throw this.#markDeleted()
       const connecting = (this.#current ??= this.#connect())
       let db: IDBDatabase | undefined
       try {
-        return await runTransaction((db = await connecting), mode, work)
+        return await transact<Results>((db = await connecting), stores, mode, requests)
       } catch (error) {
-        const isLost = isLostConnection(error)
+        const isLost = error instanceof DOMException && LOST_CONNECTION.includes(error.name)
         if (isLost || !db) this.#drop(connecting)
         if (isLost && attempt < MAX_ATTEMPTS) continue
-        const action = !db ? 'open' : mode === 'readonly' ? 'read' : 'write'
-        throw ioError(`${action} the IndexedDB database "${this.name}"`, error)
+        const action = `${!db ? 'open' : mode === 'read' ? 'read' : 'write'} the IndexedDB database "${this.name}"`
+        if (!isNamed(error, 'QuotaExceededError')) throw ioError(action, error)
+        throw new StoreError('IO', `cannot ${action}: ${QUOTA_FULL}`, { cause: error })
       }
     }
-  }
-
-  /** Refuses every later transaction, and returns the error that says why. */
-  markDeleted(): NotFoundError {
-    this.#isDeleted = true
-    this.#drop(this.#current)
-    return new NotFoundError(
-      'NOT_FOUND',
-      `the IndexedDB database "${this.name}" was deleted or replaced while it was open, as when the browser clears a site's data; open it again`,
-    )
   }
 
   /** Transactions under way finish first. */
   close(): void {
     this.#isClosed = true
     this.#drop(this.#current)
+  }
+
+  /** Refuses every later transaction, and returns the error that says why. */
+  #markDeleted(): NotFoundError {
+    this.#isDeleted = true
+    return new NotFoundError(
+      'NOT_FOUND',
+      `the IndexedDB database "${this.name}" was deleted or replaced while it was open, as when the browser clears a site's data; open it again`,
+    )
   }
 
   /** Several transactions may fail with one connection, and the later ones must leave its successor alone. */
@@ -85,19 +94,15 @@ export class Connection {
   }
 
   async #connect(): Promise<IDBDatabase> {
-    const mayCreate = !this.#readOnly && !this.#hasConnected
-    const db = await openDatabase(this.name, mayCreate)
-    if (!db && this.#hasConnected) throw this.markDeleted()
+    const db = await openDatabase(this.name, this.#mayCreate && !this.#hasConnected)
+    if (!db && this.#hasConnected) throw this.#markDeleted()
     if (!db) throw new NotFoundError('NOT_FOUND', `there is no IndexedDB database "${this.name}"`)
     // Another tab wants to delete or upgrade the database, and waits until every connection has closed.
     db.onversionchange = () => (db.close(), this.close())
     const connecting = this.#current
     db.onclose = () => this.#drop(connecting)
     try {
-      checkFormat(db)
-      const identity = await runTransaction(db, mayCreate ? 'readwrite' : 'readonly', identify)
-      if (this.#identity !== undefined && identity !== this.#identity) throw this.markDeleted()
-      this.#identity = identity
+      if (!(await this.#isSameDatabase(db))) throw this.#markDeleted()
       this.#hasConnected = true
       return db
     } catch (error) {
@@ -107,80 +112,38 @@ export class Connection {
   }
 }
 
-export function isLostConnection(error: unknown): boolean {
-  return error instanceof DOMException && LOST_CONNECTION.includes(error.name)
+export function isNamed(error: unknown, name: string): boolean {
+  return (error as Error | undefined)?.name === name
 }
 
-/** `crypto.randomUUID` is absent outside a secure context. */
-export function randomToken(): string {
-  return crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)
+/** Whether a transaction failed because it was to add a key that is taken. */
+export function isKeyTaken(error: unknown): boolean {
+  return isNamed((error as Error).cause, 'ConstraintError')
 }
 
-export function resultOf<T>(request: IDBRequest): Promise<T> {
-  return new Promise((resolve, reject) => {
-    request.onsuccess = () => resolve(request.result as T)
-    request.onerror = () => reject(request.error ?? new Error('the request failed'))
-  })
-}
-
-/** Gives undefined if the database is absent and is not to be created. */
-async function openDatabase(name: string, create: boolean): Promise<IDBDatabase | undefined> {
-  let isAbsent = false
-  // With no version given, an upgrade means that the database is new.
-  const request = indexedDB.open(name)
-  request.onupgradeneeded = () => {
-    isAbsent = true
-    if (!create) return request.transaction?.abort()
-    request.result.createObjectStore(HEAD)
-    request.result.createObjectStore(BLOCKS)
-    request.result.createObjectStore(SWEPT).createIndex('expires', 'expires')
-  }
-  try {
-    return await resultOf<IDBDatabase>(request)
-  } catch (error) {
-    if (isAbsent && !create) return undefined
-    throw error
-  }
-}
-
-function checkFormat({ name, version, objectStoreNames }: IDBDatabase): void {
-  if (!objectStoreNames.contains(HEAD)) {
-    throw new DataError('NOT_A_DATABASE', `the IndexedDB database "${name}" belongs to something else`)
-  }
-  if (version !== FORMAT) {
-    throw new DataError('UNKNOWN_VERSION', `"${name}" has format ${version}, and this release reads ${FORMAT}`)
-  }
-}
-
-/** The identity of the database. If it has none, a transaction that can write gives it one. */
-async function identify(transaction: IDBTransaction): Promise<string | undefined> {
-  const heads = transaction.objectStore(HEAD)
-  const found = await resultOf<string | undefined>(heads.get(IDENTITY))
-  if (found !== undefined || transaction.mode === 'readonly') return found
-  const identity = randomToken()
-  heads.put(identity, IDENTITY)
-  return identity
-}
-
-async function runTransaction<T>(
+export function transact<Results extends unknown[]>(
   db: IDBDatabase,
-  mode: IDBTransactionMode,
-  work: (transaction: IDBTransaction) => Promise<T>,
-): Promise<T> {
-  const transaction = db.transaction([HEAD, BLOCKS, SWEPT], mode, { durability: 'strict' })
-  const completion = new Promise((resolve, reject) => {
-    transaction.oncomplete = resolve
-    transaction.onabort = () => reject(new DOMException('the transaction was aborted', 'AbortError'))
-  })
-  try {
-    return (await Promise.all([completion, work(transaction)]))[1]
-  } catch (error) {
+  stores: string[],
+  mode: Mode,
+  requests: Requests,
+): Promise<Results> {
+  return new Promise((resolve, reject) => {
+    const transaction =
+      mode === 'read' ? db.transaction(stores) : db.transaction(stores, 'readwrite', { durability: mode })
     try {
+      const made = requests(...stores.map((name) => transaction.objectStore(name))) ?? []
+      // Chromium may report the end of a transaction before it has read a large result from its file.
+      let awaited = made.length + (mode === 'read' ? 0 : 1)
+      const count = (): void => {
+        if (--awaited === 0) resolve(made.map(({ result }): unknown => result) as Results)
+      }
+      for (const request of made) request.onsuccess = count
+      if (mode !== 'read') transaction.oncomplete = count
+      transaction.onabort = () => reject(transaction.error ?? new DOMException('it was aborted', 'AbortError'))
+      transaction.commit()
+    } catch (error) {
+      reject(error as Error)
       transaction.abort()
-    } catch {
-      // It has aborted already.
     }
-    // Requests that were pending say only that the transaction aborted. It knows why, such as a full quota.
-    throw transaction.error ?? error
-  }
+  })
 }

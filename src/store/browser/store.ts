@@ -1,63 +1,92 @@
 /**
- * A store in the browser's IndexedDB. A save is one transaction that checks the version, adds the blocks and moves
- * the head, so any number of tabs may write. A batch waits in memory until then.
+ * The store for a browser: a ledger whose records are in an IndexedDB journal, beside its packs. docs/browser.md has
+ * the rows.
  *
- * A sweep cannot know what other tabs are reading. It sets blocks aside, where only earlier snapshots look, and they
- * are deleted by the first save or writable open after a grace period.
+ * - A write is acknowledged once its entry is stored, after every piece that the entry rests on.
+ * - Any number of handles may write, and none holds a lock that the others need.
+ * - Packs are read as a folder's are, from the pieces in memory, and a read waits only for a piece that is not there.
  */
-import { AbortError, ioError, messageOf, NotFoundError, StoreError } from '../../base/errors.js'
-import { type Digest, verified } from '../../codec/digest.js'
-import { BlockCache } from '../block-cache.js'
-import { decodeHead, encodeHead, refuseUnknownFields } from '../head.js'
-import { type Batch, type Head, readOnlyError, type SaveOptions, type Snapshot, type Store } from '../store.js'
-import { BLOCKS, Connection, HEAD, isLostConnection, randomToken, resultOf, SWEPT } from './connection.js'
-
-const SWEEP_GRACE_MS = 60 * 60 * 1000
-const MAX_RECEIPTS = 32
-const PREFETCH_CACHE_BYTES = 16 * 1024 * 1024
-
-interface HeadRecord {
-  version: number
-  head: Uint8Array
-  /**
-   * A random token from each of the latest saves, newest first, by which a save that lost its connection learns whether
-   * it was stored. A save by a release that does not know of them drops them all.
-   */
-  receipts?: string[]
-}
-
-interface SweptRecord {
-  bytes: Uint8Array
-  /** The first version that does not hold the block. */
-  version: number
-  expires: number
-}
+import type { Awaitable } from '../../base/awaitable.js'
+import { importing } from '../../base/on-demand.js'
+import { sharingRuns, type Task } from '../../base/task.js'
+import type { Digest } from '../../codec/digest.js'
+import type { DocumentTableSink } from '../document-table.js'
+import { checkpointing, joiningPacks, loggingWrites, replacingBlocks, savingTree, showingRoot } from '../log/changes.js'
+import { type LedgerSnapshot, Snapshots } from '../log/snapshot.js'
+import { packsToJoin } from '../log/thresholds.js'
+import { loading } from '../pack/not-loaded.js'
+import type { Pack } from '../pack/pack.js'
+import {
+  type Batch,
+  type Head,
+  holding,
+  type Quota,
+  readOnlyError,
+  type Replacement,
+  type SaveOptions,
+  type Store,
+  type StoreLog,
+  type TreeOptions,
+  type UpkeepBatch,
+  type Wait,
+} from '../store.js'
+import type { DocumentWrite } from '../write-log.js'
+import type { Durability } from './database.js'
+import { Journal } from './journal.js'
+import { type BrowserPack, BrowserPacks } from './packs.js'
+import { PieceCache } from './pieces.js'
+import { Space } from './space.js'
+import { BrowserStaging, type StagingHost } from './staging.js'
+import { Tabs } from './tabs.js'
+import { BrowserWriter } from './writer.js'
 
 export interface IndexedDbOptions {
   readOnly?: boolean
-  /** How long earlier snapshots stay readable after a sweep. An hour by default. */
-  sweepGraceMs?: number
+  durability?: Durability
+  /** For the pieces of packs. */
+  cacheBytes?: number
 }
 
-export class IndexedDbStore implements Store {
+export class IndexedDbStore implements Store, StoreLog {
   readonly trusted = true
   readonly canSweep = true
   readonly readOnly: boolean
-  readonly #connection: Connection
-  readonly #sweepGraceMs: number
-  #latest = this.#snapshotOf(undefined, 0)
+  readonly log: StoreLog = this
+  readonly quota: Quota
+  readonly #host: StagingHost
+  readonly #packs: BrowserPacks
+  readonly #snapshots: Snapshots
+  readonly #writer: BrowserWriter
+  readonly #look: () => Promise<LedgerSnapshot>
 
-  private constructor(name: string, { readOnly = false, sweepGraceMs = SWEEP_GRACE_MS }: IndexedDbOptions) {
-    this.#connection = new Connection(name, readOnly)
+  private constructor(name: string, { readOnly = false, durability = 'strict', cacheBytes = 0 }: IndexedDbOptions) {
+    const journal = new Journal(name, !readOnly, durability)
+    const [tabs, cache] = [new Tabs(name), new PieceCache(cacheBytes)]
+    const packs = new BrowserPacks(journal, tabs, cache, () => journal.look().then(() => this.#latest()))
+    const space = new Space(journal, packs, tabs)
+    const host = { journal, space, tabs, cache }
+    const writer = new BrowserWriter(host, packs)
     this.readOnly = readOnly
-    this.#sweepGraceMs = sweepGraceMs
+    this.#host = host
+    this.#packs = packs
+    this.#writer = writer
+    this.#snapshots = new Snapshots((layout) => packs.switchTo(layout))
+    this.#look = sharingRuns(() => journal.lookForRead().then(() => this.#latest()))
+    this.quota = {
+      freeing: (work) => space.freeing(work),
+      squeeze: async (base, kept, task) => {
+        const { squeeze } = await importing('gc', import('./squeeze.js'))
+        const parts = { host, writer, latest: () => this.#latest() }
+        return space.freeing(() => squeeze(parts, base as LedgerSnapshot, kept, task))
+      },
+    }
   }
 
   /** Opens the database of this name, and creates it unless `readOnly`. */
   static async open(name: string, options: IndexedDbOptions = {}): Promise<IndexedDbStore> {
     const store = new IndexedDbStore(name, options)
     try {
-      await (store.readOnly ? store.snapshot() : store.#connection.transact('readwrite', deleteExpired))
+      await store.snapshot()
       return store
     } catch (error) {
       await store.close()
@@ -65,159 +94,106 @@ export class IndexedDbStore implements Store {
     }
   }
 
-  async snapshot(): Promise<Snapshot> {
-    const record = await this.#connection.transact('readonly', (transaction) => this.#readHead(transaction))
-    if (record && record.version > this.#latest.version) {
-      this.#latest = this.#snapshotOf(decodeHead(record.head), record.version)
-    }
-    return this.#latest
+  snapshot(): Awaitable<LedgerSnapshot> {
+    return this.#host.journal.isCurrent ? this.#latest() : this.#look()
   }
 
-  begin(): Batch {
+  begin(): BrowserBatch {
     if (this.readOnly) throw readOnlyError()
-    const staged = new Map<Digest, Uint8Array>()
-    return {
-      get: (digest) => staged.get(digest),
-      // IndexedDB stores the whole buffer behind a view, so each block gets its own.
-      put: (digest, bytes) => void staged.set(digest, new Uint8Array(bytes)),
-      drain: () => {},
-      save: (base, head, options) => this.#save(staged, base, head, options),
-      discard: () => staged.clear(),
+    return new BrowserBatch(this.#host, this.#writer, false)
+  }
+
+  beginUpkeep(): BrowserBatch {
+    return new BrowserBatch(this.#host, this.#writer, true)
+  }
+
+  append(base: LedgerSnapshot, writes: readonly DocumentWrite[], wait?: Wait, root?: Digest): Promise<boolean> {
+    return this.#writer.save(loggingWrites(base, writes, root), { signal: wait?.signal, isWrite: true })
+  }
+
+  /** What has been read is stored. Its writer may not yet have outlasted a lease, though. */
+  async confirm(base: LedgerSnapshot): Promise<boolean> {
+    await this.#host.journal.lease.outlastOthers()
+    return this.#host.journal.ledger.stamp === base.stamp
+  }
+
+  async joinPacks(task: Task): Promise<boolean> {
+    const base = await this.snapshot()
+    const { packs: names, inherited } = base.layout
+    const packs = base.lender.packs as BrowserPack[]
+    const run = packsToJoin(packs.map(({ size, name }, at) => (at < inherited || 'from' in name ? Infinity : size)))
+    if (!run) return false
+    const staging = this.beginUpkeep()
+    try {
+      return await holding(base, async () => {
+        for (const { opened } of packs.slice(run.start, run.end))
+          await staging.packWriter().appendPack((await loading(opened)) as Pack, task, () => staging.drain())
+        return this.#writer.save(joiningPacks(names.slice(run.start, run.end)), { staging })
+      })
+    } finally {
+      staging.discard()
     }
   }
 
-  /** Takes a Web Lock. Pages outside a secure context have none, and go without turns. */
   takeTurn(signal?: AbortSignal): Promise<() => void> {
-    const locks = globalThis.navigator?.locks as LockManager | undefined
-    if (!locks) return Promise.resolve(() => {})
-    return new Promise((resolve, reject) => {
-      locks
-        .request(`prollydb:${this.#connection.name}`, { signal }, () => new Promise<void>((end) => resolve(end)))
-        .catch((error: unknown) => reject(signal?.aborted ? new AbortError(signal.reason) : ioError('lock', error)))
-    })
+    return this.#host.tabs.takeTurn(signal)
   }
 
   watch(listener: () => void): () => void {
-    const channel = this.#openChannel()
-    channel?.addEventListener('message', listener)
-    return () => channel?.close()
+    return this.#host.tabs.watch(listener)
   }
 
-  close(): Promise<void> {
-    this.#connection.close()
-    return Promise.resolve()
+  /** Before the browser compresses it, and without the reserve or the rows of version 1. */
+  async size(): Promise<number> {
+    const { journal, space } = this.#host
+    await space.settled()
+    return (await this.snapshot()).log.usage.total + journal.ledger.logRecordBytes
   }
 
-  /** The channel on which tabs announce their saves. Undefined where the page may not have one. */
-  #openChannel(): BroadcastChannel | undefined {
-    try {
-      return new BroadcastChannel(`prollydb:${this.#connection.name}`)
-    } catch {
-      return undefined
-    }
+  async close(): Promise<void> {
+    const { journal, space, tabs } = this.#host
+    this.#packs.close()
+    await this.#writer.settled()
+    await space.settled()
+    tabs.close()
+    journal.connection.close()
   }
 
-  #announce(): void {
-    const channel = this.#openChannel()
-    channel?.postMessage(null)
-    channel?.close()
-  }
-
-  async #save(staged: Map<Digest, Uint8Array>, base: Snapshot, head: Head, options?: SaveOptions): Promise<boolean> {
-    const receipt = randomToken()
-    const version = base.version + 1
-    /** The attempt that has asked for all of its writes, until a later one finds that they were not stored. */
-    let inDoubt: IDBTransaction | undefined
-    const attempt = async (transaction: IDBTransaction): Promise<boolean> => {
-      const record = await this.#readHead(transaction)
-      if ((record?.version ?? 0) !== base.version) {
-        const winner = record?.receipts?.[record.version - version]
-        if (inDoubt && winner === undefined) throw new Error('other tabs have written since')
-        return winner === receipt
-      }
-      inDoubt = undefined
-      if (options?.sweep) await setAside(transaction, staged, version, Date.now() + this.#sweepGraceMs)
-      await deleteExpired(transaction)
-      const blocks = transaction.objectStore(BLOCKS)
-      for (const [digest, bytes] of staged) blocks.put(bytes, digest)
-      const receipts = [receipt, ...(record?.receipts ?? [])].slice(0, MAX_RECEIPTS)
-      transaction.objectStore(HEAD).put({ version, head: encodeHead(head), receipts } satisfies HeadRecord, HEAD)
-      inDoubt = transaction
-      return true
-    }
-    try {
-      const isSaved = await this.#connection.transact('readwrite', attempt)
-      if (isSaved) this.#announce()
-      return isSaved
-    } catch (cause) {
-      // An abort for a reason of its own, such as a full quota, leaves no doubt. Nor does a database that has gone.
-      if (!inDoubt || (inDoubt.error && !isLostConnection(inDoubt.error)) || cause instanceof NotFoundError) throw cause
-      const message = `the browser closed IndexedDB during a write, which may or may not have been saved: ${messageOf(cause)}`
-      throw new StoreError('IO', message, { cause })
-    }
-  }
-
-  /** A database's version never falls, so one that has is not the database that this store has been reading. */
-  async #readHead(transaction: IDBTransaction): Promise<HeadRecord | undefined> {
-    const seen = this.#latest.version
-    const record = await resultOf<HeadRecord | undefined>(transaction.objectStore(HEAD).get(HEAD))
-    if ((record?.version ?? 0) < seen) throw this.#connection.markDeleted()
-    if (record) refuseUnknownFields('head record', record, ['version', 'head', 'receipts'])
-    return record
-  }
-
-  #snapshotOf(head: Head | undefined, version: number): Snapshot {
-    const read = async (transaction: IDBTransaction, digest: Digest): Promise<Uint8Array | undefined> => {
-      const bytes = await resultOf<Uint8Array | undefined>(transaction.objectStore(BLOCKS).get(digest))
-      if (bytes) return bytes
-      const swept = await resultOf<SweptRecord | undefined>(transaction.objectStore(SWEPT).get(digest))
-      return swept && swept.version > version ? swept.bytes : undefined
-    }
-    // Not shared between snapshots: a writer that saw a swept block here would take it for held.
-    const prefetched = new BlockCache(PREFETCH_CACHE_BYTES)
-    const keep = async (transaction: IDBTransaction, digest: Digest): Promise<void> => {
-      const bytes = await read(transaction, digest)
-      if (bytes) prefetched.set(digest, bytes)
-    }
-    const prefetch = async (digests: readonly Digest[]): Promise<void> => {
-      const wanted = digests.filter((digest) => !prefetched.get(digest))
-      if (wanted.length < 2) return
-      await this.#connection
-        .transact('readonly', (transaction) => Promise.all(wanted.map((digest) => keep(transaction, digest))))
-        // The `get` that needs a block will meet the failure again and report it.
-        .catch(() => {})
-    }
-    return {
-      head,
-      version,
-      roundTrips: { prefetch, isNear: true, readsOnward: false },
-      get: async (digest, codec) => {
-        const bytes =
-          prefetched.get(digest) ??
-          (await this.#connection.transact('readonly', (transaction) => read(transaction, digest)))
-        return bytes && verified(bytes, digest, codec)
-      },
-    }
+  #latest(): LedgerSnapshot {
+    this.#snapshots.moveTo(this.#host.journal.ledger)
+    return this.#snapshots.latest
   }
 }
 
-async function setAside(
-  transaction: IDBTransaction,
-  kept: Map<Digest, Uint8Array>,
-  version: number,
-  expires: number,
-): Promise<void> {
-  const blocks = transaction.objectStore(BLOCKS)
-  for (const digest of await resultOf<Digest[]>(blocks.getAllKeys())) {
-    if (kept.has(digest)) continue
-    const bytes = await resultOf<Uint8Array>(blocks.get(digest))
-    transaction.objectStore(SWEPT).put({ bytes, version, expires } satisfies SweptRecord, digest)
-    blocks.delete(digest)
-  }
-}
+/** Staged blocks, and the ways to save them. */
+class BrowserBatch extends BrowserStaging implements Batch, UpkeepBatch {
+  readonly table: DocumentTableSink = this
+  readonly #writer: BrowserWriter
 
-async function deleteExpired(transaction: IDBTransaction): Promise<void> {
-  const swept = transaction.objectStore(SWEPT)
-  const expired = swept.index('expires').getAllKeys(IDBKeyRange.upperBound(Date.now()))
-  for (const digest of await resultOf<Digest[]>(expired)) swept.delete(digest)
+  constructor(host: StagingHost, writer: BrowserWriter, isUpkeep: boolean) {
+    super(host, isUpkeep)
+    this.#writer = writer
+  }
+
+  prepare(): Promise<void> {
+    this.packWriter()
+    return this.finish()
+  }
+
+  save(base: LedgerSnapshot, head: Head, options: SaveOptions = {}): Promise<boolean> {
+    return this.#writer.save(savingTree(base, head, options), { staging: this, signal: options.signal, isWrite: true })
+  }
+
+  saveCheckpoint(base: LedgerSnapshot, root: Digest, options: TreeOptions): Promise<boolean> {
+    return this.#writer.save(checkpointing(base, root, options), { staging: this })
+  }
+
+  saveShownRoot(base: LedgerSnapshot, root: Digest): Promise<boolean> {
+    return this.#writer.save(showingRoot(base, root), { staging: this })
+  }
+
+  replaceAll(base: LedgerSnapshot, replacement: Replacement): Promise<boolean> {
+    this.packWriter()
+    return this.#writer.save(replacingBlocks(base, replacement), { staging: this })
+  }
 }

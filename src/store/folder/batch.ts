@@ -2,7 +2,7 @@ import { type Awaitable, finishSteps, type Steps } from '../../base/awaitable.js
 import type { Digest } from '../../codec/digest.js'
 import { type Change, checkpointing, replacingBlocks, savingTree } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'
-import type { Batch, Head, SaveOptions, TreeOptions, UpkeepBatch, Wait } from '../store.js'
+import type { Batch, Head, Replacement, SaveOptions, TreeOptions, UpkeepBatch, Wait } from '../store.js'
 import type { Folder } from './files/folder.js'
 import { noteHead } from './journal/head-note.js'
 import { Staging } from './staging.js'
@@ -34,10 +34,10 @@ export class FolderBatch extends Staging implements Batch, UpkeepBatch {
     return finishSteps(this.#save(checkpointing(base, root, options), this.#briefly))
   }
 
-  async replaceAll(base: LedgerSnapshot, shown: Digest | undefined, garbage: number): Promise<boolean> {
+  async replaceAll(base: LedgerSnapshot, replacement: Replacement): Promise<boolean> {
     this.packWriter()
     if (base.head) noteHead(this, base.head)
-    return finishSteps(this.#save(replacingBlocks(base, shown, garbage)))
+    return finishSteps(this.#save(replacingBlocks(base, replacement)))
   }
 
   get #briefly(): Wait {

@@ -23,7 +23,7 @@ export class FolderReader {
   openedAt = 0
   ledger = new Ledger()
   readonly packs: PackFiles
-  readonly snapshots = new Snapshots((ids) => this.packs.switchTo(ids))
+  readonly snapshots = new Snapshots(({ packs }) => this.packs.switchTo(packs))
   readonly #folder: Folder
   #nextJournal = ''
 

@@ -3,77 +3,31 @@ import { type File, randomId, syncFolder } from '../../base/node/file.js'
 import { startHeartbeat } from '../../base/node/heartbeat.js'
 import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
-import type { DocumentTableSink } from '../document-table.js'
-import { THRESHOLDS } from '../log/thresholds.js'
-import { MemoryPack } from '../pack/memory-pack.js'
+import { PackStaging } from '../log/staging.js'
 import { PackWriter } from '../pack/writer.js'
-import type { BlockSink, BlockSource } from '../store.js'
+import type { BlockSource } from '../store.js'
 import type { Folder } from './files/folder.js'
 
-/** New blocks on their way into a folder: in memory while they are few, and then in packs under temporary names. */
-export class Staging implements BlockSource, BlockSink, DocumentTableSink {
-  /** Undefined once the blocks go to packs. */
-  memory: MemoryPack | undefined = new MemoryPack()
+/** New blocks on their way into a folder, whose packs have temporary names until they are saved. */
+export class Staging extends PackStaging implements BlockSource {
   /** Set where the caller cannot wait for a sync on another thread. */
   readonly blocking: boolean
   readonly #folder: Folder
-  #writer: PackWriter | undefined
   readonly #files: { file: File; path: string; stopHeartbeat: () => void }[] = []
   #synced = 0
 
   constructor(folder: Folder, blocking = false) {
+    super()
     this.#folder = folder
     this.blocking = blocking
   }
 
   get(digest: Digest): Uint8Array | undefined {
-    return (this.memory ?? this.#writer!).get(digest)
-  }
-
-  put(digest: Digest, block: Uint8Array): void {
-    this.#sink().put(digest, block)
-    if (this.memory && this.memory.bytes > THRESHOLDS.batchBytes) this.packWriter()
-  }
-
-  putDocument(collection: string, hash: number, digest: Digest, document: Uint8Array): void {
-    this.#sink().putDocument(collection, hash, digest, document)
-    if (this.memory && this.memory.bytes > THRESHOLDS.batchBytes) this.packWriter()
-  }
-
-  removeDocument(collection: string, hash: number): void {
-    this.#sink().removeDocument(collection, hash)
-    if (this.memory && this.memory.bytes > THRESHOLDS.batchBytes) this.packWriter()
-  }
-
-  startCollection(collection: string): void {
-    this.#sink().startCollection(collection)
-  }
-
-  forgetDocuments(): void {
-    this.#sink().forgetDocuments()
-  }
-
-  /** Sends the blocks so far, and all later ones, to packs. */
-  packWriter(): PackWriter {
-    if (this.#writer) return this.#writer
-    const writer = new PackWriter(() => {
-      const file = this.#folder.createTemporary()
-      file.writesBehind = !this.blocking
-      this.#files.push({ file, path: file.path, stopHeartbeat: startHeartbeat(file) })
-      return file
-    })
-    try {
-      this.memory!.copyTo(writer)
-    } catch (error) {
-      this.#removeFiles()
-      throw error
-    }
-    this.memory = undefined
-    return (this.#writer = writer)
+    return this.sink.get(digest)
   }
 
   drain(): Awaitable<void> {
-    if (this.#writer?.isNearlyFull) return this.#finishPack()
+    if (this.writer?.isNearlyFull) return this.#finishPack()
   }
 
   /** Finishes the packs, if the blocks are in any, and makes their bytes durable. */
@@ -103,21 +57,20 @@ export class Staging implements BlockSource, BlockSink, DocumentTableSink {
     for (const staged of this.#files) staged.path = staged.file.path
   }
 
-  discard(): void {
-    this.#removeFiles()
-    this.#writer = undefined
-    this.memory = new MemoryPack()
+  protected createWriter(): PackWriter {
+    return new PackWriter(() => {
+      const file = this.#folder.createTemporary()
+      file.writesBehind = !this.blocking
+      this.#files.push({ file, path: file.path, stopHeartbeat: startHeartbeat(file) })
+      return file
+    })
   }
 
   #finishPack(): Awaitable<void> {
-    return this.#writer?.finishPack(this.blocking ? undefined : Task.inBackground())
+    return this.writer?.finishPack(this.blocking ? undefined : Task.inBackground())
   }
 
-  #sink(): MemoryPack | PackWriter {
-    return this.memory ?? this.#writer!
-  }
-
-  #removeFiles(): void {
+  protected removePacks(): void {
     for (const { file, path, stopHeartbeat } of this.#files.splice(0)) {
       stopHeartbeat()
       this.#folder.remove(path)

@@ -12,7 +12,7 @@ import { joiningPacks, loggingWrites } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'
 import { packsToJoin } from '../log/thresholds.js'
 import type { Pack } from '../pack/pack.js'
-import { readOnlyError, type Store, type StoreLog, type Wait } from '../store.js'
+import { type ImmediateLog, readOnlyError, type Store, type StoreLog, type Wait } from '../store.js'
 import type { DocumentWrite } from '../write-log.js'
 import { FolderBatch } from './batch.js'
 import { copyFolder } from './copy.js'
@@ -23,11 +23,12 @@ import { Staging } from './staging.js'
 import { watchFolder } from './watch.js'
 import { FolderWriter } from './writer.js'
 
-export class FolderStore implements Store, StoreLog {
+export class FolderStore implements Store, StoreLog, ImmediateLog {
   readonly trusted = true
   readonly canSweep = true
   readonly readOnly: boolean
   readonly log: StoreLog = this
+  readonly immediate: ImmediateLog = this
   readonly #folder: Folder
   readonly #reader: FolderReader
   readonly #writer: FolderWriter

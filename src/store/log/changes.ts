@@ -1,7 +1,7 @@
 /** Every way in which a ledger can change. Each says when it still applies, and what records it takes. */
 import type { Digest } from '../../codec/digest.js'
 import { MemoryPack } from '../pack/memory-pack.js'
-import type { Head, SaveOptions, TreeOptions } from '../store.js'
+import type { Head, Replacement, SaveOptions, TreeOptions } from '../store.js'
 import type { DocumentWrite } from '../write-log.js'
 import { encodeLogRecord, encodeTreeRecord, type Layout, type Ledger, NEW_LAYOUT, newStamp } from './ledger.js'
 import { addShownRoot } from './shown-roots.js'
@@ -18,8 +18,8 @@ export interface Change {
   records(ledger: Ledger, packs: string[], inline?: MemoryPack): Uint8Array[]
 }
 
-export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWrite[]): Change {
-  const records = [encodeLogRecord(writes)]
+export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWrite[], root?: Digest): Change {
+  const records = [encodeLogRecord(writes, root)]
   return { yieldsToTurns: true, appliesTo: (ledger) => isBasedOn(ledger, base), records: () => records }
 }
 
@@ -57,7 +57,19 @@ export function checkpointing(base: LedgerSnapshot, root: Digest, { isShown, rep
   }
 }
 
-export function replacingBlocks(base: LedgerSnapshot, shown: Digest | undefined, garbage: number): Change {
+/** Keeps the root of `base` with its log applied, although the head has moved on. Its blocks must file no documents. */
+export function showingRoot(base: LedgerSnapshot, root: Digest): Change {
+  return {
+    appliesTo: (ledger) => ledger.layout.sweepStamp === base.layout.sweepStamp,
+    records({ layout, stamp, firstWrite }, added, inline = new MemoryPack()) {
+      const { shown } = withRootShown({ ...layout, head: { ...base.head, root } }, base, inline)
+      const next = { ...layout, packs: [...layout.packs, ...added], shown, shownRoot: root, firstWrite }
+      return [encodeTreeRecord(next, stamp, 0, inline)]
+    },
+  }
+}
+
+export function replacingBlocks(base: LedgerSnapshot, { shown, garbage, dropsInherited }: Replacement): Change {
   const { layout: old } = base
   return {
     yieldsToTurns: true,
@@ -66,10 +78,17 @@ export function replacingBlocks(base: LedgerSnapshot, shown: Digest | undefined,
       isBasedOn(ledger, base) && ledger.layout.treeStamp === old.treeStamp && ledger.layout.shown === old.shown,
     records(ledger, added) {
       const { layout } = ledger
-      const packs = [...layout.packs.slice(0, layout.inherited), ...added]
-      return ledger.restated({ ...layout, packs, shown, sweepStamp: newStamp(), garbage, shownGarbage: 0 })
+      const inherited = dropsInherited ? 0 : layout.inherited
+      const packs = [...layout.packs.slice(0, inherited), ...added]
+      return ledger.restated({ ...withoutWaste(layout, shown), packs, inherited, garbage })
     },
   }
+}
+
+/** The layout once its dead blocks are dropped, and `shown` is its chain of shown roots. */
+export function withoutWaste(layout: Layout, shown: Digest | undefined): Layout {
+  const shownRoot = shown && layout.shownRoot
+  return { ...layout, shown, shownRoot, hidden: undefined, sweepStamp: newStamp(), garbage: 0, shownGarbage: 0 }
 }
 
 /** The order of packs decides which document table is the newer, so only neighbours may be joined. */

@@ -39,6 +39,8 @@ export interface Layout {
   shownRoot: Digest | undefined
   garbage: number
   shownGarbage: number
+  /** While a browser's packs are being squeezed: the digests, one after another, of blocks that count as gone from them. */
+  hidden?: Uint8Array
   /** For the latest journals whose lock was taken from its holder: the number, and how many of its bytes count. */
   oustings: [number, number][]
 }
@@ -47,6 +49,8 @@ export interface LogRecord {
   body: Uint8Array
   /** That of the contents once the record is applied. */
   stamp: number
+  /** That of the contents once the record is applied, if the record says. */
+  root?: Digest
 }
 
 export const NEW_LAYOUT: Layout = {
@@ -62,8 +66,10 @@ export const NEW_LAYOUT: Layout = {
   oustings: [],
 }
 
-/** A body starts with the length of its dag-cbor part, and a log record has none. */
+/** A body starts with the length of its dag-cbor part, or for a log record with one of these. */
 const LOG_RECORD = 0
+/** It also has the root that it leads to, and what each write replaces, so that no block is needed to work them out. */
+const ROOTED_LOG_RECORD = 1
 const LOG_HEADER = 4 + 8
 const TABLE_ENTRY = 4 + DIGEST_BYTES
 const NO_DIGEST = '\0'.repeat(DIGEST_BYTES)
@@ -79,7 +85,7 @@ interface StoredTree extends Omit<Layout, 'head' | 'shown' | 'shownRoot'> {
   forgets: boolean
 }
 
-const TREE_FIELDS = [...Object.keys(NEW_LAYOUT), 'firstWrite', 'stamp', 'logRecords', 'tables', 'forgets']
+const TREE_FIELDS = [...Object.keys(NEW_LAYOUT), 'firstWrite', 'hidden', 'stamp', 'logRecords', 'tables', 'forgets']
 
 export function newStamp(): number {
   return Math.floor(Math.random() * 2 ** 53)
@@ -107,7 +113,7 @@ export class Ledger {
   apply(body: Uint8Array): void {
     this.records++
     const length = readUint32LE(body, 0)
-    if (length === LOG_RECORD) return this.#applyLogRecord(body)
+    if (length <= ROOTED_LOG_RECORD) return this.#applyLogRecord(body)
     const stored = decode(body.subarray(4, 4 + length)) as unknown as
       StoredTree | { version: number; head?: Uint8Array; packs: string[] }
     if (!('version' in stored)) refuseUnknownFields('tree record', stored, TREE_FIELDS)
@@ -155,9 +161,10 @@ export class Ledger {
 
   #applyLogRecord(body: Uint8Array): void {
     this.stamp = readUint32LE(body, 4) + readUint32LE(body, 8) * 2 ** 32
-    this.logRecords.push({ body, stamp: this.stamp })
+    const root = body[0] === ROOTED_LOG_RECORD ? toBinaryString(body, LOG_HEADER, LOG_HEADER + DIGEST_BYTES) : undefined
+    this.logRecords.push({ body, stamp: this.stamp, root })
     this.logRecordBytes += body.length
-    for (let at = LOG_HEADER; at < body.length;) {
+    for (let at = LOG_HEADER + (root?.length ?? 0); at < body.length;) {
       const name = at + 8
       const id = name + (body[at] | (body[at + 1] << 8))
       const document = id + (body[at + 2] | (body[at + 3] << 8))
@@ -165,12 +172,19 @@ export class Ledger {
       if (compareRanges(body, name, id, this.#name.bytes, 0, this.#name.bytes.length) !== 0) {
         this.#name = { bytes: body.subarray(name, id), text: fromUtf8(body, name, id)! }
       }
-      this.log.add({
+      const write: DocumentWrite = {
         collection: this.#name.text,
         id: body.subarray(id, document),
         document: at > document ? body.subarray(document, at) : undefined,
         before: undefined,
-      })
+      }
+      if (root) {
+        const before = body.subarray(at + 4, (at += 4 + readUint32LE(body, at)))
+        // A checkpoint knows a document that the log itself has replaced by its identity.
+        const earlier = this.log.find(write.collection, write.id, this.log.writes.length)
+        write.before = earlier?.document ?? (before.length > 0 ? before : null)
+      }
+      this.log.add(write)
     }
   }
 }
@@ -211,18 +225,23 @@ export function encodeTreeRecord(
 const logOut = new ByteWriter()
 let lastName = { text: '', bytes: NO_BYTES as Uint8Array }
 
-export function encodeLogRecord(writes: readonly DocumentWrite[]): Uint8Array {
+/** With a `root`, each write must have its `before`. */
+export function encodeLogRecord(writes: readonly DocumentWrite[], root?: Digest): Uint8Array {
   const stamp = newStamp()
-  logOut.uint32(LOG_RECORD)
+  logOut.uint32(root ? ROOTED_LOG_RECORD : LOG_RECORD)
   logOut.uint32(stamp >>> 0)
   logOut.uint32(Math.floor(stamp / 2 ** 32))
-  for (const { collection, id, document = NO_BYTES } of writes) {
+  if (root) writeBinaryString(logOut, root)
+  for (const { collection, id, document = NO_BYTES, before } of writes) {
     if (collection !== lastName.text) lastName = { text: collection, bytes: toUtf8(collection) }
     logOut.uint32(lastName.bytes.length | (id.length << 16))
     logOut.uint32(document.length)
     logOut.append(lastName.bytes)
     logOut.append(id)
     logOut.append(document)
+    if (!root) continue
+    logOut.uint32(before?.length ?? 0)
+    logOut.append(before ?? NO_BYTES)
   }
   return logOut.take()
 }

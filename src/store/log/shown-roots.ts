@@ -37,11 +37,13 @@ export function addShownRoot(sink: BlockSink, shown: ShownRoot, previous: Digest
 }
 
 /** Yields the chain from `latest` back to, but without, `known`. */
-export function* shownRoots(source: BlockSource, latest: Digest | undefined, known?: Digest): Generator<ShownRoot> {
+export async function* shownRoots(
+  source: BlockSource,
+  latest: Digest | undefined,
+  known?: Digest,
+): AsyncGenerator<ShownRoot> {
   for (let digest = latest; digest && digest !== known;) {
-    const [time, root, previous, nonce, hasInheritedWrites, commit] = decode(
-      mustGet(source, digest) as Uint8Array,
-    ) as Link
+    const [time, root, previous, nonce, hasInheritedWrites, commit] = decode(await mustGet(source, digest)) as Link
     yield { root: toBinaryString(root), time, nonce, hasInheritedWrites, commit: toBinaryString(commit) || undefined }
     digest = toBinaryString(previous)
   }

@@ -1,9 +1,11 @@
 /** A ledger at one moment. A ledger changes in place, so a snapshot takes its layout and the length of its log. */
+import type { Awaitable } from '../../base/awaitable.js'
 import type { Digest } from '../../codec/digest.js'
 import type { DocumentTable, Located } from '../document-table.js'
+import { ignoreNotLoaded, loading, onceLoaded } from '../pack/not-loaded.js'
 import type { Segment } from '../pack/pack.js'
 import { Segments } from '../pack/segments.js'
-import type { BlockSource, Head, Lender, LoggedSnapshot, LogState, Span, Usage } from '../store.js'
+import type { BlockSource, Head, Lender, LoggedSnapshot, LogState, RoundTrips, Span, Usage } from '../store.js'
 import type { Layout, Ledger } from './ledger.js'
 
 /** A pack that a layout lists, wherever it is stored. Once no longer listed, it closes unless it is held. */
@@ -11,6 +13,8 @@ export interface StoredPack {
   readonly pack: Segment
   readonly size: number
   readonly isClosed: boolean
+  /** Present where its blocks are fetched one by one. */
+  readonly roundTrips?: RoundTrips
   hold(): void
   release(): void
   /** The same pack, with nothing in memory. */
@@ -20,11 +24,11 @@ export interface StoredPack {
 /** Gives one handle its snapshots, and the same one for as long as no record is added. */
 export class Snapshots {
   latest!: LedgerSnapshot
-  readonly #openPacks: (ids: string[]) => StoredPack[]
+  readonly #openPacks: (layout: Layout) => StoredPack[]
   #ledger: Ledger | undefined
   #records = 0
 
-  constructor(openPacks: (ids: string[]) => StoredPack[]) {
+  constructor(openPacks: (layout: Layout) => StoredPack[]) {
     this.#openPacks = openPacks
   }
 
@@ -35,7 +39,7 @@ export class Snapshots {
     const blocks =
       isSameLedger && ledger.layout === this.latest.layout
         ? this.latest.lender
-        : new LayoutBlocks(ledger, this.#openPacks(ledger.layout.packs), this)
+        : new LayoutBlocks(ledger, this.#openPacks(ledger.layout), this)
     this.latest = new LedgerSnapshot(ledger, blocks, this.latest)
     this.#ledger = ledger
     this.#records = ledger.records
@@ -48,9 +52,14 @@ export class LedgerSnapshot implements LoggedSnapshot {
   readonly layout: Layout
   readonly head: Head | undefined
   readonly lender: LayoutBlocks
+  readonly roundTrips: RoundTrips | undefined
   readonly log: LogState
 
-  constructor({ stamp, layout, log, firstWrite }: Ledger, blocks: LayoutBlocks, previous: LedgerSnapshot | undefined) {
+  constructor(
+    { stamp, layout, log, logRecords, firstWrite }: Ledger,
+    blocks: LayoutBlocks,
+    previous: LedgerSnapshot | undefined,
+  ) {
     const { head, shown, shownRoot, sweepStamp } = layout
     const { length } = log.writes
     const isShown = shownRoot === head?.root
@@ -61,9 +70,11 @@ export class LedgerSnapshot implements LoggedSnapshot {
     this.layout = layout
     this.head = head
     this.lender = blocks
+    this.roundTrips = blocks.packs[0]?.roundTrips
     this.log = {
       writes: log,
       length,
+      root: logRecords.at(-1)?.root,
       table: blocks,
       isShown,
       shown,
@@ -75,7 +86,7 @@ export class LedgerSnapshot implements LoggedSnapshot {
     }
   }
 
-  get(digest: Digest): Uint8Array | undefined {
+  get(digest: Digest): Awaitable<Uint8Array | undefined> {
     return this.lender.get(digest)
   }
 
@@ -109,29 +120,55 @@ class LayoutBlocks implements BlockSource, Lender, DocumentTable {
     this.usage = { total, garbage, shownGarbage, packs: packs.length - inherited }
   }
 
-  /** A snapshot that was not held while its packs were replaced reads their successors, which have all that is live. */
-  get(digest: Digest): Uint8Array | undefined {
-    return this.#isOpen() ? this.#segments.get(digest) : this.#snapshots.latest.get(digest)
+  get(digest: Digest): Awaitable<Uint8Array | undefined> {
+    try {
+      return this.#get(digest)
+    } catch (error) {
+      return onceLoaded(error, () => this.#get(digest))
+    }
   }
 
   borrow(digest: Digest): Uint8Array | undefined {
-    return this.#isOpen() ? this.#segments.borrow(digest) : undefined
+    try {
+      return this.#isOpen() ? this.#segments.borrow(digest) : undefined
+    } catch (error) {
+      return ignoreNotLoaded(error)
+    }
   }
 
   borrowFollowing(link: Uint8Array, digestAt: number, span: Span): boolean {
-    return this.#isOpen() && this.#segments.borrowFollowing(link, digestAt, span)
+    try {
+      return this.#isOpen() && this.#segments.borrowFollowing(link, digestAt, span)
+    } catch (error) {
+      return ignoreNotLoaded(error) ?? false
+    }
   }
 
-  locate(collection: string, id: Uint8Array): Located {
+  locate(collection: string, id: Uint8Array): Awaitable<Located> {
+    try {
+      return this.#locate(collection, id)
+    } catch (error) {
+      return onceLoaded(error, () => this.#locate(collection, id))
+    }
+  }
+
+  count(collection: string): Awaitable<number> {
+    return loading(() => (this.#hasTable() ? this.#segments.count(collection) : 0))
+  }
+
+  readonly uncached = (): BlockSource => {
+    const segments = new Segments([...this.packs.map((pack) => pack.uncached()), this.#ledger.recent])
+    return { get: (digest) => loading(() => (this.#isOpen() ? segments.get(digest) : undefined)) }
+  }
+
+  /** A snapshot that was not held while its packs were replaced reads their successors, which have all that is live. */
+  #get(digest: Digest): Uint8Array | undefined {
+    return this.#isOpen() ? this.#segments.get(digest) : this.#snapshots.latest.lender.#get(digest)
+  }
+
+  #locate(collection: string, id: Uint8Array): Located {
     return this.#hasTable() ? this.#segments.locate(collection, id) : 'unknown'
   }
-
-  count(collection: string): number {
-    return this.#hasTable() ? this.#segments.count(collection) : 0
-  }
-
-  readonly uncached = (): BlockSource =>
-    new Segments([...this.packs.map((pack) => pack.uncached()), this.#ledger.recent])
 
   /** The ledger's own tables change in place, so they serve only its latest tree. */
   #hasTable(): boolean {

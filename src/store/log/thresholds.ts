@@ -1,5 +1,5 @@
 /** When a store with a log does what. */
-import type { Usage } from '../store.js'
+import type { StoreLog, Usage } from '../store.js'
 import type { WriteLog } from '../write-log.js'
 
 const MIB = 2 ** 20
@@ -14,6 +14,8 @@ export const THRESHOLDS = {
   /** A log of this many writes, or bytes, is due for a checkpoint. At twice that, writes wait for one. */
   logWrites: 8192,
   logBytes: 2 * MIB,
+  /** The same where records name their roots, since a handle's first write must then apply the whole log. */
+  rootedLogWrites: 1024,
   /** A save with more bytes of blocks than this writes a pack, and a smaller one puts them in the journal. */
   batchBytes: MIB,
   /** Opening reads the whole journal, so it is replaced once it has this many bytes, or records, besides the log. */
@@ -28,8 +30,9 @@ export const THRESHOLDS = {
 }
 
 /** At 1, a log is due for a checkpoint. */
-export function logFullness({ writes, bytes }: WriteLog): number {
-  return Math.max(writes.length / THRESHOLDS.logWrites, bytes / THRESHOLDS.logBytes)
+export function logFullness({ writes, bytes }: WriteLog, { immediate }: StoreLog): number {
+  const maxWrites = Math.min(THRESHOLDS.logWrites, immediate ? Infinity : THRESHOLDS.rootedLogWrites)
+  return Math.max(writes.length / maxWrites, bytes / THRESHOLDS.logBytes)
 }
 
 /**

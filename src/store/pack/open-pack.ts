@@ -1,5 +1,6 @@
 import { ByteWriter, cloneRange, readUint32LE } from '../../base/bytes.js'
-import { type AppendableFile, platform } from '../../base/platform.js'
+import { crc32 } from '../../base/crc32.js'
+import type { AppendableFile } from '../../base/platform.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, DIGEST_BYTES, digestWord, verified } from '../../codec/digest.js'
 import {
@@ -12,6 +13,7 @@ import {
   type TablePlace,
   writeRecord,
 } from './format.js'
+import { ignoreNotLoaded } from './not-loaded.js'
 import { Records } from './records.js'
 import { EMPTY, SLOT_BYTES, SlotTable } from './slots.js'
 
@@ -54,7 +56,13 @@ export class OpenPack {
   put(digest: Digest, block: Uint8Array): void {
     const hash = digestWord(digest, 0)
     this.#wanted = digest
-    if (this.blocks.find(hash, this.#holds) === EMPTY) this.blocks.add(hash, this.#write(digest, block))
+    try {
+      if (this.blocks.find(hash, this.#holds) !== EMPTY) return
+    } catch (error) {
+      // A second copy does no harm.
+      ignoreNotLoaded(error)
+    }
+    this.blocks.add(hash, this.#write(digest, block))
   }
 
   /** Documents seldom repeat, so none is looked for first. */
@@ -118,7 +126,7 @@ export class OpenPack {
     const end = this.#checksums
     end.append(encoded)
     end.uint32(encoded.length)
-    end.uint32(platform.crc32?.(encoded) ?? 0)
+    end.uint32(crc32(encoded))
     end.append(PACK_MAGIC)
     this.#append(end.view())
     return directory

@@ -6,8 +6,9 @@
  * - Among several packs, any may give a block, but the newest that knows of a document decides.
  */
 import { equalBytes, readUint32LE } from '../../base/bytes.js'
+import { crc32 } from '../../base/crc32.js'
 import { corrupt } from '../../base/errors.js'
-import { platform, type ReadableFile } from '../../base/platform.js'
+import type { ReadableFile } from '../../base/platform.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { cidText, type Digest, digestWord, verified } from '../../codec/digest.js'
 import type { Located } from '../document-table.js'
@@ -68,7 +69,7 @@ export class Pack implements Segment {
     if (!equalBytes(footer.subarray(8), PACK_MAGIC) || length > size - FOOTER_BYTES) return undefined
     const bytes = new Uint8Array(length)
     file.read(bytes, size - FOOTER_BYTES - length)
-    return platform.crc32!(bytes) === readUint32LE(footer, 4) ? (decode(bytes) as unknown as PackDirectory) : undefined
+    return crc32(bytes) === readUint32LE(footer, 4) ? (decode(bytes) as unknown as PackDirectory) : undefined
   }
 
   /** A block from a page that fails its checksum is judged by its own hash, so damage costs only the blocks it is in. */
@@ -96,6 +97,12 @@ export class Pack implements Segment {
     const { blocks, pagesEnd } = this.directory
     for (let at = blocks.start; at < pagesEnd; at += PAGE_BYTES) this.#tables.load(at, PAGE_BYTES)
     this.#records.isFollowed = !this.#tables.sawDamage
+    return this
+  }
+
+  /** Takes the records before this offset for absent. */
+  startingAt(offset: number): this {
+    this.#records.first = offset
     return this
   }
 
@@ -138,6 +145,11 @@ export class Pack implements Segment {
       const value = readUint32LE(this.#tables.bytes, at + 4)
       if (value !== EMPTY) yield [readUint32LE(this.#tables.bytes, at) | 0, value]
     }
+  }
+
+  /** Some of a table's slots, as a table of their own for `slots`. */
+  static part({ start, slots }: TablePlace, from: number, count: number): TablePlace {
+    return { start: start + from * SLOT_BYTES, slots: Math.min(count, slots - from) }
   }
 
   /** Some bytes of the records, valid until the next read. Throws at damage. */

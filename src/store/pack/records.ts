@@ -9,12 +9,14 @@ import { Region } from './region.js'
 export class Records extends Region {
   /** False makes `following` find nothing, so that every lookup goes through the pack's table. */
   isFollowed = true
+  /** The records before this offset count as absent. */
+  first = 0
   /** Where the record after the last one read starts. */
   #next = 0
 
   /** The block of the record at `offset`, valid until the next read; undefined if it is not under the `digest` given. */
   blockAt(offset: number, digest?: Digest, expected?: number): Uint8Array | undefined {
-    if (offset + RECORD_HEADER > this.end) return undefined
+    if (offset < this.first || offset + RECORD_HEADER > this.end) return undefined
     let at = this.load(offset, RECORD_HEADER, expected)
     if (digest !== undefined && !isRecordOf(this.bytes, at, digest)) return undefined
     const length = RECORD_HEADER + readUint32LE(this.bytes, at + DIGEST_BYTES)

@@ -6,6 +6,7 @@ import type { Digest } from '../../codec/digest.js'
 import type { DocumentTableSink } from '../document-table.js'
 import type { BlockSink, BlockSource } from '../store.js'
 import type { TablePlace } from './format.js'
+import { loading } from './not-loaded.js'
 import { OpenPack } from './open-pack.js'
 import { Pack } from './pack.js'
 import type { PageBudget } from './region.js'
@@ -13,6 +14,7 @@ import { Segments } from './segments.js'
 import { REMOVED, type SlotTable } from './slots.js'
 
 const BUFFER_BYTES = 2 ** 20
+const SLOTS_PER_STEP = 4096
 /** A pack ends at either bound, which keeps its offsets in 32 bits and each of its tables in about 8 MiB. */
 const MAX_PACK_BYTES = 2 ** 30
 const MAX_PACK_BLOCKS = 750_000
@@ -60,19 +62,21 @@ export class PackWriter implements BlockSource, BlockSink, DocumentTableSink {
   }
 
   /** Copies a whole pack, as if its blocks and documents were put one by one. It must fit in this one. */
-  async appendPack(pack: Pack, task: Task): Promise<void> {
+  async appendPack(pack: Pack, task: Task, drain?: () => Awaitable<void>): Promise<void> {
     const open = this.#open
     const { blocks, documents, forgets } = pack.directory
     const shift = open.size
     for (let at = 0; at < blocks.start; at += BUFFER_BYTES / 4) {
-      open.appendRecords(pack.recordBytes(at, Math.min(BUFFER_BYTES / 4, blocks.start - at)))
+      await loading(() => open.appendRecords(pack.recordBytes(at, Math.min(BUFFER_BYTES / 4, blocks.start - at))))
+      await drain?.()
       if (task.tick()) await task.pause()
     }
     if (forgets) open.forget()
     const copySlots = async (from: TablePlace, to: SlotTable): Promise<void> => {
-      for (const [hash, value] of pack.slots(from)) {
-        to.addLater(hash, value === REMOVED ? value : value + shift)
-        if (task.step()) await task.pause()
+      for (let slot = 0; slot < from.slots; slot += SLOTS_PER_STEP) {
+        const slots = await loading(() => [...pack.slots(Pack.part(from, slot, SLOTS_PER_STEP))])
+        for (const [hash, value] of slots) to.addLater(hash, value === REMOVED ? value : value + shift)
+        if (task.step(slots.length)) await task.pause()
       }
     }
     await copySlots(blocks, open.blocks)

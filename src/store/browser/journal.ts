@@ -1,0 +1,189 @@
+/**
+ * A ledger's records in IndexedDB, as numbered entries. Whoever adds the next number has saved, so writers need no lock.
+ *
+ * An entry that starts a ledger deletes those before it, which frees their numbers. A writer that has fallen behind may
+ * then succeed in adding one, but it reads the later entries in the same transaction and so learns that it has lost.
+ * Readers ignore whatever comes before the last start.
+ */
+import { crc32 } from '../../base/crc32.js'
+import { corrupt, messageOf, NotFoundError, StoreError } from '../../base/errors.js'
+import { refuseUnknownFields } from '../head.js'
+import { Ledger } from '../log/ledger.js'
+import { Connection, isKeyTaken, transact } from './connection.js'
+import { type Durability, HEAD, IDENTITY, JOURNAL, randomToken } from './database.js'
+import { type InheritedHead, inheritedLedger } from './inherited.js'
+import { Lease } from './lease.js'
+
+/** A save whose connection was lost can learn its fate until this many others have followed. */
+const KEPT_TOKENS = 32
+// The rows beside the entries. Text sorts after numbers, so one request reads them with the latest entries.
+const LEASE = 'lease'
+export const RESERVE = 'reserve'
+
+interface Entry {
+  number: number
+  /** Random, so that its writer can recognize it. */
+  token: string
+  records: Uint8Array[]
+  checksum: number
+  /** Present if it starts a ledger: the tokens of the entries before it, newest first. */
+  earlier?: string[]
+}
+
+type Row = Entry | { lease: string } | { reserve: number }
+
+/** More work for an entry's transaction. */
+export interface Alongside {
+  stores: string[]
+  requests(...stores: IDBObjectStore[]): void
+}
+
+export class Journal {
+  readonly connection: Connection
+  readonly durability: Durability
+  readonly lease = new Lease()
+  ledger = new Ledger()
+  /** The size of the ledger's records. */
+  bytes = 0
+  /** The number of the ledger's first entry, and of its last. */
+  start = 0
+  number = 0
+  /** How many pieces the reserve had when last seen. */
+  reserve = 0
+  /** Those of the latest entries, newest first. */
+  #tokens: string[] = []
+  #identity: { value: string | undefined } | undefined
+
+  constructor(name: string, mayCreate: boolean, durability: Durability) {
+    this.connection = new Connection(name, mayCreate, (db) => this.#attach(db))
+    this.durability = durability
+  }
+
+  /** Whether the ledger has every acknowledged write, with no need to look. */
+  get isCurrent(): boolean {
+    return this.lease.isHeld && this.connection.isOpen
+  }
+
+  /** Reads the entries that others have added. */
+  async look(): Promise<void> {
+    const [rows] = await this.connection.transact<[Row[]]>([JOURNAL], 'read', (journal) => [this.#laterRows(journal)])
+    this.#take(rows)
+  }
+
+  /** Like `look`, for a read, and takes a lease if reads are frequent. */
+  async lookForRead(): Promise<void> {
+    const offer = this.lease.offer()
+    if (!offer) return this.look()
+    let rows: Row[]
+    try {
+      ;[rows] = await this.connection.transact<[Row[]]>([JOURNAL], 'relaxed', (journal) => {
+        const later = this.#laterRows(journal)
+        journal.put({ lease: offer.token } satisfies Row, LEASE)
+        return [later]
+      })
+    } catch {
+      // Reading must go on when the quota is full.
+      return this.look()
+    }
+    this.#take(rows)
+    offer.take()
+  }
+
+  /** Adds an entry after the last that has been read. Returns false if another writer has, whose entry is then read. */
+  async append(records: Uint8Array[], startsLedger = false, alongside?: Alongside): Promise<boolean> {
+    const number = this.number + 1
+    // IndexedDB stores the whole buffer behind a view.
+    const entry: Entry = { number, token: randomToken(), records: records.map((record) => record.slice()), checksum: 0 }
+    entry.checksum = checksumOf(entry)
+    if (startsLedger) entry.earlier = this.#tokens
+    let attempts = 0
+    let failure: unknown
+    try {
+      const stores = [JOURNAL, ...(alongside?.stores ?? [])]
+      const [rows] = await this.connection.transact<[Row[]]>(stores, this.durability, (journal, ...others) => {
+        attempts++
+        const later = journal.getAll(IDBKeyRange.lowerBound(number))
+        journal.add(entry, number)
+        if (startsLedger) journal.delete(IDBKeyRange.upperBound(number, true))
+        alongside?.requests(...others)
+        return [later]
+      })
+      const isLast = !rows.some(isEntry)
+      this.#take(isLast ? [entry, ...rows] : rows)
+      if (isLast || attempts === 1) return isLast
+    } catch (error) {
+      // An abort for a reason of its own, such as a full quota, leaves no doubt. Nor does a database that has gone.
+      const isRefused = attempts === 1 && this.connection.isOpen && !isKeyTaken(error)
+      if (attempts === 0 || isRefused || error instanceof NotFoundError) throw error
+      failure = error
+    }
+    return this.#learnFate(entry, attempts === 1 && isKeyTaken(failure), failure)
+  }
+
+  async #learnFate({ number, token }: Entry, isLost: boolean, failure: unknown): Promise<boolean> {
+    try {
+      await this.look()
+      if (isLost && this.number >= number) return false
+      if (this.number - number >= this.#tokens.length) throw new Error('other tabs have written since')
+    } catch (cause) {
+      if (isLost || cause instanceof NotFoundError) throw cause
+      const message = `the browser closed IndexedDB during a write, which may or may not have been saved: ${messageOf(cause)}`
+      throw new StoreError('IO', message, { cause })
+    }
+    if (this.number < number) throw failure
+    return this.#tokens[this.number - number] === token
+  }
+
+  #laterRows(journal: IDBObjectStore): IDBRequest {
+    return journal.getAll(IDBKeyRange.lowerBound(this.number, true))
+  }
+
+  /** Reads the database through a new connection. False if it is not the one read so far, or has lost entries. */
+  async #attach(db: IDBDatabase): Promise<boolean> {
+    const [number, [token]] = [this.number, this.#tokens]
+    const [identity, head, rows] = await transact<[string | undefined, InheritedHead | undefined, Row[]]>(
+      db,
+      [HEAD, JOURNAL],
+      'read',
+      (heads, journal) => [heads.get(IDENTITY), heads.get(HEAD), journal.getAll(IDBKeyRange.lowerBound(number))],
+    )
+    if (!this.#identity) this.ledger = inheritedLedger(head)
+    this.#identity ??= { value: identity }
+    const follows = (row: Row): boolean => isEntry(row) && (row.number === number ? row.token === token : !!row.earlier)
+    if (identity !== this.#identity.value || (number > 0 && !rows.some(follows))) return false
+    this.#take(rows)
+    return true
+  }
+
+  #take(rows: Row[]): void {
+    this.reserve = 0
+    for (const row of rows) {
+      if ('lease' in row) this.lease.see(row.lease)
+      if ('reserve' in row) this.reserve = row.reserve
+    }
+    const entries = rows.filter(isEntry).filter(({ number }) => number > this.number)
+    const lastStart = entries.findLastIndex(({ earlier }) => earlier)
+    for (const entry of entries.slice(Math.max(0, lastStart))) this.#apply(entry)
+  }
+
+  #apply(entry: Entry): void {
+    const { number, token, records, checksum, earlier } = entry
+    refuseUnknownFields('journal entry', entry, ['number', 'token', 'records', 'checksum', 'earlier'])
+    if (checksum !== checksumOf(entry) || (!earlier && number !== this.number + 1))
+      throw corrupt(`the journal of the IndexedDB database "${this.connection.name}" is damaged at entry ${number}`)
+    const ledger = earlier ? new Ledger() : this.ledger
+    for (const record of records) ledger.apply(record)
+    if (earlier) [this.ledger, this.start, this.bytes] = [ledger, number, 0]
+    for (const { length } of records) this.bytes += length
+    this.#tokens = [token, ...(earlier ?? this.#tokens)].slice(0, KEPT_TOKENS + 1)
+    this.number = number
+  }
+}
+
+function isEntry(row: Row): row is Entry {
+  return 'number' in row
+}
+
+function checksumOf({ records }: Entry): number {
+  return records.reduce((sum, record) => crc32(record, sum), 0)
+}

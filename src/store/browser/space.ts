@@ -1,0 +1,190 @@
+/**
+ * Gives a database's space back to the browser, and keeps a way out of a full quota.
+ *
+ * A pack has a row `[id, BEGUN]` once it has pieces. The key `[id, ENDED]` is then added exactly once: by the entry that
+ * lists the pack, or by whoever finds it abandoned. So a writer that wakes after its pieces were deleted cannot list them.
+ *
+ * Deleting documents writes before it frees. The *reserve* is a run of pieces that hold nothing, and is given up for that.
+ */
+import { isOutOfSpace, type StoreError } from '../../base/errors.js'
+import { sleep } from '../../base/task.js'
+import { isKeyTaken } from './connection.js'
+import { BLOCKS, JOURNAL, keysUnder, PACKS, PIECES } from './database.js'
+import { type Journal, RESERVE } from './journal.js'
+import { type BrowserPacks, parsePackName } from './packs.js'
+import { PIECE_BYTES } from './pieces.js'
+import type { Claim, Tabs } from './tabs.js'
+
+export const BEGUN = 0
+export const ENDED = 1
+/** The reserve is half of the data, which is about what deleting some of it may rewrite, up to this many pieces. */
+const MAX_RESERVE = 64
+const PIECES_PER_WRITE = 4
+/** A read in another tab gets this long to finish, or to claim the packs that have just been replaced. */
+const READERS_GRACE_MS = 50
+const RETRY_MS = 5000
+/** Where there are no Web Locks, an unlisted pack is taken for abandoned at this age. */
+const ABANDONED_MS = 60 * 60 * 1000
+
+/** Packs that this handle is writing. */
+export interface Unlisted {
+  readonly ids: string[]
+  readonly isDiscarded: boolean
+  /** Present if the work can be done another time. Makes it fail with `error`. */
+  giveUp?(error: StoreError): void
+}
+
+export class Space {
+  readonly unlisted = new Set<Unlisted>()
+  readonly #journal: Journal
+  readonly #packs: BrowserPacks
+  readonly #tabs: Tabs
+  /** How many runs of work that frees space are under way. */
+  #freeing = 0
+  /** When to look for unlisted packs again. The first save does, for those that earlier tabs have left. */
+  #tidyAt = 0
+  #tidying: Promise<void> = Promise.resolve()
+  #isTidyAsked = false
+  readonly #removing = new Set<Promise<void>>()
+
+  constructor(journal: Journal, packs: BrowserPacks, tabs: Tabs) {
+    this.#journal = journal
+    this.#packs = packs
+    this.#tabs = tabs
+    packs.onUnused = () => this.tidySoon()
+  }
+
+  /** See {@link Quota.freeing}. */
+  async freeing<T>(work: () => Promise<T>): Promise<T> {
+    this.#freeing++
+    try {
+      return await work()
+    } finally {
+      this.#freeing--
+    }
+  }
+
+  /** Runs a transaction that adds rows, and once more after making room if the quota is full. */
+  async adding<T>(write: () => Promise<T>, by?: Unlisted): Promise<T> {
+    try {
+      return await write()
+    } catch (error) {
+      if (!isOutOfSpace(error)) throw error
+      if (!by?.giveUp) for (const other of this.unlisted) other.giveUp?.(error)
+      // If `by` has been discarded, its removal is waiting for this very call.
+      if (by?.isDiscarded) throw error
+      await Promise.all(this.#removing)
+      if (this.#freeing > 0) await this.#resizeReserve(0)
+      await this.tidy(this.#freeing > 0)
+      return write()
+    }
+  }
+
+  /** Called before a write that may grow the database to `bytes`, which must not take the room of the reserve. */
+  keepReserve(bytes: number): Promise<void> | undefined {
+    const wanted = Math.min(MAX_RESERVE, Math.max(1, Math.ceil(bytes / 2 / PIECE_BYTES)))
+    const { reserve } = this.#journal
+    if (this.#freeing > 0 || (reserve >= wanted && reserve <= 2 * wanted)) return undefined
+    return this.adding(() => this.#resizeReserve(wanted))
+  }
+
+  afterSave(hasDroppedPacks: boolean): void {
+    if (hasDroppedPacks || performance.now() >= this.#tidyAt) this.tidySoon()
+  }
+
+  tidySoon(): void {
+    if (this.#isTidyAsked) return
+    this.#isTidyAsked = true
+    this.#tidying = this.#tidying
+      .then(() => sleep(READERS_GRACE_MS))
+      .then(() => ((this.#isTidyAsked = false), this.tidy()))
+      .catch(() => {})
+  }
+
+  /** Deletes a pack of this handle's that was never listed, once the last of its pieces has been `stored`. */
+  discard(id: string, stored: Promise<void>, claim: Claim): void {
+    const removing = stored
+      .then(() => this.remove(id))
+      .catch(() => {})
+      .finally(() => (claim.release(), this.#removing.delete(removing)))
+    this.#removing.add(removing)
+  }
+
+  /** Resolves once all that is to be deleted so far has been. */
+  async settled(): Promise<void> {
+    await Promise.all([this.#tidying, ...this.#removing])
+  }
+
+  /** Deletes the packs that are neither listed nor in use. If `isUrgent`, readers in other tabs do not count. */
+  async tidy(isUrgent = false): Promise<void> {
+    const journal = this.#journal
+    this.#tidyAt = performance.now() + RETRY_MS
+    const [keys, row] = await journal.connection.transact<[[string, number][], unknown]>(
+      [PACKS, BLOCKS],
+      'read',
+      (packs, blocks) => [packs.getAllKeys(), blocks.getKey(IDBKeyRange.lowerBound(0))],
+    )
+    const idsOf = (state: number): string[] => keys.filter((key) => key[1] === state).map(([id]) => id)
+    const [begun, ended] = [idsOf(BEGUN), new Set([...idsOf(ENDED), BLOCKS])]
+    const claimed = await this.#tabs.claimedByOthers()
+    // A pack that had ended before this look, and is not listed now, never will be.
+    await journal.look()
+    const inUse = new Set(journal.ledger.layout.packs.map((name) => parsePackName(name).id))
+    for (const { ids } of this.unlisted) for (const id of ids) inUse.add(id)
+    let isAllGone = true
+    for (const id of row === undefined ? begun : [...begun, BLOCKS]) {
+      if (inUse.has(id) || this.#packs.isHeld(id)) continue
+      const mayBeWritten = claimed?.has(id) ?? Date.now() - parseInt(id, 36) < ABANDONED_MS
+      if (ended.has(id) ? claimed?.has(id) && !isUrgent : mayBeWritten) isAllGone = false
+      else await (ended.has(id) ? this.remove(id) : this.#abandon(id))
+    }
+    if (isAllGone) this.#tidyAt = Infinity
+  }
+
+  /** For a pack that nobody can list any more. The mark of an abandoned one stays, for its writer to find. */
+  async remove(id: string): Promise<void> {
+    const { connection } = this.#journal
+    if (id === BLOCKS) return void (await connection.transact([BLOCKS], 'relaxed', (rows) => void rows.clear()))
+    const [isAbandoned] = await connection.transact<[unknown]>([PACKS], 'read', (packs) => [packs.get([id, ENDED])])
+    await connection.transact([PIECES, PACKS], 'relaxed', (pieces, packs) => {
+      pieces.delete(keysUnder(id))
+      packs.delete(isAbandoned === true ? [id, BEGUN] : keysUnder(id))
+    })
+  }
+
+  async #abandon(id: string): Promise<void> {
+    const mark = (): Promise<unknown> =>
+      this.#journal.connection.transact([PACKS], 'strict', (packs) => void packs.add(true, [id, ENDED]))
+    try {
+      // The pack may be what has filled the quota, and then even its mark needs the reserve.
+      await mark().catch(async (error: unknown) => {
+        if (!isOutOfSpace(error)) throw error
+        await this.#resizeReserve(0)
+        await mark()
+      })
+    } catch (error) {
+      if (isKeyTaken(error)) return
+      throw error
+    }
+    await this.remove(id)
+  }
+
+  async #resizeReserve(wanted: number): Promise<void> {
+    const journal = this.#journal
+    // Browsers compress what they can.
+    const noise = new Uint8Array(wanted > journal.reserve ? PIECE_BYTES : 0)
+    for (let at = 0; at < noise.length; at += 65_536) crypto.getRandomValues(noise.subarray(at, at + 65_536))
+    for (let count = journal.reserve, isDone = false; !isDone; isDone = count === wanted) {
+      const from = count
+      count = Math.min(wanted, from + PIECES_PER_WRITE)
+      await journal.connection.transact([JOURNAL, PIECES], 'relaxed', (rows, pieces) => {
+        for (let index = from; index < count; index++) pieces.put(noise, [RESERVE, index])
+        pieces.delete(keysUnder(RESERVE, count))
+        // A transaction that only deletes is the one kind that a full quota allows.
+        if (count === 0) rows.delete(RESERVE)
+        else rows.put({ reserve: count }, RESERVE)
+      })
+      journal.reserve = count
+    }
+  }
+}

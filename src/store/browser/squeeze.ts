@@ -1,0 +1,149 @@
+/**
+ * Drops dead blocks where the quota has no room for a copy of the live ones. It goes through each pack from the front,
+ * copies the live blocks of a stretch to a new pack, and deletes that stretch before it starts on the next.
+ *
+ * Every step is an entry, so it may stop anywhere. A dead tree is then only partly there, which is why the first step
+ * hides every root by which one could be asked for. The tables of documents are lost, until the next reclaiming.
+ */
+import { readUint32LE } from '../../base/bytes.js'
+import type { Task } from '../../base/task.js'
+import { fromBinaryString, toBinaryString } from '../../base/text.js'
+import { type Digest, DIGEST_BYTES } from '../../codec/digest.js'
+import { type Change, withoutWaste } from '../log/changes.js'
+import { type Layout, newStamp } from '../log/ledger.js'
+import type { LedgerSnapshot } from '../log/snapshot.js'
+import { RECORD_HEADER } from '../pack/format.js'
+import { MemoryPack } from '../pack/memory-pack.js'
+import { loading } from '../pack/not-loaded.js'
+import type { Pack } from '../pack/pack.js'
+import type { Survivors } from '../store.js'
+import { BLOCKS, keysUnder, PIECES } from './database.js'
+import type { Alongside } from './journal.js'
+import { type BrowserPack, digestsIn, packName, parsePackName } from './packs.js'
+import { PIECE_BYTES } from './pieces.js'
+import { BrowserStaging, type StagingHost } from './staging.js'
+import type { BrowserWriter, Saving } from './writer.js'
+
+/** A step may copy this much, which the least reserve has room for, and half of all that has been freed so far. */
+const FIRST_STEP_BYTES = PIECE_BYTES / 2
+const MAX_STEP_BYTES = 64 * 2 ** 20
+
+interface Parts {
+  host: StagingHost
+  writer: BrowserWriter
+  latest: () => LedgerSnapshot
+}
+
+/** See {@link Quota.squeeze}. */
+export async function squeeze(parts: Parts, base: LedgerSnapshot, kept: Survivors, task: Task): Promise<boolean> {
+  const run = new Squeeze(parts, base, kept, task)
+  if (!(await run.hideDeadRoots())) return false
+  for (let pack = run.nextPack(); pack; pack = run.nextPack()) if (!(await run.step(pack))) return false
+  return true
+}
+
+class Squeeze {
+  readonly #parts: Parts
+  readonly #kept: Survivors
+  readonly #task: Task
+  /** The store as the last step left it. */
+  #state: LedgerSnapshot
+  /** What is known to be free. It starts with the reserve, which the first step that needs it gives up. */
+  #room: number
+
+  constructor(parts: Parts, base: LedgerSnapshot, kept: Survivors, task: Task) {
+    this.#parts = parts
+    this.#state = base
+    this.#kept = kept
+    this.#task = task
+    this.#room = parts.host.journal.reserve * PIECE_BYTES
+  }
+
+  async hideDeadRoots(): Promise<boolean> {
+    const { blocks, deadRoots, added, shown, dropsInherited } = this.#kept
+    const { layout } = this.#state
+    const { connection, ledger } = this.#parts.host.journal
+    const recent = new MemoryPack()
+    recent.forgetDocuments()
+    for (const [digest, block] of [...ledger.recent.blocks, ...added.blocks])
+      if (blocks.has(digest)) recent.adopt(digest, block)
+    const hidden = [...deadRoots, ...digestsIn(layout.hidden)].filter((digest) => !blocks.has(digest))
+    const packs = layout.packs.map((text, at) => {
+      const name = parsePackName(text)
+      return at < layout.inherited ? text : packName({ ...name, from: name.from ?? 0 })
+    })
+    let alongside: Alongside | undefined
+    if (dropsInherited && layout.inherited > 0) {
+      const [rows] = await connection.transact<[Digest[]]>([BLOCKS], 'read', (store) => [store.getAllKeys()])
+      const dead = rows.filter((digest) => !blocks.has(digest))
+      alongside = { stores: [BLOCKS], requests: (store) => dead.forEach((digest) => store.delete(digest)) }
+    }
+    const next = { ...withoutWaste(layout, shown), packs, hidden: fromBinaryString([...new Set(hidden)].join('')) }
+    return this.#save(() => next, { alongside }, recent)
+  }
+
+  nextPack(): BrowserPack | undefined {
+    return (this.#state.lender.packs as BrowserPack[]).find(({ name }) => name.from !== undefined)
+  }
+
+  async step({ name, opened }: BrowserPack): Promise<boolean> {
+    const pack = (await loading(opened)) as Pack
+    const staging = new BrowserStaging(this.#parts.host, false)
+    try {
+      const { until, copied } = await this.#copyStretch(pack, name.from!, staging)
+      const isLast = until === pack.directory.blocks.start
+      const rest = isLast ? [] : [packName({ ...name, from: until })]
+      const change = (added: string[]): Layout => {
+        const { layout } = this.#state
+        const packs = layout.packs.flatMap((text) => (text === packName(name) ? [...added, ...rest] : [text]))
+        const isUnderWay = packs.some((text) => parsePackName(text).from !== undefined)
+        return { ...layout, packs, hidden: isUnderWay ? layout.hidden : undefined }
+      }
+      if (!(await this.#save(change, { staging }))) return false
+      const { journal, space } = this.#parts.host
+      const gone = (): IDBKeyRange => keysUnder(name.id, 0, Math.floor(until / PIECE_BYTES))
+      if (isLast) await space.remove(name.id)
+      else if (until >= PIECE_BYTES)
+        await journal.connection.transact([PIECES], 'relaxed', (pieces) => void pieces.delete(gone()))
+      this.#room += until - name.from! - copied
+      return true
+    } finally {
+      staging.discard()
+    }
+  }
+
+  async #copyStretch(pack: Pack, from: number, staging: BrowserStaging): Promise<{ until: number; copied: number }> {
+    const limit = Math.min(MAX_STEP_BYTES, Math.max(FIRST_STEP_BYTES, this.#room / 2))
+    const writer = staging.packWriter()
+    let [at, copied] = [from, 0]
+    while (at < pack.directory.blocks.start && copied < limit) {
+      const header = await loading(() => pack.recordBytes(at, RECORD_HEADER).slice())
+      const [digest, length] = [toBinaryString(header, 0, DIGEST_BYTES), readUint32LE(header, DIGEST_BYTES)]
+      at += RECORD_HEADER
+      if (this.#kept.blocks.has(digest)) {
+        if (copied === 0) writer.forgetDocuments()
+        writer.put(digest, await loading(() => pack.recordBytes(at, length).slice()))
+        copied += RECORD_HEADER + length
+        await staging.drain()
+      }
+      at += length
+      if (this.#task.step()) await this.#task.pause()
+    }
+    return { until: at, copied }
+  }
+
+  /** False if anyone else has saved since the last step, since that may have brought a dead block back to life. */
+  async #save(layoutWith: (added: string[]) => Layout, saving: Saving, recent?: MemoryPack): Promise<boolean> {
+    const { layout, stamp } = this.#state
+    const sweepStamp = newStamp()
+    const change: Change = {
+      startsLedger: true,
+      appliesTo: (ledger) => ledger.layout === layout && ledger.stamp === stamp,
+      records: (ledger, added) => ledger.restated({ ...layoutWith(added), sweepStamp }, recent ?? ledger.recent),
+    }
+    if (!(await this.#parts.writer.save(change, saving))) return false
+    this.#state = this.#parts.latest()
+    const now = this.#state.layout
+    return this.#state.stamp === stamp && now.sweepStamp === sweepStamp && now.shown === this.#kept.shown
+  }
+}

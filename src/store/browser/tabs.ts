@@ -1,0 +1,116 @@
+/**
+ * What the handles of one database tell each other outside IndexedDB. All of it is advice: a page outside a secure
+ * context has no Web Locks, and its saves are just as safe.
+ */
+import { AbortError } from '../../base/errors.js'
+import { randomToken } from './database.js'
+
+/** How long a writer waits for another's turn before it takes the turn away. */
+const TURN_WAIT_MS = 3000
+
+export interface Claim {
+  /** Resolves once other tabs can see it. */
+  made: Promise<void>
+  release(): void
+}
+
+export class Tabs {
+  readonly #name: string
+  readonly #handle = randomToken()
+  readonly #locks = globalThis.navigator?.locks as LockManager | undefined
+  readonly #channel: BroadcastChannel | undefined
+  readonly #listeners = new Set<() => void>()
+  #ownTurns = 0
+  #hasHeardOfTurn = false
+
+  constructor(database: string) {
+    this.#name = `prollydb:${database}`
+    try {
+      const channel = (this.#channel = new BroadcastChannel(this.#name))
+      channel.onmessage = ({ data }) => {
+        if (data === 'turn') this.#hasHeardOfTurn = true
+        else for (const listener of this.#listeners) listener()
+      }
+      // Under Node, as in tests, it would keep the process alive.
+      ;(channel as { unref?(): void }).unref?.()
+    } catch {
+      // The page may not have one.
+    }
+  }
+
+  watch(listener: () => void): () => void {
+    const call = (): void => listener()
+    this.#listeners.add(call)
+    return () => this.#listeners.delete(call)
+  }
+
+  announceSave(): void {
+    this.#post(null)
+  }
+
+  async takeTurn(signal?: AbortSignal): Promise<() => void> {
+    const end = await this.#lockTurn(signal)
+    this.#ownTurns++
+    this.#post('turn')
+    return () => (this.#ownTurns--, end())
+  }
+
+  /** Waits for the end of a turn that another handle has announced. */
+  yieldToTurn(signal?: AbortSignal): Promise<void> | undefined {
+    if (!this.#hasHeardOfTurn || this.#ownTurns > 0) return undefined
+    this.#hasHeardOfTurn = false
+    return this.#lockTurn(signal).then((end) => end())
+  }
+
+  /** Says that this handle is reading or writing a pack, until the claim is released or the tab ends. */
+  claim(pack: string): Claim {
+    const held = this.#lock(`${this.#name}:pack ${this.#handle} ${pack}`, { mode: 'shared' }).catch(() => () => {})
+    return { made: held.then(() => {}), release: () => void held.then((release) => release()) }
+  }
+
+  /** The packs that other handles claim, or undefined if that cannot be known. */
+  async claimedByOthers(): Promise<Set<string> | undefined> {
+    const locks = await this.#locks?.query().catch(() => undefined)
+    const prefix = `${this.#name}:pack `
+    const claims = [...(locks?.held ?? []), ...(locks?.pending ?? [])]
+      .filter(({ name }) => name?.startsWith(prefix))
+      .map(({ name }) => name!.slice(prefix.length).split(' '))
+    return locks && new Set(claims.filter(([handle]) => handle !== this.#handle).map(([, pack]) => pack))
+  }
+
+  close(): void {
+    this.#channel?.close()
+  }
+
+  #post(message: 'turn' | null): void {
+    try {
+      this.#channel?.postMessage(message)
+    } catch {
+      // It has been closed.
+    }
+  }
+
+  async #lockTurn(signal: AbortSignal | undefined): Promise<() => void> {
+    if (signal?.aborted) throw new AbortError(signal.reason)
+    const waiting = new AbortController()
+    const stop = (): void => waiting.abort()
+    const timer = setTimeout(stop, TURN_WAIT_MS)
+    signal?.addEventListener('abort', stop)
+    try {
+      return await this.#lock(this.#name, { signal: waiting.signal })
+    } catch {
+      if (signal?.aborted) throw new AbortError(signal.reason)
+      return await this.#lock(this.#name, { steal: true }).catch(() => () => {})
+    } finally {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', stop)
+    }
+  }
+
+  #lock(name: string, options: LockOptions): Promise<() => void> {
+    return new Promise((resolve, reject) => {
+      if (!this.#locks) resolve(() => {})
+      else this.#locks.request(name, options, () => new Promise<void>((end) => resolve(end))).catch(reject)
+    })
+  }
+}

@@ -1,0 +1,143 @@
+/** Every change to a database in IndexedDB goes through here, and adds one entry to its journal. */
+import { AbortError, isOutOfSpace } from '../../base/errors.js'
+import type { Change } from '../log/changes.js'
+import { THRESHOLDS } from '../log/thresholds.js'
+import { isKeyTaken } from './connection.js'
+import { PACKS } from './database.js'
+import type { Alongside } from './journal.js'
+import { type BrowserPacks, packName } from './packs.js'
+import { ENDED } from './space.js'
+import { BrowserStaging, type StagingHost } from './staging.js'
+
+/** Opening reads the whole journal, so a new ledger starts once it has this many entries, or bytes, besides the log. */
+const JOURNAL_ENTRIES = 128
+const JOURNAL_SHARE = 0.25
+
+export interface Saving {
+  staging?: BrowserStaging
+  signal?: AbortSignal
+  /** Whether it is a caller's write, as opposed to upkeep. */
+  isWrite?: boolean
+  alongside?: Alongside
+}
+
+export class BrowserWriter {
+  readonly #host: StagingHost
+  readonly #packs: BrowserPacks
+  #last: Promise<unknown> = Promise.resolve()
+
+  constructor(host: StagingHost, packs: BrowserPacks) {
+    this.#host = host
+    this.#packs = packs
+  }
+
+  /** Returns whether the change applied. */
+  async save(change: Change, saving: Saving = {}): Promise<boolean> {
+    const { journal, space, tabs } = this.#host
+    const { staging, signal, isWrite } = saving
+    await staging?.finish()
+    if (change.yieldsToTurns) await tabs.yieldToTurn(signal)
+    if (isWrite) await space.keepReserve(this.#liveBytes() + (staging?.bytes ?? 0))
+    const isSaved = await this.#inTurn(() => this.#saveInTurn(change, saving))
+    if (!isSaved) return false
+    // The save has succeeded, and the next one tries this again.
+    if (this.#isJournalFull) await this.#inTurn(() => this.#startLedger()).catch(() => {})
+    await journal.lease.outlastOthers()
+    return true
+  }
+
+  /** Resolves when no save is under way. */
+  async settled(): Promise<void> {
+    await this.#last
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(work)
+    this.#last = result.catch(() => {})
+    return result
+  }
+
+  async #saveInTurn(change: Change, saving: Saving): Promise<boolean> {
+    const { journal, space, tabs } = this.#host
+    const { staging, signal, alongside } = saving
+    const addsPacks = staging !== undefined && !staging.memory
+    // Staging takes long, and an entry that comes too late may spoil its packs.
+    if (addsPacks || alongside) await journal.look()
+    for (;;) {
+      if (signal?.aborted) throw new AbortError(signal.reason)
+      if (!change.appliesTo(journal.ledger)) return false
+      // The journal's document tables count as newer than any pack's, so they move to a pack before another is added.
+      if (addsPacks && !change.startsLedger && !journal.ledger.recent.isEmpty) await this.#startLedger()
+      else if (await space.adding(() => this.#append(change, saving), staging)) break
+    }
+    tabs.announceSave()
+    space.afterSave(change.startsLedger === true)
+    return true
+  }
+
+  async #append(change: Change, { staging, alongside }: Saving): Promise<boolean> {
+    const { journal } = this.#host
+    if (staging && !staging.memory) await staging.finish()
+    const { ledger, number } = journal
+    if (!change.appliesTo(ledger)) return false
+    const files = staging?.files ?? []
+    if (files.length > 0 && !change.startsLedger && !ledger.recent.isEmpty) return false
+    const records = change.records(ledger, files.map(packName), staging?.memory)
+    if (files.length === 0) return journal.append(records, change.startsLedger, alongside)
+    const listing: Alongside = {
+      stores: [PACKS, ...(alongside?.stores ?? [])],
+      requests(packs, ...others) {
+        for (const { id } of files) packs.add(false, [id, ENDED])
+        alongside?.requests(...others)
+      },
+    }
+    try {
+      if (await journal.append(records, change.startsLedger, listing)) {
+        for (const file of files) this.#packs.expect(file)
+        staging!.handOver()
+        return true
+      }
+      if (journal.start > number + 1) staging!.lose()
+    } catch (error) {
+      if (isKeyTaken(error)) staging!.lose()
+      else {
+        if (!isOutOfSpace(error)) staging!.handOver()
+        throw error
+      }
+    }
+    await staging!.finish()
+    return false
+  }
+
+  /** Starts a ledger with the same contents, whose blocks have moved to a pack. Another writer may come first. */
+  async #startLedger(): Promise<void> {
+    const { ledger } = this.#host.journal
+    const { layout } = ledger
+    const staging = new BrowserStaging(this.#host, false)
+    try {
+      ledger.recent.copyTo(staging.packWriter())
+      await staging.finish()
+      const change: Change = {
+        startsLedger: true,
+        appliesTo: (now) => now.layout === layout,
+        records: (now, added) => now.restated({ ...layout, packs: [...layout.packs, ...added] }),
+      }
+      await this.#saveInTurn(change, { staging })
+    } finally {
+      staging.discard()
+    }
+  }
+
+  get #isJournalFull(): boolean {
+    const { ledger, bytes } = this.#host.journal
+    return (
+      ledger.records - ledger.logRecords.length > Math.min(JOURNAL_ENTRIES, THRESHOLDS.journalRecords) ||
+      bytes - ledger.logRecordBytes > THRESHOLDS.journalBytes * JOURNAL_SHARE + 1024
+    )
+  }
+
+  #liveBytes(): number {
+    const { layout, recent } = this.#host.journal.ledger
+    return this.#packs.current.reduce((sum, { size }) => sum + size, recent.bytes - layout.garbage)
+  }
+}
