@@ -24,6 +24,7 @@ export default tseslint.config(
     rules: {
       'layout/imports-point-down': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/only-throw-error': ['error', { allow: ['NotLoaded'] }],
     },
   },
   {

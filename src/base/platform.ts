@@ -35,6 +35,8 @@ export interface Platform {
   heapBytes?: () => number
   /** Resolves once timers and I/O have had a chance to run. */
   nextTurn(): Promise<void>
+  /** How long a long operation holds the thread between turns. */
+  sliceMs: number
   files?: Files
   /** Starts the thread that derives index entries for a large write, or gives undefined where it cannot. */
   startEntryThread?(data: unknown): Promise<Thread | undefined>
@@ -62,6 +64,8 @@ export const platform: Platform = {
       port1.onmessage = () => resolve(port1.close())
       port2.postMessage(null)
     }),
+  // A page has frames to draw.
+  sliceMs: 10,
   createScratchFile() {
     const contents = new ByteWriter()
     return {

@@ -22,7 +22,6 @@ export interface TaskOptions {
   onProgress?: (progress: Progress) => void
 }
 
-const SLICE_MS = 40
 /** Short enough that a write which waits for a slice of background work does not notice. */
 const BACKGROUND_SLICE_MS = 6
 const REPORT_MS = 100
@@ -34,7 +33,7 @@ export class Task {
   readonly #onProgress: TaskOptions['onProgress']
   #progress: Progress = { phase: 'working', unit: 'blocks', done: 0 }
   #steps = 0
-  #sliceMs = SLICE_MS
+  #sliceMs = platform.sliceMs
   #sliceEnd = 0
   #nextReport = 0
 

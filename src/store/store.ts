@@ -148,9 +148,11 @@ export interface StoreLog {
   snapshot(): Awaitable<LoggedSnapshot>
   /**
    * Adds writes to the log durably, unless the contents have changed since `base`. Then it returns false. Unless the log
-   * is `immediate`, each write must have its `before`, and `root` must be that of the contents with them.
+   * is `immediate`, each write must have its `before`.
    */
-  append(base: Snapshot, writes: readonly DocumentWrite[], wait?: Wait, root?: Digest): Awaitable<boolean>
+  append(base: Snapshot, writes: readonly DocumentWrite[], wait?: Wait): Awaitable<boolean>
+  /** Present unless the log is immediate. Tells the root of `snapshot` with its log applied, for {@link LogState.root}. */
+  noteRoot?(snapshot: Snapshot, root: Digest): void
   /**
    * Makes sure that `base` is durable, for a caller that will rely on it without saving anything. Returns false if the
    * contents have changed since.
@@ -217,7 +219,7 @@ export interface LogState {
   /** The first `length` of these follow the head's tree. */
   readonly writes: WriteLog
   readonly length: number
-  /** The root with the log applied, if the log has writes and names it. */
+  /** The root with the log applied, if the log has writes and someone has noted it. */
   readonly root: Digest | undefined
   /** Of the head's tree, without the log. */
   readonly table: DocumentTable

@@ -20,6 +20,7 @@ const nodePlatform: Platform = {
   // Asking for a string is several times faster than asking for a Buffer.
   sha256: (bytes) => hash('sha256', bytes, 'binary'),
   crc32,
+  sliceMs: 40,
   latin1: (bytes) => latin1Slice.call(bytes, 0, bytes.length),
   compile: (parameters, body) => compileFunction(body, parameters),
   // Loaded on first use, since few programs meet a value large enough to ask.

@@ -143,7 +143,7 @@ function isAscii(text: string): boolean {
 
 function writeString(out: ByteWriter, text: string): void {
   if (text.length > MAX_DOCUMENT_BYTES) throw documentTooLarge()
-  if (text.length <= 128 && isAscii(text)) {
+  if (text.length <= 256 && isAscii(text)) {
     writeHead(out, STRING, text.length)
     return writeBinaryString(out, text)
   }

@@ -24,6 +24,8 @@ export async function putMany(
   const { writer } = access
   writer.checkWritable()
   if (Array.isArray(input) || HELD_IN_MEMORY.test(Object.prototype.toString.call(input))) {
+    // The first slice starts here, so that the write does not carry straight on after a long list.
+    task.tick()
     const documents = Array.from(input as Iterable<unknown>, (doc, i) =>
       numberingRefusal(i, () => conversion.encode(doc)),
     )

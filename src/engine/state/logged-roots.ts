@@ -1,14 +1,15 @@
 /**
- * Where blocks have to be waited for, `db.root` cannot apply the log when it is asked. So the writer of each log record
- * works out the root that the record leads to, on a tree that it keeps in memory, and the record names that root.
+ * Where blocks have to be waited for, `db.root` cannot apply the log when it is asked. So each state comes with its
+ * root, worked out on a tree that is kept in memory. A writer does that while it waits for the disk, and leaves the
+ * store a note of the root, which spares the next handle that opens.
  */
 import { type Awaitable, finishSteps } from '../../base/awaitable.js'
+import { platform } from '../../base/platform.js'
 import { Task } from '../../base/task.js'
-import type { Digest } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import { layered } from '../../store/store.js'
+import { layered, type StoreLog } from '../../store/store.js'
 import { type DocumentWrite, WriteLog } from '../../store/write-log.js'
 import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
@@ -30,20 +31,51 @@ interface Tip {
 const CACHE_BYTES = 8 * 2 ** 20
 
 export class LoggedRoots {
+  readonly #store: StoreLog
   #tip: Tip | undefined
+  /** The work under way, which the next waits for so as to build on it. */
+  #last: Promise<unknown> = Promise.resolve()
 
-  /** Has `append` add the writes to the log of `base`, given the root that they lead to. Returns whether it did. */
-  async append(base: State, writes: DocumentWrite[], append: (root: Digest) => Awaitable<boolean>): Promise<boolean> {
-    const { log, length, contents } = base.overlay
+  constructor(store: StoreLog) {
+    this.#store = store
+  }
+
+  /** The state with its `loggedRoot`. */
+  complete(state: State): Awaitable<State> {
+    const { length, root } = state.snapshot.log!
+    if (length === 0 || root) return { ...state, loggedRoot: root }
+    return this.#inTurn(async () => {
+      const loggedRoot = (await this.#tipAt(state)).contents.tree.root.digest
+      this.#store.noteRoot!(state.snapshot, loggedRoot)
+      return { ...state, loggedRoot }
+    })
+  }
+
+  /** Works ahead on the writes that `appending` is adding to the log of `base`. */
+  expect(base: State, writes: DocumentWrite[], appending: Promise<boolean>): void {
+    const work = async (): Promise<void> => {
+      // The store's requests go out first.
+      await platform.nextTurn()
+      const next = await advanced(await this.#tipAt(base), base, writes)
+      if (await appending) this.#tip = next
+    }
+    // `complete` will meet a failure again, and report it.
+    this.#inTurn(work).catch(() => {})
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(work)
+    this.#last = result.catch(() => {})
+    return result
+  }
+
+  async #tipAt(state: State): Promise<Tip> {
+    const { log, length, contents } = state.overlay
     let tip = this.#tip
     if (tip?.log !== log || tip.length > length)
       tip = { log, length: 0, contents, blocks: new MemoryPack(), cache: new NodeCache(CACHE_BYTES) }
-    if (tip.length < length) tip = await advanced(tip, base, log.writes.slice(tip.length, length))
-    this.#tip = tip
-    tip = await advanced(tip, base, writes)
-    const isSaved = await append(tip.contents.tree.root.digest)
-    if (isSaved) this.#tip = tip
-    return isSaved
+    if (tip.length < length) tip = await advanced(tip, state, log.writes.slice(tip.length, length))
+    return (this.#tip = tip)
   }
 }
 

@@ -24,6 +24,7 @@ import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { Overlay } from '../overlay/overlay.js'
 import { Checkpoints } from './checkpoint.js'
+import { LoggedRoots } from './logged-roots.js'
 import { emptyRoot, rooted, type RootedState, rootOf, type State } from './state.js'
 
 export class StateReader {
@@ -36,6 +37,8 @@ export class StateReader {
   isLocal = false
   /** Whether a root has been shown since the queue last cleared this. */
   hasShownRoot = false
+  /** Present where the store's log is not immediate. */
+  readonly loggedRoots: LoggedRoots | undefined
   readonly #cache: NodeCache
   readonly #parent: StateReader | undefined
   readonly #checkpoints: Checkpoints | undefined
@@ -48,6 +51,7 @@ export class StateReader {
     this.#cache = cache
     this.#parent = parent
     if (store.log) this.#checkpoints = new Checkpoints(store.log, this)
+    if (store.log && !store.log.immediate) this.loggedRoots = new LoggedRoots(store.log)
   }
 
   /** Takes over the store, and closes it on failure. `cacheBytes` is for nodes. */
@@ -203,15 +207,11 @@ export class StateReader {
         ? known.withTree(new Tree(nodes, known.tree.root))
         : Contents.open(nodes, head.root)
     const { log } = snapshot
-    return andThen(contents, (opened) => ({
-      snapshot,
-      head,
-      overlay: new Overlay(
-        opened,
-        log && { log: log.writes, length: log.length, table: log.table },
-        this.last?.overlay,
-      ),
-    }))
+    return andThen(contents, (opened) => {
+      const parts = log && { log: log.writes, length: log.length, table: log.table }
+      const state = { snapshot, head, overlay: new Overlay(opened, parts, this.last?.overlay) }
+      return this.loggedRoots?.complete(state) ?? state
+    })
   }
 
   /** A handle that only read does not apply the log as it closes, since few ask for the root afterwards. */

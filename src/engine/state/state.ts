@@ -15,6 +15,8 @@ export interface State {
   head: Head
   /** What queries read: the contents under the head's root, with the store's log on top. */
   overlay: Overlay
+  /** The root with the log applied, where the log has writes and is not immediate. */
+  loggedRoot?: Digest
 }
 
 /** A state with no log, so that its root stands for all that it holds. */
@@ -27,9 +29,9 @@ export function rooted(state: State): RootedState {
   return { ...state, contents: state.overlay.contents }
 }
 
-/** For a state that has no log, or one that names its root. */
-export function rootOf({ snapshot, head }: State): Digest {
-  return snapshot.log?.root ?? head.root
+/** For a state that has no log, or one that is not immediate. */
+export function rootOf({ loggedRoot, head }: State): Digest {
+  return loggedRoot ?? head.root
 }
 
 /** The blocks under a state, which for an empty database or a log applied in memory are more than the snapshot's. */

@@ -1,14 +1,11 @@
 /** Hands a finished draft to the store: as a record in its log where that will do, and otherwise as a new tree. */
-import type { Awaitable } from '../../base/awaitable.js'
 import type { Task } from '../../base/task.js'
-import type { Digest } from '../../codec/digest.js'
 import { sameHead } from '../../store/head.js'
 import { logFullness } from '../../store/log/thresholds.js'
 import type { Batch, Head, StoreLog } from '../../store/store.js'
 import type { WriteLog } from '../../store/write-log.js'
 import type { Draft } from '../draft/draft.js'
 import { applyPending } from '../draft/edit-documents.js'
-import { LoggedRoots } from '../state/logged-roots.js'
 import type { StateReader } from '../state/state-reader.js'
 import type { State } from '../state/state.js'
 
@@ -19,7 +16,6 @@ const MAX_LOGGED_ELEMENTS = 16_384
 
 export class DraftSaver {
   readonly #states: StateReader
-  readonly #roots = new LoggedRoots()
   #shownInARow = 0
 
   constructor(states: StateReader) {
@@ -39,9 +35,9 @@ export class DraftSaver {
     const isLight = draft.pendingElements <= MAX_LOGGED_ELEMENTS
     if (hasOnlyPending && isLight && !isShown && log && hasRoom(log, base.overlay.log, overlay.log)) {
       const { writes } = overlay.log
-      const append = (root?: Digest): Awaitable<boolean> =>
-        log.append(base.snapshot, writes, { signal: task?.signal }, root)
-      if (!(await (log.immediate ? append() : this.#roots.append(base, writes, append)))) return 'overtaken'
+      const appending = log.append(base.snapshot, writes, { signal: task?.signal })
+      states.loggedRoots?.expect(base, writes, Promise.resolve(appending))
+      if (!(await appending)) return 'overtaken'
     } else {
       await applyPending(draft)
       // Pending writes that cancel out leave the head as it was, but their documents can be linked to.
@@ -49,6 +45,7 @@ export class DraftSaver {
         return this.#leaveUnchanged(base, task)
       const { root: first } = draft.base.tree
       if (!base.snapshot.head) batch.put(first.digest, first.bytes)
+      task?.report()
       task?.throwIfAborted()
       const options = { ...saveOptions, isShown, replacedBytes: draft.replacedBytes, signal: task?.signal }
       if (!(await batch.save(base.snapshot, headOf(draft), options))) return 'overtaken'

@@ -1,4 +1,4 @@
-/** The object stores of an IndexedDB database, and how one is made or brought up to date. docs/browser.md has the rows. */
+/** The object stores of an IndexedDB database, and how one is made or brought up to date. docs/folder.md has the rows. */
 import { DataError, StoreError } from '../../base/errors.js'
 
 /** The version of the IndexedDB database. The releases of formats 1 and 2 both wrote version 1. */

@@ -7,6 +7,7 @@
  */
 import { crc32 } from '../../base/crc32.js'
 import { corrupt, messageOf, NotFoundError, StoreError } from '../../base/errors.js'
+import type { Digest } from '../../codec/digest.js'
 import { refuseUnknownFields } from '../head.js'
 import { Ledger } from '../log/ledger.js'
 import { Connection, isKeyTaken, transact } from './connection.js'
@@ -19,10 +20,13 @@ const KEPT_TOKENS = 32
 // The rows beside the entries. Text sorts after numbers, so one request reads them with the latest entries.
 const LEASE = 'lease'
 export const RESERVE = 'reserve'
+const ROOT = 'root'
+/** A note of a root waits this long, since the next write would outdate it. */
+const NOTE_DELAY_MS = 50
 
 interface Entry {
   number: number
-  /** Random, so that its writer can recognize it. */
+  /** Unique, so that its writer can recognize it. */
   token: string
   records: Uint8Array[]
   checksum: number
@@ -30,7 +34,7 @@ interface Entry {
   earlier?: string[]
 }
 
-type Row = Entry | { lease: string } | { reserve: number }
+type Row = Entry | { lease: string } | { reserve: number } | { stamp: number; root: Digest }
 
 /** More work for an entry's transaction. */
 export interface Alongside {
@@ -52,6 +56,10 @@ export class Journal {
   reserve = 0
   /** Those of the latest entries, newest first. */
   #tokens: string[] = []
+  readonly #tokenPrefix = randomToken()
+  #tokensMade = 0
+  #note: { stamp: number; root: Digest; at: number } | undefined
+  #noteTimer: ReturnType<typeof setTimeout> | undefined
   #identity: { value: string | undefined } | undefined
 
   constructor(name: string, mayCreate: boolean, durability: Durability) {
@@ -72,7 +80,7 @@ export class Journal {
 
   /** Like `look`, for a read, and takes a lease if reads are frequent. */
   async lookForRead(): Promise<void> {
-    const offer = this.lease.offer()
+    const offer = this.lease.offer(this.#newToken())
     if (!offer) return this.look()
     let rows: Row[]
     try {
@@ -93,9 +101,15 @@ export class Journal {
   async append(records: Uint8Array[], startsLedger = false, alongside?: Alongside): Promise<boolean> {
     const number = this.number + 1
     // IndexedDB stores the whole buffer behind a view.
-    const entry: Entry = { number, token: randomToken(), records: records.map((record) => record.slice()), checksum: 0 }
+    const entry: Entry = {
+      number,
+      token: this.#newToken(),
+      records: records.map((record) => record.slice()),
+      checksum: 0,
+    }
     entry.checksum = checksumOf(entry)
     if (startsLedger) entry.earlier = this.#tokens
+    const renewal = this.lease.renewal(entry.token)
     let attempts = 0
     let failure: unknown
     try {
@@ -105,11 +119,13 @@ export class Journal {
         const later = journal.getAll(IDBKeyRange.lowerBound(number))
         journal.add(entry, number)
         if (startsLedger) journal.delete(IDBKeyRange.upperBound(number, true))
+        if (renewal) journal.put({ lease: renewal.token } satisfies Row, LEASE)
         alongside?.requests(...others)
         return [later]
       })
       const isLast = !rows.some(isEntry)
       this.#take(isLast ? [entry, ...rows] : rows)
+      renewal?.take()
       if (isLast || attempts === 1) return isLast
     } catch (error) {
       // An abort for a reason of its own, such as a full quota, leaves no doubt. Nor does a database that has gone.
@@ -118,6 +134,34 @@ export class Journal {
       failure = error
     }
     return this.#learnFate(entry, attempts === 1 && isKeyTaken(failure), failure)
+  }
+
+  /** Leaves a note of the root that the contents with this stamp have. It is only a shortcut, so failure is ignored. */
+  noteRoot(stamp: number, root: Digest): void {
+    this.#note = { stamp, root, at: performance.now() }
+    const writeWhenQuiet = (): void => {
+      const isQuiet = !this.#note || performance.now() - this.#note.at >= NOTE_DELAY_MS / 2
+      this.#noteTimer = isQuiet ? void this.#writeNote() : setTimeout(writeWhenQuiet, NOTE_DELAY_MS)
+    }
+    this.#noteTimer ??= setTimeout(writeWhenQuiet, NOTE_DELAY_MS)
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.#noteTimer)
+    await this.#writeNote()
+    this.connection.close()
+  }
+
+  async #writeNote(): Promise<void> {
+    const note = this.#note
+    this.#note = undefined
+    if (note?.stamp !== this.ledger.stamp || this.ledger.logRecords.length === 0) return
+    const row: Row = { stamp: note.stamp, root: note.root }
+    await this.connection.transact([JOURNAL], 'relaxed', (journal) => void journal.put(row, ROOT)).catch(() => {})
+  }
+
+  #newToken(): string {
+    return `${this.#tokenPrefix}.${this.#tokensMade++}`
   }
 
   async #learnFate({ number, token }: Entry, isLost: boolean, failure: unknown): Promise<boolean> {
@@ -156,14 +200,15 @@ export class Journal {
   }
 
   #take(rows: Row[]): void {
+    const entries = rows.filter(isEntry).filter(({ number }) => number > this.number)
+    const lastStart = entries.findLastIndex(({ earlier }) => earlier)
+    for (const entry of entries.slice(Math.max(0, lastStart))) this.#apply(entry)
     this.reserve = 0
     for (const row of rows) {
       if ('lease' in row) this.lease.see(row.lease)
       if ('reserve' in row) this.reserve = row.reserve
+      if ('root' in row) this.ledger.noted = row
     }
-    const entries = rows.filter(isEntry).filter(({ number }) => number > this.number)
-    const lastStart = entries.findLastIndex(({ earlier }) => earlier)
-    for (const entry of entries.slice(Math.max(0, lastStart))) this.#apply(entry)
   }
 
   #apply(entry: Entry): void {

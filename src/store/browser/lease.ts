@@ -6,12 +6,17 @@
  * Only durations are compared, so clocks need not agree, and a tab that freezes loses its lease by doing nothing.
  */
 import { platform } from '../../base/platform.js'
-import { randomToken } from './database.js'
 
 const LEASE_MS = 10
 /** A single write looks before and after, and should not make another tab's wait. */
 const LOOKS_BEFORE_LEASE = 3
 const COARSEST_CLOCK_MS = 100
+
+/** A lease for a transaction to write. `take` reports that it has. */
+export interface Offer {
+  token: string
+  take(): void
+}
 
 export class Lease {
   /** The lease last seen in the store. */
@@ -28,14 +33,20 @@ export class Lease {
     return this.#readClock() - this.#takenAt + this.#tick < LEASE_MS
   }
 
-  /** Counts a look that is about to start. If it should take a lease, gives that and the way to report success. */
-  offer(): { token: string; take(): void } | undefined {
+  /** Counts a look that is about to start, and gives a lease if it should take one. */
+  offer(token: string): Offer | undefined {
     const now = this.#readClock()
     this.#recentLooks = now - this.#lookedAt < 2 * LEASE_MS ? this.#recentLooks + 1 : 1
     this.#lookedAt = now
     if (this.#recentLooks <= LOOKS_BEFORE_LEASE || 2 * this.#tick >= LEASE_MS) return undefined
-    const token = randomToken()
-    return { token, take: () => void ((this.#token = token), (this.#takenAt = now)) }
+    return this.#offerAt(now, token)
+  }
+
+  /** Gives a lease for a write to carry, if the last one is running out, which spares a run of writes any looks. */
+  renewal(token: string): Offer | undefined {
+    const now = this.#readClock()
+    const age = now - this.#takenAt
+    return age > LEASE_MS / 4 && age < 2 * LEASE_MS ? this.#offerAt((this.#lookedAt = now), token) : undefined
   }
 
   /** Takes note of the lease that a transaction found. */
@@ -49,6 +60,10 @@ export class Lease {
   async outlastOthers(): Promise<void> {
     const seenAt = this.#othersSeenAt
     while (this.#readClock() - seenAt < LEASE_MS + this.#tick) await platform.nextTurn()
+  }
+
+  #offerAt(now: number, token: string): Offer {
+    return { token, take: () => void ((this.#token = token), (this.#takenAt = now)) }
   }
 
   #readClock(): number {

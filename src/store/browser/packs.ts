@@ -47,6 +47,10 @@ export class BrowserPacks {
   readonly #tabs: Tabs
   readonly #catchUp: () => Promise<unknown>
   readonly #cache: PieceCache
+  /** For the pages that have passed their checks. */
+  readonly #pageBytes: number
+  /** How much of that each pack has taken, by id. */
+  readonly #kept = new Map<string, number>()
   /** By name. */
   #current = new Map<string, BrowserPack>()
   /** By id. */
@@ -54,10 +58,11 @@ export class BrowserPacks {
   readonly #holds = new Map<string, { count: number; lock: Claim; timer?: ReturnType<typeof setTimeout> }>()
 
   /** `catchUp` must look at the journal, and switch to its packs. */
-  constructor(journal: Journal, tabs: Tabs, cache: PieceCache, catchUp: () => Promise<unknown>) {
+  constructor(journal: Journal, tabs: Tabs, cache: PieceCache, pageBytes: number, catchUp: () => Promise<unknown>) {
     this.#journal = journal
     this.#tabs = tabs
     this.#cache = cache
+    this.#pageBytes = pageBytes
     this.#catchUp = catchUp
   }
 
@@ -73,6 +78,7 @@ export class BrowserPacks {
     }
     this.#current = new Map(names.map((name) => [name, open(name)]))
     for (const id of this.#files.keys()) if (!this.#isListed(id)) this.#files.delete(id)
+    for (const id of this.#kept.keys()) if (!this.#isListed(id)) this.#kept.delete(id)
     return this.current
   }
 
@@ -110,7 +116,12 @@ export class BrowserPacks {
       if (pack) return pack
       const directory = Pack.readDirectory(file, size)
       if (!directory) throw corrupt(`${what} is damaged at its end`)
-      return (pack = new Pack(file, directory, what, { bytes: 0 }).startingAt(from))
+      const free =
+        isFresh || from > 0 ? 0 : [...this.#kept.values()].reduce((rest, bytes) => rest - bytes, this.#pageBytes)
+      const budget = { bytes: free }
+      pack = new Pack(file, directory, what, budget).startingAt(from)
+      if (budget.bytes < free) this.#kept.set(id, free - budget.bytes)
+      return pack
     }
   }
 

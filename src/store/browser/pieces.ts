@@ -38,6 +38,7 @@ export class PieceFile implements ReadableFile {
   protected readonly connection: Connection
   protected readonly cache: PieceCache
   readonly #fetching = new Map<number, Promise<Uint8Array>>()
+  #batch: { indexes: number[]; pieces: Promise<(Uint8Array | undefined)[]> } | undefined
 
   constructor(id: string, connection: Connection, cache: PieceCache) {
     this.id = id
@@ -79,14 +80,27 @@ export class PieceFile implements ReadableFile {
   #fetch(index: number): Promise<Uint8Array> {
     const fetching =
       this.#fetching.get(index) ??
-      this.connection
-        .transact<[Uint8Array | undefined]>([PIECES], 'read', (pieces) => [pieces.get([this.id, index])])
-        .then(([piece]) => {
+      this.#fetchWithOthers(index)
+        .then((piece) => {
           if (piece) return piece
           throw new PieceGone('CORRUPT', `the IndexedDB database "${this.connection.name}" has lost part of a pack`)
         })
         .finally(() => this.#fetching.delete(index))
     this.#fetching.set(index, fetching)
     return fetching
+  }
+
+  /** The pieces that are asked for in one tick share a transaction. */
+  async #fetchWithOthers(index: number): Promise<Uint8Array | undefined> {
+    const indexes: number[] = []
+    const batch = (this.#batch ??= {
+      indexes,
+      pieces: Promise.resolve().then(() => {
+        this.#batch = undefined
+        return this.connection.transact([PIECES], 'read', (rows) => indexes.map((at) => rows.get([this.id, at])))
+      }),
+    })
+    const place = batch.indexes.push(index) - 1
+    return (await batch.pieces)[place]
   }
 }

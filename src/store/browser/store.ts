@@ -1,5 +1,5 @@
 /**
- * The store for a browser: a ledger whose records are in an IndexedDB journal, beside its packs. docs/browser.md has
+ * The store for a browser: a ledger whose records are in an IndexedDB journal, beside its packs. docs/folder.md has
  * the rows.
  *
  * - A write is acknowledged once its entry is stored, after every piece that the entry rests on.
@@ -61,8 +61,10 @@ export class IndexedDbStore implements Store, StoreLog {
 
   private constructor(name: string, { readOnly = false, durability = 'strict', cacheBytes = 0 }: IndexedDbOptions) {
     const journal = new Journal(name, !readOnly, durability)
-    const [tabs, cache] = [new Tabs(name), new PieceCache(cacheBytes)]
-    const packs = new BrowserPacks(journal, tabs, cache, () => journal.look().then(() => this.#latest()))
+    const [tabs, cache] = [new Tabs(name), new PieceCache(cacheBytes / 2)]
+    const packs = new BrowserPacks(journal, tabs, cache, cacheBytes / 2, () =>
+      journal.look().then(() => this.#latest()),
+    )
     const space = new Space(journal, packs, tabs)
     const host = { journal, space, tabs, cache }
     const writer = new BrowserWriter(host, packs)
@@ -107,8 +109,12 @@ export class IndexedDbStore implements Store, StoreLog {
     return new BrowserBatch(this.#host, this.#writer, true)
   }
 
-  append(base: LedgerSnapshot, writes: readonly DocumentWrite[], wait?: Wait, root?: Digest): Promise<boolean> {
-    return this.#writer.save(loggingWrites(base, writes, root), { signal: wait?.signal, isWrite: true })
+  append(base: LedgerSnapshot, writes: readonly DocumentWrite[], wait?: Wait): Promise<boolean> {
+    return this.#writer.save(loggingWrites(base, writes, true), { signal: wait?.signal, isWrite: true })
+  }
+
+  noteRoot({ stamp }: LedgerSnapshot, root: Digest): void {
+    if (!this.readOnly) this.#host.journal.noteRoot(stamp, root)
   }
 
   /** What has been read is stored. Its writer may not yet have outlasted a lease, though. */
@@ -156,7 +162,7 @@ export class IndexedDbStore implements Store, StoreLog {
     await this.#writer.settled()
     await space.settled()
     tabs.close()
-    journal.connection.close()
+    await journal.close()
   }
 
   #latest(): LedgerSnapshot {

@@ -7,6 +7,8 @@ import { randomToken } from './database.js'
 
 /** How long a writer waits for another's turn before it takes the turn away. */
 const TURN_WAIT_MS = 3000
+/** A run of saves is announced this often. */
+const ANNOUNCE_MS = 16
 
 export interface Claim {
   /** Resolves once other tabs can see it. */
@@ -22,6 +24,8 @@ export class Tabs {
   readonly #listeners = new Set<() => void>()
   #ownTurns = 0
   #hasHeardOfTurn = false
+  #announcing: ReturnType<typeof setTimeout> | undefined
+  #hasUnannounced = false
 
   constructor(database: string) {
     this.#name = `prollydb:${database}`
@@ -45,7 +49,13 @@ export class Tabs {
   }
 
   announceSave(): void {
+    if (this.#announcing) return void (this.#hasUnannounced = true)
     this.#post(null)
+    this.#hasUnannounced = false
+    this.#announcing = setTimeout(() => {
+      this.#announcing = undefined
+      if (this.#hasUnannounced) this.announceSave()
+    }, ANNOUNCE_MS)
   }
 
   async takeTurn(signal?: AbortSignal): Promise<() => void> {
@@ -79,6 +89,8 @@ export class Tabs {
   }
 
   close(): void {
+    clearTimeout(this.#announcing)
+    if (this.#hasUnannounced) this.#post(null)
     this.#channel?.close()
   }
 

@@ -18,8 +18,8 @@ export interface Change {
   records(ledger: Ledger, packs: string[], inline?: MemoryPack): Uint8Array[]
 }
 
-export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWrite[], root?: Digest): Change {
-  const records = [encodeLogRecord(writes, root)]
+export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWrite[], withBefores = false): Change {
+  const records = [encodeLogRecord(writes, withBefores)]
   return { yieldsToTurns: true, appliesTo: (ledger) => isBasedOn(ledger, base), records: () => records }
 }
 

@@ -49,8 +49,6 @@ export interface LogRecord {
   body: Uint8Array
   /** That of the contents once the record is applied. */
   stamp: number
-  /** That of the contents once the record is applied, if the record says. */
-  root?: Digest
 }
 
 export const NEW_LAYOUT: Layout = {
@@ -68,8 +66,8 @@ export const NEW_LAYOUT: Layout = {
 
 /** A body starts with the length of its dag-cbor part, or for a log record with one of these. */
 const LOG_RECORD = 0
-/** It also has the root that it leads to, and what each write replaces, so that no block is needed to work them out. */
-const ROOTED_LOG_RECORD = 1
+/** It also has the document that each write replaces, so that a read needs no block to work out the index entries. */
+const LOG_RECORD_WITH_BEFORES = 1
 const LOG_HEADER = 4 + 8
 const TABLE_ENTRY = 4 + DIGEST_BYTES
 const NO_DIGEST = '\0'.repeat(DIGEST_BYTES)
@@ -102,6 +100,8 @@ export class Ledger {
   logRecordBytes = 0
   records = 0
   isFormat1 = false
+  /** The root of the contents that have this stamp, with the log applied, where the store keeps such a note. */
+  noted: { stamp: number; root: Digest } | undefined
   /** The collection of the last write, which the next most likely shares. */
   #name = { bytes: NO_BYTES as Uint8Array, text: '' }
 
@@ -113,7 +113,7 @@ export class Ledger {
   apply(body: Uint8Array): void {
     this.records++
     const length = readUint32LE(body, 0)
-    if (length <= ROOTED_LOG_RECORD) return this.#applyLogRecord(body)
+    if (length <= LOG_RECORD_WITH_BEFORES) return this.#applyLogRecord(body)
     const stored = decode(body.subarray(4, 4 + length)) as unknown as
       StoredTree | { version: number; head?: Uint8Array; packs: string[] }
     if (!('version' in stored)) refuseUnknownFields('tree record', stored, TREE_FIELDS)
@@ -161,10 +161,10 @@ export class Ledger {
 
   #applyLogRecord(body: Uint8Array): void {
     this.stamp = readUint32LE(body, 4) + readUint32LE(body, 8) * 2 ** 32
-    const root = body[0] === ROOTED_LOG_RECORD ? toBinaryString(body, LOG_HEADER, LOG_HEADER + DIGEST_BYTES) : undefined
-    this.logRecords.push({ body, stamp: this.stamp, root })
+    const hasBefores = body[0] === LOG_RECORD_WITH_BEFORES
+    this.logRecords.push({ body, stamp: this.stamp })
     this.logRecordBytes += body.length
-    for (let at = LOG_HEADER + (root?.length ?? 0); at < body.length;) {
+    for (let at = LOG_HEADER; at < body.length;) {
       const name = at + 8
       const id = name + (body[at] | (body[at + 1] << 8))
       const document = id + (body[at + 2] | (body[at + 3] << 8))
@@ -178,7 +178,7 @@ export class Ledger {
         document: at > document ? body.subarray(document, at) : undefined,
         before: undefined,
       }
-      if (root) {
+      if (hasBefores) {
         const before = body.subarray(at + 4, (at += 4 + readUint32LE(body, at)))
         // A checkpoint knows a document that the log itself has replaced by its identity.
         const earlier = this.log.find(write.collection, write.id, this.log.writes.length)
@@ -225,13 +225,11 @@ export function encodeTreeRecord(
 const logOut = new ByteWriter()
 let lastName = { text: '', bytes: NO_BYTES as Uint8Array }
 
-/** With a `root`, each write must have its `before`. */
-export function encodeLogRecord(writes: readonly DocumentWrite[], root?: Digest): Uint8Array {
+export function encodeLogRecord(writes: readonly DocumentWrite[], withBefores = false): Uint8Array {
   const stamp = newStamp()
-  logOut.uint32(root ? ROOTED_LOG_RECORD : LOG_RECORD)
+  logOut.uint32(withBefores ? LOG_RECORD_WITH_BEFORES : LOG_RECORD)
   logOut.uint32(stamp >>> 0)
   logOut.uint32(Math.floor(stamp / 2 ** 32))
-  if (root) writeBinaryString(logOut, root)
   for (const { collection, id, document = NO_BYTES, before } of writes) {
     if (collection !== lastName.text) lastName = { text: collection, bytes: toUtf8(collection) }
     logOut.uint32(lastName.bytes.length | (id.length << 16))
@@ -239,7 +237,7 @@ export function encodeLogRecord(writes: readonly DocumentWrite[], root?: Digest)
     logOut.append(lastName.bytes)
     logOut.append(id)
     logOut.append(document)
-    if (!root) continue
+    if (!withBefores) continue
     logOut.uint32(before?.length ?? 0)
     logOut.append(before ?? NO_BYTES)
   }

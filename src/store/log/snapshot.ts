@@ -56,7 +56,7 @@ export class LedgerSnapshot implements LoggedSnapshot {
   readonly log: LogState
 
   constructor(
-    { stamp, layout, log, logRecords, firstWrite }: Ledger,
+    { stamp, layout, log, noted, firstWrite }: Ledger,
     blocks: LayoutBlocks,
     previous: LedgerSnapshot | undefined,
   ) {
@@ -74,7 +74,7 @@ export class LedgerSnapshot implements LoggedSnapshot {
     this.log = {
       writes: log,
       length,
-      root: logRecords.at(-1)?.root,
+      root: length > 0 && noted?.stamp === stamp ? noted.root : undefined,
       table: blocks,
       isShown,
       shown,

@@ -14,7 +14,7 @@ export const THRESHOLDS = {
   /** A log of this many writes, or bytes, is due for a checkpoint. At twice that, writes wait for one. */
   logWrites: 8192,
   logBytes: 2 * MIB,
-  /** The same where records name their roots, since a handle's first write must then apply the whole log. */
+  /** The same where each state needs its root, since a handle's first write must then apply the whole log. */
   rootedLogWrites: 1024,
   /** A save with more bytes of blocks than this writes a pack, and a smaller one puts them in the journal. */
   batchBytes: MIB,

@@ -4,12 +4,12 @@
  */
 import type { Awaitable } from '../../base/awaitable.js'
 
-export class NotLoaded extends Error {
+/** It is no `Error`, whose stack would cost more than the read. */
+export class NotLoaded {
   /** Starts to fetch the bytes. Resolves with a function that puts them at hand, which a cache may later undo. */
   readonly load: () => Promise<() => void>
 
   constructor(load: () => Promise<() => void>) {
-    super('these bytes have not been loaded')
     this.load = load
   }
 }
