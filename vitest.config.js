@@ -3,14 +3,14 @@ import { defineConfig } from 'vitest/config'
 /** Fault injection and the long model run. The short campaign of power cuts stays with the unit tests. */
 const FAULTS = [
   'test/faults/!(power-cut).test.ts',
-  'test/faults/{folder,neighbours}/!(power-cut).test.ts',
+  'test/faults/{browser,folder,neighbours}/!(power-cut).test.ts',
   'test/engine/overlay/model.test.ts',
 ]
 
 /** These replace modules or globals, or rely on the portable platform, which loading the Node entry point replaces. */
 const ISOLATED = [
   'test/faults/folder/power-cut.test.ts',
-  'test/{engine/write/callback-guard,ingest/portable,store/indexed-db,store/stores,engine/live/live}.test.ts',
+  'test/{engine/write/callback-guard,ingest/portable,store/browser/*,store/stores,engine/live/live}.test.ts',
 ]
 
 const globalSetup = 'test/helpers/global-setup.js'

@@ -96,12 +96,12 @@ describe('the library', () => {
         return things
       }
       const [first, second] = [await fill('a'), await fill('b')]
-      const { put } = IDBObjectStore.prototype
-      IDBObjectStore.prototype.put = function (value, key) {
-        IDBObjectStore.prototype.put = put
-        this.transaction.db.close()
-        queueMicrotask(() => this.transaction.abort())
-        return put.call(this, value, key)
+      const { commit } = IDBTransaction.prototype
+      IDBTransaction.prototype.commit = function () {
+        if (this.mode === 'readonly') return commit.call(this)
+        IDBTransaction.prototype.commit = commit
+        this.db.close()
+        this.abort()
       }
       await first.put({ id: 'c' })
       const reconnected = await first.count()

@@ -2,7 +2,7 @@
 import { existsSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { build, type Metafile } from 'esbuild'
-import { type Browser, chromium, type Page } from 'playwright-core'
+import { type Browser, type BrowserContext, chromium, type Page } from 'playwright-core'
 import { expect, onTestFinished } from 'vitest'
 import type * as prollydb from '../../src/node.js'
 
@@ -16,9 +16,18 @@ const FLAGS = [
   '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
 ]
 
-export function launchChromium(): Promise<Browser> {
+function launchOptions(): { executablePath?: string; args: string[] } {
   const onPath = process.env.PATH!.split(delimiter).map((path) => join(path, 'chromium'))
-  return chromium.launch({ executablePath: process.env.CHROMIUM ?? onPath.find(existsSync), args: FLAGS })
+  return { executablePath: process.env.CHROMIUM ?? onPath.find(existsSync), args: FLAGS }
+}
+
+export function launchChromium(): Promise<Browser> {
+  return chromium.launch(launchOptions())
+}
+
+/** Other contexts keep their storage in memory. */
+export function launchWithProfile(folder: string): Promise<BrowserContext> {
+  return chromium.launchPersistentContext(folder, launchOptions())
 }
 
 /** Writes `library.html`, a page that has the built library as `window.prollydb`. */

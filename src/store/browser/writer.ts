@@ -43,6 +43,8 @@ export class BrowserWriter {
     // The save has succeeded, and the next one tries this again.
     if (this.#isJournalFull) await this.#inTurn(() => this.#startLedger()).catch(() => {})
     await journal.lease.outlastOthers()
+    // A tab that heard of it sooner might answer from its lease, and miss it.
+    tabs.announceSave()
     return true
   }
 
@@ -58,7 +60,7 @@ export class BrowserWriter {
   }
 
   async #saveInTurn(change: Change, saving: Saving): Promise<boolean> {
-    const { journal, space, tabs } = this.#host
+    const { journal, space } = this.#host
     const { staging, signal, alongside } = saving
     const addsPacks = staging !== undefined && !staging.memory
     // Staging takes long, and an entry that comes too late may spoil its packs.
@@ -70,7 +72,6 @@ export class BrowserWriter {
       if (addsPacks && !change.startsLedger && !journal.ledger.recent.isEmpty) await this.#startLedger()
       else if (await space.adding(() => this.#append(change, saving), staging)) break
     }
-    tabs.announceSave()
     space.afterSave(change.startsLedger === true)
     return true
   }

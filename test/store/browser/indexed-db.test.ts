@@ -1,11 +1,12 @@
 import 'fake-indexeddb/auto'
 import { forceCloseDatabase } from 'fake-indexeddb'
-import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
-import { open } from '../../src/main.js'
-import { HEAD, resultOf } from '../../src/store/browser/connection.js'
-import { IndexedDbStore } from '../../src/store/browser/store.js'
-import { blocks } from '../codec/car/fixtures.js'
-import { held, write } from './suite.js'
+import { afterEach, describe, expect, test, vi } from 'vitest'
+import { open } from '../../../src/main.js'
+import { JOURNAL } from '../../../src/store/browser/database.js'
+import { IndexedDbStore } from '../../../src/store/browser/store.js'
+import { blocks } from '../../codec/car/fixtures.js'
+import { held, write } from '../suite.js'
+import { connectTo, injectFaults, resultOf, rowsOf, writesEntry } from './support.js'
 
 const [a, b, c] = blocks(3)
 
@@ -30,58 +31,62 @@ test('leaves alone a database that is not ours', async () => {
 
 test('makes way for an upgrade, and refuses the newer format', async () => {
   const store = await IndexedDbStore.open('upgraded')
-  await upgrade('upgraded', 2)
+  await upgrade('upgraded', 3)
   await expect(store.snapshot()).rejects.toMatchObject({ code: 'CLOSED' })
   await expect(IndexedDbStore.open('upgraded')).rejects.toMatchObject({ code: 'UNKNOWN_VERSION' })
 })
 
-test('refuses a head record with a field that it does not know, and leaves it there', async () => {
-  const store = await IndexedDbStore.open('later')
+test.each([
+  ['a field that it does not know', { local: 1 }, 'UNKNOWN_VERSION'],
+  ['a wrong checksum', { checksum: 1 }, 'CORRUPT'],
+])('refuses an entry with %s, and leaves it there', async (name, change, code) => {
+  const [store, other] = [await IndexedDbStore.open(name), await IndexedDbStore.open(name)]
   await write(store, [a])
   const base = await store.snapshot()
-  const db = await resultOf<IDBDatabase>(indexedDB.open('later'))
-  const heads = () => db.transaction(HEAD, 'readwrite').objectStore(HEAD)
-  const record = { ...(await resultOf<object>(heads().get(HEAD))), local: 1 }
-  await resultOf(heads().put(record, HEAD))
-  await expect(store.snapshot()).rejects.toMatchObject({ code: 'UNKNOWN_VERSION' })
-  await expect(store.begin().save(base, { root: b.digest })).rejects.toMatchObject({ code: 'UNKNOWN_VERSION' })
-  expect(await resultOf(heads().get(HEAD))).toEqual(record)
+  await write(other, [b])
+  const db = await connectTo(name)
+  const journal = () => db.transaction(JOURNAL, 'readwrite').objectStore(JOURNAL)
+  const entry = await resultOf<object>(journal().get(2))
+  await resultOf(journal().put({ ...entry, ...change }, 2))
+  const entries = () => resultOf(journal().getAll(IDBKeyRange.upperBound(Infinity)))
+  const before = await entries()
+  await expect(store.snapshot()).rejects.toMatchObject({ code })
+  await expect(store.begin().save(base, { root: c.digest })).rejects.toMatchObject({ code })
+  await expect(IndexedDbStore.open(name)).rejects.toMatchObject({ code })
+  expect(await entries()).toEqual(before)
   db.close()
 })
 
 test('a commit that fails midway leaves nothing, and the store stays usable', async () => {
   const store = await IndexedDbStore.open('full')
   await write(store, [a])
-  const { put } = IDBObjectStore.prototype
-  const spy = vi.spyOn(IDBObjectStore.prototype, 'put').mockImplementation(function (this: IDBObjectStore, value, key) {
-    if (key === c.digest) throw new DOMException('over quota', 'QuotaExceededError')
-    return put.call(this, value, key)
-  })
+  const stop = injectFaults((transaction) => (writesEntry(transaction) ? 'QuotaExceededError' : undefined))
   await expect(write(store, [b, c], { sweep: true })).rejects.toMatchObject({ code: 'IO' })
-  spy.mockRestore()
+  stop()
   const snapshot = await store.snapshot()
   expect([snapshot.head?.root, await held(snapshot, [a]), await held(snapshot, [b])]).toEqual([a.digest, 1, 0])
   await write(store, [b, c])
 })
 
-test('deletes swept blocks once their grace has run out, unless they were written again', async () => {
+test('deletes a swept pack once no snapshot holds it, and keeps the blocks that were written again', async () => {
   const store = await IndexedDbStore.open('swept')
-  await write(store, [a, b, c])
+  const large = blocks(4, 300_000, 'large')
+  const packRows = async () => (await store.size(), (await rowsOf('swept')).packs.length)
+  await write(store, [a, b, c, ...large])
   const before = await store.snapshot()
+  const release = before.hold()
   await write(store, [a], { sweep: true })
   await write(store, [c])
-  expect(await held(before, [b])).toBe(1)
-  vi.setSystemTime(Date.now() + 61 * 60 * 1000)
-  onTestFinished(() => void vi.useRealTimers())
-  await IndexedDbStore.open('swept')
-  expect([await held(before, [b]), await held(before, [a, c])]).toEqual([0, 2])
+  expect([await packRows(), await held(before, [b, ...large])]).toEqual([2, 5])
+  release()
+  const after = await store.snapshot()
+  expect([await packRows(), await held(after, [b]), await held(after, [a, c])]).toEqual([0, 0, 2])
 })
 
 describe('when the browser closes the connection', () => {
   afterEach(() => void vi.restoreAllMocks())
   const lost = () => new DOMException('connection lost', 'UnknownError')
   const forceClose = forceCloseDatabase as unknown as (db: IDBDatabase) => void
-  const settled = (request: IDBRequest) => new Promise((resolve) => (request.onsuccess = resolve))
 
   /** A database with one counter, and the browser's connection under it. */
   async function counter(name: string) {
@@ -96,22 +101,9 @@ describe('when the browser closes the connection', () => {
 
   /** The next save is reported as failed, whether or not it was stored, after `meanwhile` has run. */
   function loseNextSave(isStored: boolean, meanwhile?: () => Promise<unknown>) {
-    const { put } = IDBObjectStore.prototype
-    const spy = vi.spyOn(IDBObjectStore.prototype, 'put')
-    spy.mockImplementation(function (this: IDBObjectStore, value, key) {
-      const request = put.call(this, value, key)
-      if (key !== 'prollydb-head') return request
-      spy.mockRestore()
-      const { transaction } = this
-      const reportAbort = transaction.onabort!.bind(transaction)
-      transaction.oncomplete = transaction.onabort = async (event) => {
-        await meanwhile?.()
-        transaction.db.close()
-        reportAbort(event)
-      }
-      if (!isStored) request.onsuccess = () => transaction.abort()
-      return request
-    })
+    const stop = injectFaults((transaction) =>
+      writesEntry(transaction) ? (stop(), { isStored, meanwhile }) : undefined,
+    )
   }
 
   test.each([
@@ -148,10 +140,10 @@ describe('when the browser closes the connection', () => {
   test('a save whose receipt has been pushed out is not repeated', async () => {
     const [ours, theirs] = [await counter('overtaken'), await counter('overtaken')]
     loseNextSave(true, async () => {
-      for (let i = 0; i < 32; i++) await theirs.add(10)
+      for (let i = 0; i < 33; i++) await theirs.add(10)
     })
     await expect(ours.add(1)).rejects.toMatchObject({ code: 'IO', message: expect.stringMatching(/may or may not/) })
-    expect(await ours.read()).toBe(321)
+    expect(await ours.read()).toBe(331)
   })
 
   test('a save that cannot connect again says that its outcome is unknown, and the next call tries again', async () => {
@@ -167,17 +159,11 @@ describe('when the browser closes the connection', () => {
 
   test('a save that the browser aborts for a reason of its own is neither repeated nor in doubt', async () => {
     const { add, read } = await counter('aborted')
-    const { put } = IDBObjectStore.prototype
     let saves = 0
-    vi.spyOn(IDBObjectStore.prototype, 'put').mockImplementation(function (this: IDBObjectStore, value, key) {
-      if (key !== 'prollydb-head') return put.call(this, value, key)
-      saves++
-      // The key is taken, so the request fails and aborts its transaction.
-      return this.add(value, key)
-    })
+    injectFaults((transaction) => (writesEntry(transaction) ? (saves++, 'DataError') : undefined))
     await expect(add(1)).rejects.toMatchObject({
       message: expect.stringMatching(/^cannot write/),
-      cause: { name: 'ConstraintError' },
+      cause: { name: 'DataError' },
     })
     expect([saves, await read()]).toEqual([1, 0])
   })
@@ -185,7 +171,7 @@ describe('when the browser closes the connection', () => {
   test('an evicted database is not created again', async () => {
     const { connection, add, read } = await counter('evicted')
     forceClose(connection)
-    await settled(indexedDB.deleteDatabase('evicted'))
+    await resultOf(indexedDB.deleteDatabase('evicted'))
     await expect(read()).rejects.toMatchObject({ code: 'NOT_FOUND', message: expect.stringMatching(/was deleted/) })
     await expect(add(1)).rejects.toMatchObject({ code: 'NOT_FOUND' })
     expect((await indexedDB.databases()).map(({ name }) => name)).not.toContain('evicted')
@@ -196,7 +182,7 @@ describe('when the browser closes the connection', () => {
     const saving = db.transaction(async (tx) => {
       await (await tx.collection('others')).put({ id: 1 })
       forceClose(connection)
-      await settled(indexedDB.deleteDatabase('replaced'))
+      await resultOf(indexedDB.deleteDatabase('replaced'))
       await counter('replaced')
     })
     await expect(saving).rejects.toMatchObject({ code: 'NOT_FOUND' })
@@ -204,9 +190,10 @@ describe('when the browser closes the connection', () => {
   })
 
   test('a database that has gone back to an earlier version is refused', async () => {
-    const { connection, read } = await counter('emptied')
-    const heads = connection.transaction('prollydb-head', 'readwrite').objectStore('prollydb-head')
-    await settled(heads.delete('prollydb-head'))
+    const { connection, add, read } = await counter('emptied')
+    await resultOf(connection.transaction(JOURNAL, 'readwrite').objectStore(JOURNAL).clear())
+    forceClose(connection)
+    await expect(add(1)).rejects.toMatchObject({ code: 'NOT_FOUND' })
     await expect(read()).rejects.toMatchObject({ code: 'NOT_FOUND' })
   })
 })
