@@ -1,5 +1,5 @@
 /** Collects by copying: what is reachable goes into one batch, which then replaces everything else. */
-import { invalidArgument, StoreError, UsageError } from '../../base/errors.js'
+import { invalidArgument, isOutOfSpace, StoreError, UsageError } from '../../base/errors.js'
 import type { Task, TaskOptions } from '../../base/task.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
@@ -89,7 +89,10 @@ async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Ta
     draft.pins = undefined
     for (const pin of fresh) addPin(draft, pin)
   }
-  await queue.run(dropOldPins, task, { leavesPending: true })
+  await queue.run(dropOldPins, task, { leavesPending: true }).catch((error: unknown) => {
+    // They can go next time, once this has made room.
+    if (!isOutOfSpace(error)) throw error
+  })
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const blocks = await queue.upkeep!.alone(() => reclaim(queue, states.store.log!, { gc: limits, task }))
     if (blocks !== undefined) return blocks

@@ -19,6 +19,8 @@ export const BEGUN = 0
 export const ENDED = 1
 /** The reserve is half of the data, which is about what deleting some of it may rewrite, up to this many pieces. */
 const MAX_RESERVE = 64
+/** A small database's reserve has room for its journal, and up to this much for deletions. */
+const DELETING_BYTES = 2 * 2 ** 20
 const PIECES_PER_WRITE = 4
 /** A read in another tab gets this long to finish, or to claim the packs that have just been replaced. */
 const READERS_GRACE_MS = 50
@@ -80,11 +82,20 @@ export class Space {
     }
   }
 
-  /** Called before a write that may grow the database to `bytes`, which must not take the room of the reserve. */
-  keepReserve(bytes: number): Promise<void> | undefined {
-    const wanted = Math.min(MAX_RESERVE, Math.max(1, Math.ceil(bytes / 2 / PIECE_BYTES)))
-    const { reserve } = this.#journal
-    if (this.#freeing > 0 || (reserve >= wanted && reserve <= 2 * wanted)) return undefined
+  /**
+   * Called before a write that may grow the database to `bytes`, `inline` of them in its entry. It must not take the room
+   * of the reserve, and even a deletion must leave what `gc` needs, or there would be no way out.
+   */
+  keepReserve(bytes: number, inline: number): Promise<void> | undefined {
+    const { reserve, ledger } = this.#journal
+    const isFreeing = this.#freeing > 0
+    // A database of version 1 may have filled the quota with no reserve, and `gc` deletes its rows where they lie.
+    if (isFreeing && ledger.layout.inherited > 0) return undefined
+    // Before `gc` frees anything, it makes a checkpoint and writes the journal anew.
+    const forGc = ledger.recent.bytes + inline + ledger.logRecordBytes + ledger.log.bytes
+    const needed = isFreeing ? forGc + inline : Math.max(bytes / 2, forGc + Math.min(bytes / 2, DELETING_BYTES))
+    const wanted = Math.min(MAX_RESERVE, Math.max(1, Math.ceil(needed / PIECE_BYTES)))
+    if (reserve >= wanted && (isFreeing || reserve <= 2 * wanted)) return undefined
     return this.adding(() => this.#resizeReserve(wanted))
   }
 

@@ -37,7 +37,7 @@ export class BrowserWriter {
     const { staging, signal, isWrite } = saving
     await staging?.finish()
     if (change.yieldsToTurns) await tabs.yieldToTurn(signal)
-    if (isWrite) await space.keepReserve(this.#liveBytes() + (staging?.bytes ?? 0))
+    if (isWrite) await space.keepReserve(this.#liveBytes() + (staging?.bytes ?? 0), staging?.memory?.bytes ?? 0)
     const isSaved = await this.#inTurn(() => this.#saveInTurn(change, saving))
     if (!isSaved) return false
     // The save has succeeded, and the next one tries this again.
@@ -138,7 +138,7 @@ export class BrowserWriter {
   }
 
   #liveBytes(): number {
-    const { layout, recent } = this.#host.journal.ledger
-    return this.#packs.current.reduce((sum, { size }) => sum + size, recent.bytes - layout.garbage)
+    const { layout, recent, log } = this.#host.journal.ledger
+    return this.#packs.current.reduce((sum, { size }) => sum + size, recent.bytes + log.bytes - layout.garbage)
   }
 }

@@ -1,0 +1,131 @@
+/** A full quota must refuse writes clearly, and leave a way out. */
+import { expect, test } from 'vitest'
+import { open } from '../../../src/main.js'
+import { TINY, useThresholds } from '../../engine/overlay/support.js'
+import { injectFaults, limitQuota, scratchName, thingsOf, usageOf, wholeRoot } from '../../store/browser/support.js'
+
+const QUOTA = 4 * 2 ** 20
+const FULL = { code: 'IO', message: expect.stringMatching(/quota for this site is full.*deleteMany.*gc/) }
+const thing = (id: number) => ({ id, group: id % 4, text: `${id} `.padEnd(2000, 'x') })
+const range = (from: number, count: number) => Array.from({ length: count }, (_, i) => thing(from + i))
+
+/** Writes, in ever smaller lots, until not one more document fits. */
+async function filled(bytes = QUOTA) {
+  const name = scratchName()
+  const db = await open(name)
+  const quota = limitQuota(name, bytes)
+  const things = await thingsOf(db)
+  await things.createIndex(['group'])
+  let count = 0
+  for (const lot of [300, 20, 1]) {
+    let error
+    while (!error)
+      await things.putMany(range(count, lot)).then(
+        () => (count += lot),
+        (failure) => (error = failure),
+      )
+    expect(error).toMatchObject(FULL)
+  }
+  expect(await things.count()).toBe(count)
+  return { name, db, things, count, quota }
+}
+
+const WAYS_OUT = {
+  async delete({ things }) {
+    for (let id = 0; id < 200; id++) await things.delete(id)
+    return 200
+  },
+  deleteMany: ({ things }) => things.deleteMany({ group: { $lt: 2 } }),
+  dropCollection: async ({ db, count }) => (await db.dropCollection('things'), count),
+}
+
+const cases = Object.keys(WAYS_OUT).flatMap((way) =>
+  ['usual', 'tiny'].flatMap((sizes) => [
+    [way, sizes, false],
+    [way, sizes, true],
+  ]),
+)
+
+test.each(cases)('%s and gc make room to write again (%s thresholds, reopened: %s)', async (way, sizes, reopens) => {
+  if (sizes === 'tiny') useThresholds(TINY)
+  const full = await filled()
+  if (reopens) await full.db.close()
+  const db = reopens ? await open(full.name) : full.db
+  const removed = await WAYS_OUT[way]({ db, things: await thingsOf(db), count: full.count })
+  await db.gc()
+  const things = await thingsOf(db)
+  for (const doc of range(-20, 20)) await things.put(doc)
+  expect(await things.count()).toBe(full.count - removed + 20)
+  expect(await wholeRoot(full.name)).toBe(String(db.root))
+})
+
+test('the way out is still there after a gc that had nothing to free, and the next time', async () => {
+  const { name, db, things } = await filled()
+  for (let round = 1; round <= 3; round++) {
+    await db.gc()
+    await things.deleteMany({ group: { $lt: 2 } })
+    await db.gc()
+    let [id, error] = [round * 10_000, undefined]
+    while (!error)
+      error = await things.putMany(range((id += 20), 20)).then(
+        () => undefined,
+        (failure) => failure,
+      )
+    expect([error, id > round * 10_000 + 100]).toMatchObject([FULL, true])
+  }
+  expect(await wholeRoot(name)).toBe(String(db.root))
+})
+
+test.each([2, 6])('deleting one at a time never takes the room that gc needs (%i MiB)', async (mebibytes) => {
+  const { name, db, things, count } = await filled(mebibytes * 2 ** 20)
+  for (let id = 0; id < count; id++) {
+    await things.delete(id).catch(async (error) => {
+      expect(error).toMatchObject(FULL)
+      await db.gc()
+      await things.delete(id)
+    })
+  }
+  await db.gc()
+  await things.put(thing(0))
+  expect([await things.count(), await wholeRoot(name)]).toEqual([1, String(db.root)])
+})
+
+test(
+  'a gc without room for a copy may be cut off at any transaction, and run again',
+  { timeout: 300_000 },
+  async () => {
+    for (let cut = 1, isCut = true; isCut; cut++) {
+      const name = scratchName()
+      const db = await open(name)
+      const things = await thingsOf(db)
+      await things.putMany(range(0, 600))
+      const commit = await db.commit('kept')
+      await things.putMany(range(600, 600))
+      const earlier = db.root
+      await things.deleteMany({ id: { $gte: 600 }, group: { $lt: 3 } })
+      const root = String(db.root)
+      await db.close()
+      const quota = limitQuota(name, usageOf(name) - 2 ** 19)
+      const cutOff = await open(name)
+      let writes = 0
+      const stop = injectFaults(({ mode }) => (mode === 'readwrite' && ++writes >= cut ? 'DataError' : undefined))
+      await cutOff.gc().catch((error) => expect(error.message).toMatch(/^cannot write(?!.*quota)/))
+      await cutOff.close()
+      stop()
+      isCut = writes >= cut
+
+      expect(await wholeRoot(name), `cut at ${cut}`).toBe(root)
+      const again = await open(name)
+      // An earlier root is there whole, or not at all.
+      const view = await again.at(earlier).catch((error) => void expect(error.code).toBe('NOT_FOUND'))
+      if (view) expect((await (await view.collection('things')).find().toArray()).length).toBe(1200)
+      await view?.close()
+      await again.gc()
+      await (await thingsOf(again)).put(thing(-1))
+      expect(await (await (await again.at(commit.root)).collection('things')).count()).toBe(600)
+      expect([(await again.check()).problems, quota.refusals > 0]).toEqual([[], true])
+      await again.close()
+      indexedDB.deleteDatabase(name)
+    }
+  },
+)
