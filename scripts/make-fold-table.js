@@ -52,21 +52,36 @@ function fold(point) {
   return next === point ? point : [...next].map(fold).join('')
 }
 
+/** The inverse of `numbersIn` in src/codec/fold/fold.ts. */
+function digitsOf(signed) {
+  const number = signed < 0 ? -2 * signed - 1 : 2 * signed
+  const codes = [40 + (number % 52)]
+  for (let high = Math.floor(number / 52); high > 0; high = Math.floor((high - 1) / 30))
+    codes.unshift(97 + ((high - 1) % 30))
+  return String.fromCharCode(...codes)
+}
+
 function pack(mapping) {
-  const runs = []
+  const columns = { SHAPES: [], FIRSTS: [], RESTS: [] }
+  const latest = []
   let lastSource = 0
-  let lastFirst = 0
   for (const [point, folded] of mapping) {
-    const [first, ...rest] = [...folded].map(codeOf)
-    const numbers = [codeOf(point) - lastSource, ...(folded ? [first - lastFirst, ...rest] : [])]
-    const entry = numbers.map((n) => n.toString(36)).join(',')
-    if (runs.at(-1)?.entry === entry) runs.at(-1).times++
-    else runs.push({ entry, times: 1 })
+    const result = [...folded].map(codeOf)
+    columns.SHAPES.push(codeOf(point) - lastSource, result.length)
     lastSource = codeOf(point)
-    lastFirst = first ?? lastFirst
+    for (const [place, code] of result.entries()) {
+      columns[place === 0 ? 'FIRSTS' : 'RESTS'].push(code - (latest[place] ?? 0))
+      latest[place] = code
+    }
   }
-  const text = runs.map(({ entry, times }) => (times > 1 ? `${entry}*${times.toString(36)}` : entry)).join(' ')
-  return text.replace(/(.{1,120})(?: |$)/g, '$1\n')
+  const wrapped = (numbers) =>
+    numbers
+      .map(digitsOf)
+      .join('')
+      .replace(/.{1,119}/g, '$&\\\n')
+  return Object.entries(columns)
+    .map(([name, numbers]) => `export const ${name}: string = \`\\\n${wrapped(numbers)}\`\n`)
+    .join('\n')
 }
 
 const mapping = [...characters.keys()].map((point) => [point, fold(point)]).filter(([from, to]) => from !== to)
@@ -75,14 +90,14 @@ writeFileSync(
   new URL('../src/codec/fold/packed.ts', import.meta.url),
   `// Written by scripts/make-fold-table.js from the Unicode Character Database 14.0.0, © Unicode, Inc.
 
-/**
- * Entries \`gap,step,rest…*times\` in base 36, in order of code point. \`gap\` leads from the last code point to this
- * one, \`step\` from the first code point of the last result to that of this one, and \`rest\` is the rest of the result.
- * A gap alone folds to nothing. \`times\` repeats the entry. ASCII and Hangul syllables are left out.
+/*
+ * The foldings in order of code point, without ASCII and Hangul syllables, as three columns of numbers: like numbers
+ * side by side compress better. SHAPES has two for each folding, the gap from the last code point and the length of the
+ * result. FIRSTS has the first code point of each result and RESTS the others, each as a step from the latest one at
+ * the same place in a result.
  */
-export const PACKED_FOLDS: string = \`
-${pack(mapping.filter(([point]) => codeOf(point) > 0x7f && !isSyllable(point)))}\`
-`,
+
+${pack(mapping.filter(([point]) => codeOf(point) > 0x7f && !isSyllable(point)))}`,
 )
 
 const hex = (text) => [...text].map((point) => codeOf(point).toString(16).toUpperCase().padStart(4, '0')).join(' ')

@@ -1,4 +1,4 @@
-/** Every public name that the portable and the Node entry points share. */
+/** Every public name that the portable and the Node entry points share, but for those in `db/extras.ts`. */
 export { CID } from 'multiformats/cid'
 export {
   AbortError,
@@ -16,7 +16,6 @@ export {
 export type { Budget } from './base/limits.js'
 export type { ByteSource } from './base/source.js'
 export type { Progress, TaskOptions } from './base/task.js'
-export { parseJson } from './codec/json/parse.js'
 export { stringifyJson } from './codec/json/print.js'
 export type { Doc, Value } from './codec/value.js'
 export type { IndexInfo, IndexOptions } from './collection/define/indexes.js'
@@ -37,12 +36,7 @@ export type { Update } from './engine/update/update.js'
 export type { UpdateOperators } from './engine/update/types.js'
 export type { CatOptions } from './db/files/cat-options.js'
 export type { CheckOptions, CheckReport, Problem } from './db/upkeep/check.js'
-export {
-  type Conflict,
-  type ConflictPolicy,
-  MergeConflictError,
-  type OpenConflict,
-} from './replica/merge/values/conflict.js'
+export type { Conflict, ConflictPolicy, OpenConflict } from './replica/merge/values/conflict.js'
 export type { Database } from './db/database.js'
 export type { Change } from './replica/history/diff.js'
 export type { ExportSummary } from './replica/transfer/export.js'
@@ -64,13 +58,10 @@ export type { MergeRule, MergeRules } from './index/merge-rules.js'
 export type { FieldRules } from './collection/define/merge-rules.js'
 export type { Key } from './index/documents.js'
 export { compareKeys } from './index/key-order.js'
-export { generateKeys, queryRemote } from './proof/remote/remote.js'
 export type { OpenOptions } from './db/open/open.js'
-export { ProofCache } from './proof/compact/cache.js'
-export { expandProof } from './proof/encoding.js'
 export type { InclusionPath } from './proof/prove.js'
 export type { AggregateQuestion, Question } from './proof/question.js'
-export { verify, type VerifyOptions, verifyRecord } from './proof/verify.js'
+export type { VerifyOptions } from './proof/verify.js'
 export type { DocumentRecord, Filter, FindOptions, Operators, Page, Query, Sort } from './query/types/types.js'
 export type { KeyPair } from './store/hosted/keys.js'
 export type { PublishedHead } from './store/hosted/options.js'

@@ -5,7 +5,6 @@ import { fileURLToPath } from 'node:url'
 import { invalidArgument } from './base/errors.js'
 import { installNodePlatform } from './base/node/platform.js'
 import { readOptions, TASK_OPTIONS } from './base/options.js'
-import { platform } from './base/platform.js'
 import { startTask, type TaskOptions } from './base/task.js'
 import type { Database } from './db/database.js'
 import {
@@ -19,13 +18,14 @@ import {
 import type { StrictDatabase } from './db/strict.js'
 import type { BackUp } from './db/upkeep/backup.js'
 import type { SalvageSummary } from './db/upkeep/node/salvage.js'
+import { entryThreads } from './engine/entries/entry-set.js'
 import type { PublishOptions } from './server/publish.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
 import { FolderStore } from './store/folder/store.js'
 import type { PublishedHead } from './store/hosted/options.js'
 
 installNodePlatform()
-platform.startEntryThread = async (data) => (await import('./engine/entries/node/worker.js')).startEntryWorker(data)
+entryThreads.start = async (indexes) => (await import('./engine/entries/node/worker.js')).startEntryThread(indexes)
 
 const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, warn }) => {
   const scheme = /^([a-z][a-z0-9+]+):\/\//i.exec(location)?.[1].toLowerCase()
@@ -150,3 +150,4 @@ export async function publish(db: Database, path: string, options: PublishOption
 export type { DefinitionChange, Push } from './server/request/options.js'
 export type { Handler, HandlerOptions, PublishOptions, SalvageSummary, ServeOptions, Server }
 export * from './exports.js'
+export * from './db/extras.js'

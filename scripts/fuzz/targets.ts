@@ -19,7 +19,7 @@ import {
   verify,
   verifyRecord,
 } from '../../src/node.js'
-import { encoderFor } from '../../src/proof/encoding.js'
+import { encodeProof } from '../../src/proof/encoding.js'
 import { linksInCbor } from '../../src/tree/walk/links.js'
 import type { Random } from '../power-cuts/random.js'
 import { BINARY_TOKENS, mutateBlock, mutateBytes, mutateCbor, TEXT_TOKENS } from './mutate.js'
@@ -175,7 +175,7 @@ export const TARGETS: Record<string, Target> = {
   async compact(random) {
     const { file, root, collection, question } = random.pick(PROOFS)
     const options = { root, collection, budget: { blocks: 1000, bytes: 2 ** 20 }, ...question }
-    const proof = await encoderFor({ compact: true })(fixture(file))
+    const proof = await encodeProof(fixture(file), { compact: true, held: new Set() })
     const answer = await attempt(() => verify(damagedCompact(random, proof), options))
     if (answer) assert.deepEqual(answer, await verify(fixture(file), options))
   },

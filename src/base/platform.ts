@@ -1,6 +1,7 @@
 /** All that portable code may use of its host. The defaults work anywhere; the Node entry point installs better ones. */
 import { ByteWriter } from './bytes.js'
 import { UsageError } from './errors.js'
+import type { Gunzip } from './gunzip.js'
 import { sha256 } from './sha256.js'
 import type { Files } from './source.js'
 import { toBinaryString } from './text.js'
@@ -13,13 +14,6 @@ export interface ReadableFile {
 
 export interface AppendableFile extends ReadableFile {
   append(bytes: Uint8Array): void
-}
-
-/** A worker thread, as Node has it. */
-export interface Thread {
-  on<T>(event: string, listener: (value: T) => void): unknown
-  postMessage(message: unknown, transfer: ArrayBuffer[]): void
-  terminate(): unknown
 }
 
 export interface Platform {
@@ -38,8 +32,6 @@ export interface Platform {
   /** How long a long operation holds the thread between turns. */
   sliceMs: number
   files?: Files
-  /** Starts the thread that derives index entries for a large write, or gives undefined where it cannot. */
-  startEntryThread?(data: unknown): Promise<Thread | undefined>
   /** Temporary space that disappears on `close`, or with the process. */
   createScratchFile(): AppendableFile
   /** Whether scratch files are outside memory. */
@@ -84,28 +76,4 @@ export const platform: Platform = {
 export function hostFiles(): Files {
   if (platform.files) return platform.files
   throw new UsageError('UNSUPPORTED', 'there is no file system here; use bytes or a stream, not a path')
-}
-
-/** A gzip decompressor. Damaged data makes `read` fail, and a pending `write` may then never end. */
-export interface Gunzip {
-  /** Resolves, never rejects, with how many of the last bytes lay beyond the end of the gzip data. */
-  write(bytes: Uint8Array): Promise<number>
-  end(): void
-  /** Undefined at the end. */
-  read(): Promise<Uint8Array | undefined>
-  cancel(): void
-}
-
-/** The web's decompressor, which reads one member and itself refuses anything after it. */
-export function webGunzip(): Gunzip {
-  const { readable, writable } = new DecompressionStream('gzip')
-  const reader = readable.getReader()
-  const writer = writable.getWriter()
-  const none = (): number => 0
-  return {
-    write: (bytes) => writer.write(new Uint8Array(bytes)).then(none, none),
-    end: () => void writer.close().catch(none),
-    read: async () => (await reader.read()).value,
-    cancel: () => void reader.cancel().catch(none),
-  }
 }

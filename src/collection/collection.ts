@@ -23,7 +23,7 @@ import type { CollectionSpec, Schema } from '../index/contents.js'
 import { copyKey, encodeId, type Key } from '../index/documents.js'
 import { type MergeRules, normalizeMergeRules } from '../index/merge-rules.js'
 import type { CollectionView } from '../index/view.js'
-import { encoderFor, ENCODING_OPTIONS, type ProofEncoding } from '../proof/encoding.js'
+import { ENCODING_OPTIONS, parseEncoding, type ProofEncoding } from '../proof/encoding-options.js'
 import { parseQuestion } from '../proof/parse-question.js'
 import type { InclusionPath } from '../proof/prove.js'
 import type { AggregateQuestion, Question } from '../proof/question.js'
@@ -366,14 +366,14 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
     options: ProofEncoding & TaskOptions & WarningOptions = {},
   ): Promise<Uint8Array> {
     const task = startTask('prove', options, [...ENCODING_OPTIONS, ...WARNING_OPTIONS])
-    const encodeProof = encoderFor(options)
+    const encoding = parseEncoding(options)
     const isGet = isMap(question) && 'get' in question
     const parsed = parseQuestion(isGet ? { ...question, get: this.#conversion.storedKey(question.get) } : question)
     const report = this.#warnings.reportFor(options)
     const contents = await this.#access.contents(true)
     if (report) report(await (await reviewerOf(contents)).questionWarnings(contents, this.name, parsed))
-    const { makeProof } = await loadFor(contents, loadProver)
-    return task.race(encodeProof(await makeProof(contents, this.name, parsed, task)))
+    const { encodeProof, makeProof } = await loadFor(contents, loadProver)
+    return task.race(encodeProof(await makeProof(contents, this.name, parsed, task), encoding))
   }
 
   /**

@@ -3,7 +3,8 @@
  * another origin. So a POST is led by hand, and so is any request to which the caller's `fetch` may add headers.
  */
 import { StoreError } from '../base/errors.js'
-import { httpUrl, nameOf, withoutCredentials } from './url.js'
+import { httpUrl } from './parse-url.js'
+import { nameOf, withoutCredentials } from './url.js'
 
 /** As many as `fetch` follows. */
 const MAX_REDIRECTS = 20

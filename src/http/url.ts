@@ -1,5 +1,4 @@
 /** What a URL names, and how to speak of it without giving away a password or a token. */
-import { invalidArgument } from '../base/errors.js'
 import { toBinaryString, toUtf8 } from '../base/text.js'
 import { cidText, digestOf } from '../codec/digest.js'
 
@@ -8,22 +7,6 @@ export type UrlKind = 'service' | 'head' | 'car'
 
 export function kindOf({ pathname }: URL): UrlKind {
   return pathname.endsWith('/') ? 'service' : pathname.endsWith('.json') ? 'head' : 'car'
-}
-
-/** Undefined unless it is an HTTP URL. */
-export function httpUrl(location: string | URL, base?: URL): URL | undefined {
-  try {
-    const url = new URL(location, base)
-    return url.protocol === 'http:' || url.protocol === 'https:' ? url : undefined
-  } catch {
-    return undefined
-  }
-}
-
-export function parseUrl(location: string | URL): URL {
-  const url = httpUrl(location)
-  if (!url) throw invalidArgument('the location is not a valid http or https URL')
-  return url
 }
 
 /** A route of a service. It keeps the service's query string, which may hold a token. */

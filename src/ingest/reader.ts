@@ -7,7 +7,8 @@
  */
 import { DocumentError, invalidArgument, LimitError, option, placed } from '../base/errors.js'
 import { importing } from '../base/on-demand.js'
-import { type ByteSource, chunksOf } from '../base/source.js'
+import { chunksOf } from '../base/chunks.js'
+import { type ByteSource } from '../base/source.js'
 import type { Task } from '../base/task.js'
 import { parsePath } from '../codec/path/field-path.js'
 import { sniffDelimited } from './csv/sniff.js'

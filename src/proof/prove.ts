@@ -27,6 +27,8 @@ import { writeCar } from './encoding.js'
 import type { Choice, ParsedQuestion } from './question.js'
 import { replay } from './replay.js'
 
+export { encodeProof } from './encoding.js'
+
 /** A CAR of the plan and of every block that the read touches. What the planner read to choose is left out. */
 export async function makeProof(
   contents: Contents,

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream'
 import { describe, expect, it } from 'vitest'
-import { type ByteSource, chunksOf } from '../../src/base/source.js'
+import { chunksOf } from '../../src/base/chunks.js'
+import { type ByteSource } from '../../src/base/source.js'
 import { type Progress, Task } from '../../src/base/task.js'
 
 async function textOf(source: ByteSource, task = new Task()): Promise<string> {

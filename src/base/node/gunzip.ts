@@ -1,5 +1,5 @@
 import { createGunzip } from 'node:zlib'
-import type { Gunzip } from '../platform.js'
+import type { Gunzip } from '../gunzip.js'
 
 /** Unlike `DecompressionStream`, zlib reads joined members, as `cat a.gz b.gz` and bgzip make them. */
 export function zlibGunzip(): Gunzip {

@@ -1,5 +1,5 @@
 /** The pinned folding. Roots depend on it, so the mapping can never change. */
-import { PACKED_FOLDS } from './packed.js'
+import { FIRSTS, RESTS, SHAPES } from './packed.js'
 
 const SYLLABLES = { first: 0xac00, count: 11_172 }
 const LEADS = { first: 0x1100 }
@@ -18,19 +18,33 @@ function addHangul(table: Map<string, string>): void {
   }
 }
 
+/** A number is any of the 30 digits from `a` on, and then one of the 52 from `(` on. Its lowest bit is its sign. */
+function numbersIn(column: string): number[] {
+  const numbers: number[] = []
+  let high = 0
+  for (let at = 0; at < column.length; at++) {
+    const code = column.charCodeAt(at)
+    if (code >= 97) high = high * 30 + code - 96
+    else {
+      const number = high * 52 + code - 40
+      numbers.push(number & 1 ? ~(number >> 1) : number >> 1)
+      high = 0
+    }
+  }
+  return numbers
+}
+
 /** What each code point beyond ASCII folds to. One that is absent folds to itself. */
 function unpack(): Map<string, string> {
   const table = new Map<string, string>()
-  let source = 0
-  let first = 0
-  for (const entry of PACKED_FOLDS.trim().split(/\s/)) {
-    const [numbers = '', times = '1'] = entry.split('*')
-    const [gap = 0, step, ...rest] = numbers.split(',').map((digits) => parseInt(digits, 36))
-    for (let left = parseInt(times, 36); left > 0; left--) {
-      source += gap
-      first += step ?? 0
-      table.set(String.fromCodePoint(source), step === undefined ? '' : String.fromCodePoint(first, ...rest))
-    }
+  const [shapes, firsts, rests] = [SHAPES, FIRSTS, RESTS].map((column) => numbersIn(column).reverse())
+  const latest: number[] = []
+  for (let source = 0; shapes.length > 0;) {
+    source += shapes.pop()!
+    const length = shapes.pop()!
+    for (let place = 0; place < length; place++)
+      latest[place] = (latest[place] ?? 0) + (place === 0 ? firsts : rests).pop()!
+    table.set(String.fromCodePoint(source), String.fromCodePoint(...latest.slice(0, length)))
   }
   addHangul(table)
   return table

@@ -1,12 +1,10 @@
 /** How documents reach a draft's tree: its pending writes, and the sorted sets of a bulk load or a merge. */
 import { finishSteps } from '../../base/awaitable.js'
-import { platform } from '../../base/platform.js'
 import type { Task } from '../../base/task.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import type { Index } from '../../index/index.js'
 import type { TreeEditor } from '../../tree/editor.js'
-import { type Entries, EntrySet } from '../entries/entry-set.js'
-import { EntryThread } from '../entries/thread.js'
+import { type Entries, EntrySet, entryThreads } from '../entries/entry-set.js'
 import { applyOverlay } from '../overlay/apply-overlay.js'
 import {
   type EditReader,
@@ -97,7 +95,6 @@ const WORTH_A_THREAD = 50_000
 
 /** For changes to about this many documents. `indexes` must be in key order. */
 export async function collectEntries(indexes: readonly Index[], documents: number): Promise<Entries> {
-  if (!platform.startEntryThread || documents < WORTH_A_THREAD || indexes.length === 0) return new EntrySet(indexes)
-  const worker = await platform.startEntryThread(indexes.map(({ names, range }) => ({ names, range })))
-  return worker ? new EntryThread(worker, indexes) : new EntrySet(indexes)
+  if (!entryThreads.start || documents < WORTH_A_THREAD || indexes.length === 0) return new EntrySet(indexes)
+  return (await entryThreads.start(indexes)) ?? new EntrySet(indexes)
 }

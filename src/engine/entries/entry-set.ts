@@ -21,6 +21,9 @@ export interface Entries {
   close(): void
 }
 
+/** The Node entry point fills this in. `start` gives undefined where it cannot start a thread. */
+export const entryThreads: { start?(indexes: readonly Index[]): Promise<Entries | undefined> } = {}
+
 export class EntrySet implements Entries {
   readonly #indexes: readonly Index[]
   /** One for each index, so that the first can be read before the others are sorted. */

@@ -1,10 +1,16 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { LimitError, messageOf, StoreError } from '../../base/errors.js'
-import type { Thread } from '../../base/platform.js'
 import type { Index } from '../../index/index.js'
 import type { EntryReader } from '../overlay/write-collection.js'
 import type { Entries } from './entry-set.js'
 import { MESSAGE_BYTES, messageWriter, ReceivedEntries, type Reply, type Request, writeChange } from './messages.js'
+
+/** A worker thread, as Node has it. */
+export interface Thread {
+  on<T>(event: string, listener: (value: T) => void): unknown
+  postMessage(message: unknown, transfer: ArrayBuffer[]): void
+  terminate(): unknown
+}
 
 /** Requests that may be unanswered, which bounds the memory between the threads. */
 const IN_FLIGHT = 12

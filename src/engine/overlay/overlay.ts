@@ -7,6 +7,7 @@
  * An overlay never changes. The writes concern documents only, so `contents` are right about collections and indexes.
  */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { onFirstUse } from '../../base/on-demand.js'
 import { ByteWriter } from '../../base/bytes.js'
 import { toBinaryString } from '../../base/text.js'
 import { decodeStored } from '../../codec/cbor/decode-stored.js'
@@ -17,14 +18,14 @@ import { elementsOf, writeTuple } from '../../index/entries.js'
 import { Index, isIdOf, type Ordering } from '../../index/index.js'
 import { join } from '../../index/keyspace.js'
 import { CollectionView, type LeafScan } from '../../index/view.js'
-import { READ_AHEAD } from '../../query/ahead/scout.js'
+import { READ_AHEAD } from '../../query/ahead/on-demand.js'
 import { type Gains, SummaryChanges } from '../../query/summary/changes.js'
 import type { WithGains } from '../../query/summary/source.js'
 import type { Summary } from '../../query/summary/summary.js'
 import type { DocumentTable, Located } from '../../store/document-table.js'
+import { holdDuring } from '../../store/store.js'
 import { type DocumentWrite, WriteLog } from '../../store/write-log.js'
 import type { KeyRange } from '../../tree/tree.js'
-import { hasBareNulls } from './bare-nulls.js'
 import { growthBy, type KeyChange, KeyChanges } from './key-changes.js'
 import { OverlaidScan } from './overlaid-scan.js'
 
@@ -191,6 +192,8 @@ export function entryKeys(index: Index, id: Uint8Array, document: Uint8Array): U
   return keys.length > 1 ? [...new Map(keys.map((key) => [toBinaryString(key), key])).values()] : keys
 }
 
+const loadBareNulls = onFirstUse('indexes of version 1', () => import('./bare-nulls.js'))
+
 class OverlaidView extends CollectionView implements WithGains {
   readonly #overlay: Overlay
 
@@ -213,8 +216,11 @@ class OverlaidView extends CollectionView implements WithGains {
     return decodeStored(document)
   }
 
-  override hasBareNulls(index: Index): Promise<boolean> {
-    return hasBareNulls(this.tree, this.#overlay, this.spec, index)
+  override async hasBareNulls(index: Index): Promise<boolean> {
+    // A yes only spares reads, so a query goes on without the code if it cannot be fetched.
+    const loading = Promise.resolve(loadBareNulls()).catch(() => undefined)
+    const code = await holdDuring(this.tree.nodes.source, loading)
+    return code !== undefined && code.hasBareNulls(this.tree, this.#overlay, this.spec, index)
   }
 
   gains(summary: Summary): Gains {

@@ -1,5 +1,6 @@
 import { type DocumentError, LimitError, messageOf } from '../../base/errors.js'
-import { platform, webGunzip } from '../../base/platform.js'
+import { webGunzip } from '../../base/gunzip.js'
+import { platform } from '../../base/platform.js'
 import { invalidInput } from '../../codec/json/explain.js'
 import { type Chunks, peekChunks, startsWith } from './chunks.js'
 

@@ -1,9 +1,7 @@
 import { invalidArgument } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
+import { MAX_NAMED, NAME_BYTES } from './held.js'
 
-/** How much of its digest names a held block. A chance match makes a proof incomplete, never wrong. */
-export const NAME_BYTES = 8
-export const MAX_NAMED = 128
 /** More are kept than named, so that a proof on its way still finds its blocks after others were verified. */
 const MAX_KEPT = 2 * MAX_NAMED
 /** A read starts at the top of the tree, which is what recurs. The rest of a long one must not push that out. */

@@ -1,5 +1,5 @@
 import type { KeyComparator, Node } from '../../tree/node.js'
-import type { Fetcher } from '../../tree/read-ahead.js'
+import type { Fetcher } from '../../tree/fetcher.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
 
 /** Entries `from` up to `to` of a node, which are in `range` or lead to keys that may be. */

@@ -9,13 +9,13 @@ import { Index } from '../../index/index.js'
 import { join } from '../../index/keyspace.js'
 import type { LeafScan } from '../../index/view.js'
 import type { Node } from '../../tree/node.js'
-import { Fetcher } from '../../tree/read-ahead.js'
+import { Fetcher } from '../../tree/fetcher.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
 import { matches } from '../filter/condition.js'
 import { compareBounds, type IndexPlan, needsNoDocument } from '../plan/plan.js'
 import type { QueryContext } from '../query.js'
 import { successorOf } from '../scan/execute.js'
-import type { ReadAhead, Scout, Window } from '../scan/read-ahead.js'
+import type { Scout } from '../scan/read-ahead.js'
 import { fetchRuns, fetchTop } from './runs.js'
 
 /** The most descents that go on at once, and the most entries of a scan's first stretch. */
@@ -24,24 +24,13 @@ const MAX_DESCENTS = 128
 const MAX_STRETCH = 1024
 /** A level of documents with this few nodes is fetched even if there may be just one lookup. */
 const FEW_NODES = 4
-/** The skip of a scan that only counts. */
-const PASSES_ALL = Number.MAX_SAFE_INTEGER
 
 interface Entry {
   leaf: Node
   index: number
 }
 
-export const READ_AHEAD: ReadAhead = { scoutFor, fetchEnds }
-
-function scoutFor(context: QueryContext, plan: IndexPlan, window: Window): Scout | undefined {
-  const isLookingUp = plan.ordering instanceof Index && !(needsNoDocument(plan) && window.skip >= PASSES_ALL)
-  const isOnward = !plan.reverse && window.ranges.length === 1 && !isLookingUp
-  if (isOnward && context.view.tree.nodes.source.roundTrips?.readsOnward) return undefined
-  return new StretchScout(context, plan, window.ranges, isLookingUp)
-}
-
-async function fetchEnds({ root, nodes }: Tree, ranges: readonly KeyRange[]): Promise<void> {
+export async function fetchEnds({ root, nodes }: Tree, ranges: readonly KeyRange[]): Promise<void> {
   const fetcher = new Fetcher(nodes)
   const keys = ranges.flatMap(({ start, end }) => [start, end])
   try {
@@ -54,7 +43,7 @@ async function fetchEnds({ root, nodes }: Tree, ranges: readonly KeyRange[]): Pr
 }
 
 /** Fetches a stretch of entries at a time: as many as are still wanted, or as have been passed so far if that is more. */
-class StretchScout implements Scout {
+export class StretchScout implements Scout {
   readonly #context: QueryContext
   readonly #plan: IndexPlan
   readonly #fetcher: Fetcher

@@ -5,7 +5,7 @@ import { checkCallback, checkFlag, readOptions, TASK_OPTIONS } from '../../base/
 import type { TaskOptions } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
 import { checkMilliseconds, checkToken, checkWholeNumber, type HttpOptions } from '../../http/options.js'
-import { parseUrl } from '../../http/url.js'
+import { parseUrl } from '../../http/parse-url.js'
 import { type MergeOptions, type MergeSettings, parseMergeOptions } from '../merge/merge-options.js'
 
 /** Options of `sync`. */

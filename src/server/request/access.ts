@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http'
 import { isIP } from 'node:net'
 import { invalidArgument } from '../../base/errors.js'
-import { httpUrl } from '../../http/url.js'
+import { httpUrl } from '../../http/parse-url.js'
 import {
   CAN_PUSH_HEADER,
   COMMIT_HEADER,

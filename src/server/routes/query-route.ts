@@ -10,7 +10,8 @@ import { sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import { Contents } from '../../index/contents.js'
 import { checkCollectionName } from '../../index/keyspace.js'
-import { encoderFor } from '../../proof/encoding.js'
+import { encodeProof } from '../../proof/encoding.js'
+import { parseEncoding } from '../../proof/encoding-options.js'
 import { parseQuestion } from '../../proof/parse-question.js'
 import { makeProof } from '../../proof/prove.js'
 import type { ParsedQuestion } from '../../proof/question.js'
@@ -99,7 +100,8 @@ function formatFor({ headers }: IncomingMessage, url: URL): Format {
     return type === COMPACT_TYPE && !parameters.some((parameter) => /^q=0(\.0*)?$/.test(parameter))
   })
   const held = url.searchParams.get(HELD_PARAMETER) ?? undefined
-  return { type: compact ? COMPACT_TYPE : CAR_TYPE, encode: encoderFor({ compact, held }) }
+  const encoding = parseEncoding({ compact, held })
+  return { type: compact ? COMPACT_TYPE : CAR_TYPE, encode: (car) => encodeProof(car, encoding) }
 }
 
 function parseRequest(body: Uint8Array): Asked {

@@ -4,7 +4,7 @@ import { type Digest, isOwnLink, readOwnLink } from '../../codec/digest.js'
 import { mustGet } from '../../store/store.js'
 import { type DiffStep, TreeDiff } from '../diff.js'
 import type { Node } from '../node.js'
-import { fetchNewLinks } from '../read-ahead.js'
+import { fetchNewLinks } from '../fetcher.js'
 import type { KeyRange, Tree } from '../tree.js'
 
 /** `dropped` is a document that only the base has a key for. */

@@ -4,7 +4,7 @@ import { type Digest, readOwnLink } from '../../codec/digest.js'
 import type { Cursor } from '../cursor.js'
 import { sameEntry } from '../diff.js'
 import type { Node } from '../node.js'
-import { fetchNewLinks } from '../read-ahead.js'
+import { fetchNewLinks } from '../fetcher.js'
 import type { Tree } from '../tree.js'
 import { linksAt, type Part } from './new-parts.js'
 
