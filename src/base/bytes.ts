@@ -157,3 +157,8 @@ export class ByteWriter {
     return taken
   }
 }
+
+/** `crypto.randomUUID` is absent outside a secure context. */
+export function randomToken(): string {
+  return crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)
+}

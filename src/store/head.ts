@@ -1,3 +1,4 @@
+import type { CID } from 'multiformats/cid'
 import { corrupt, DataError } from '../base/errors.js'
 import { decode } from '../codec/cbor/decode.js'
 import { encode } from '../codec/cbor/encode.js'
@@ -6,17 +7,18 @@ import { asLink, isMap, type Value } from '../codec/value.js'
 import type { Head } from './store.js'
 
 /** A head as stores keep it: a dag-cbor map of links. */
-export function encodeHead({ root, commit, pins }: Head): Uint8Array {
-  return encode({ root: toCid(root), commit: commit && toCid(commit), pins: pins && toCid(pins) }).slice()
+export function encodeHead({ root, commit, pins, local }: Head): Uint8Array {
+  const link = (digest: Digest | undefined): CID | undefined => (digest ? toCid(digest) : undefined)
+  return encode({ root: link(root), commit: link(commit), pins: link(pins), local: link(local) }).slice()
 }
 
 export function decodeHead(bytes: Uint8Array): Head {
   const value = decode(bytes)
   const fields = isMap(value) ? value : {}
-  refuseUnknownFields('head', fields, ['root', 'commit', 'pins'])
+  refuseUnknownFields('head', fields, ['root', 'commit', 'pins', 'local'])
   const root = linked(fields.root)
   if (!root) throw corrupt('the stored head names no root')
-  return { root, commit: linked(fields.commit), pins: linked(fields.pins) }
+  return { root, commit: linked(fields.commit), pins: linked(fields.pins), local: linked(fields.local) }
 }
 
 /** The next save would drop a field that a later release has added, so a store that has one is not read at all. */
@@ -28,7 +30,7 @@ export function refuseUnknownFields(what: string, stored: object, known: readonl
 }
 
 export function sameHead(a: Head | undefined, b: Head | undefined): boolean {
-  return a?.root === b?.root && a?.commit === b?.commit && a?.pins === b?.pins
+  return a?.root === b?.root && a?.commit === b?.commit && a?.pins === b?.pins && a?.local === b?.local
 }
 
 function linked(value: Value | undefined): Digest | undefined {

@@ -70,6 +70,8 @@ export interface Head {
   commit?: Digest
   /** The block that lists attachments which `gc` keeps although no document links to them yet. */
   pins?: Digest
+  /** The root of the tree of local records, once there have been any. Releases of formats 1 and 2 must not meet it. */
+  local?: Digest
 }
 
 /** The head at one moment, with the blocks under it. It stays readable through later saves, and through sweeps if it is held. */
@@ -252,10 +254,10 @@ export interface Usage {
 /** Blocks that hold the same contents in another form. */
 export interface UpkeepBatch extends Omit<Batch, 'save'> {
   /**
-   * Saves the tree under `root`, which is that of `base` with its log applied. Later writes stay in the log. Returns
+   * Saves `head`, which is that of `base` with its log applied. Later writes stay in the log. Returns
    * false, and changes nothing, if the head has moved meanwhile. Reads ask for this, so it waits only briefly.
    */
-  saveCheckpoint(base: Snapshot, root: Digest, options: TreeOptions): Awaitable<boolean>
+  saveCheckpoint(base: Snapshot, head: Head, options: TreeOptions): Awaitable<boolean>
   /**
    * Present unless the log is immediate. Keeps `root`, that of `base` with its log applied, as a shown root although the
    * head has moved on. No document may have been filed. Returns false if blocks were dropped since `base`.

@@ -1,6 +1,9 @@
 import { equalBytes } from '../base/bytes.js'
 import { hashId } from './document-table.js'
 
+/** In place of a collection's name, which cannot be this: the write is to a local record. */
+export const LOCAL = '\0'
+
 /** Puts an encoded document under `id`, or with no document deletes what is there. */
 export interface DocumentWrite {
   collection: string

@@ -8,6 +8,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../collection/read/describe.js'),
     import('../../collection/read/read-groups.js'),
     import('../../collection/review/review.js'),
+    import('../../engine/capture/capture.js'),
     import('../../engine/live/follow.js'),
     import('../../engine/overlay/bare-nulls.js'),
     import('../../index/schema/compile.js'),

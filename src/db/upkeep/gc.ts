@@ -1,6 +1,8 @@
 /** Collects by copying: what is reachable goes into one batch, which then replaces everything else. */
+import { finishSteps } from '../../base/awaitable.js'
 import { invalidArgument, isOutOfSpace, StoreError, UsageError } from '../../base/errors.js'
 import type { Task, TaskOptions } from '../../base/task.js'
+import { emptyFeed, FEED, type FeedRecord } from '../../engine/capture/feed.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { addPin, readPins } from '../../replica/history/pins.js'
@@ -62,7 +64,9 @@ function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions): GcLi
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */
 async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
   const { contents, task } = draft
-  const kept = await keptBy(draft.nodes.source, draft, limits)
+  await pruneFeed(draft, limits)
+  await finishSteps(draft.local.flush())
+  const kept = await keptBy(draft.nodes.source, draft.head, limits)
   const live = new LiveBlocks(draft.blocks, task)
   task.begin(
     'copying',
@@ -81,6 +85,7 @@ async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
 async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Task): Promise<number> {
   const { states } = queue
   await states.keepingShown
+  await queue.run((draft) => pruneFeed(draft, limits), task, { leavesPending: true })
   await states.checkpoint(false)
   const dropOldPins = async (draft: Draft): Promise<void> => {
     const all = await readPins(draft.nodes.source, draft.pins)
@@ -98,4 +103,10 @@ async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Ta
     if (blocks !== undefined) return blocks
   }
   throw new StoreError('BUSY', 'other tabs kept changing the database, so gc did not finish; try again')
+}
+
+/** The feed holds earlier versions of documents, so it goes with the rest of the history. */
+async function pruneFeed({ local }: Draft, { keepCommits }: GcLimits): Promise<void> {
+  const feed = keepCommits === Infinity ? undefined : await local.get<FeedRecord>(FEED)
+  if (feed) await emptyFeed(local, feed)
 }

@@ -14,7 +14,7 @@ import type { BlockSource, Head } from '../../store/store.js'
 export interface Kept {
   /** Newest first. */
   commits: StoredCommit[]
-  /** The earlier trees, newest first. */
+  /** The earlier trees, newest first, and then that of the local records. */
   roots: Digest[]
   /** Blocks that are kept with all that they link to. */
   links: CID[]
@@ -38,6 +38,7 @@ export async function keptBy(source: BlockSource, head: Omit<Head, 'root'>, opti
       ? (await graph.since([head.commit], [since.commit])).commits
       : await graph.log(head.commit)
   const roots = await heldRoots(source, await unpruned(graph, commits, keepCommits))
+  if (head.local) roots.push(head.local)
   // Each pin links to its attachment and to the pin before.
   if (attachmentGrace === undefined) return { commits, roots, links: head.pins ? [toCid(head.pins)] : [], pins: [] }
   const pins = withinGrace(await readPins(source, head.pins), attachmentGrace)

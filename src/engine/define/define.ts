@@ -119,7 +119,7 @@ export async function buildIndex(draft: Draft, spec: CollectionSpec, index: Inde
       await editor.clear(index.range)
       await editEntries(draft, editor, entries)
     })
-    if (index.unique) await checkUnique(draft.contents.tree, spec, entries, task)
+    if (index.unique && draft.checksUnique) await checkUnique(draft.contents.tree, spec, entries, task)
   } finally {
     entries.close()
   }

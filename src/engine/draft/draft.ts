@@ -2,14 +2,15 @@ import type { Awaitable } from '../../base/awaitable.js'
 import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import { type CollectionSpec, Contents } from '../../index/contents.js'
+import { emptyRoot } from '../../index/empty-root.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { type Head, layered, type SaveOptions, type Snapshot } from '../../store/store.js'
 import { TreeEditor } from '../../tree/editor.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
+import { LocalRecords } from '../local/records.js'
 import { Overlay } from '../overlay/overlay.js'
 import type { BlockOutput } from '../overlay/write-collection.js'
-import { emptyRoot } from '../state/state.js'
 import { CallbackGuard } from './callback-guard.js'
 
 const STEPS_PER_DRAIN = 256
@@ -34,6 +35,9 @@ export class Draft {
   /** The rest of the head. */
   commit: Digest | undefined
   pins: Digest | undefined
+  readonly local: LocalRecords
+  /** False while a device takes in its server's documents, which may clash with writes that the server has yet to refuse. */
+  checksUnique = true
   /** The store as the work found it, unless the draft is never to be saved. */
   snapshot: Snapshot | undefined
   /** That of the write being applied. */
@@ -53,6 +57,7 @@ export class Draft {
     this.overlay = new Overlay(this.base.withTree(new Tree(this.nodes, root)), { below: base })
     this.commit = head?.commit
     this.pins = head?.pins
+    this.local = new LocalRecords(head?.local, base, this.nodes, blocks)
   }
 
   /** A new database, built in `blocks` alone. */
@@ -74,6 +79,27 @@ export class Draft {
 
   get root(): Digest {
     return this.contents.tree.root.digest
+  }
+
+  /** Without what is pending. */
+  get head(): Head {
+    return { root: this.root, commit: this.commit, pins: this.pins, local: this.local.root }
+  }
+
+  /** Runs `work`, and undoes what it did to the contents and the local records if it fails. */
+  async attempt<T>(work: () => Promise<T>): Promise<T> {
+    const { overlay, documentEdits } = this
+    const undoLocal = this.local.mark()
+    try {
+      return await work()
+    } catch (error) {
+      this.overlay = overlay
+      overlay.log.truncate(overlay.length)
+      undoLocal()
+      // The store's table may have heard of documents that the tree will now not have.
+      if (this.documentEdits !== documentEdits) this.blocks.table?.forgetDocuments()
+      throw error
+    }
   }
 
   /** Removes every collection. */

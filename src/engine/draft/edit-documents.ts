@@ -62,7 +62,7 @@ export async function editDocuments(draft: Draft, spec: CollectionSpec, document
       }),
     )
     const tree = await editor.finish()
-    if (indexes.some(({ unique }) => unique)) await checkUnique(tree, spec, entries, draft.task)
+    if (draft.checksUnique && indexes.some(({ unique }) => unique)) await checkUnique(tree, spec, entries, draft.task)
     draft.replacedBytes += editor.replacedBytes
     draft.contents = draft.contents.withTree(tree)
     return tally

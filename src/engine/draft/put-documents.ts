@@ -36,7 +36,7 @@ export async function addPending(draft: Draft, spec: CollectionSpec, writes: rea
   try {
     const next = overlay.extended()
     // Checked once all are made, so that writes which swap two values are no violation.
-    for (const index of indexes) if (index.unique) await checkUniquePending(next, index, changing)
+    for (const index of indexes) if (index.unique && draft.checksUnique) await checkUniquePending(next, index, changing)
     draft.overlay = next
     draft.pendingElements += elements
   } catch (error) {

@@ -9,9 +9,18 @@ import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import { type BlockSource, hold, layered, type Snapshot, type Store, type StoreLog } from '../../store/store.js'
+import {
+  type BlockSource,
+  type Head,
+  hold,
+  layered,
+  type Snapshot,
+  type Store,
+  type StoreLog,
+} from '../../store/store.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
+import { LocalRecords } from '../local/records.js'
 import { type Applied, applyOverlay } from '../overlay/apply-overlay.js'
 import { Overlay } from '../overlay/overlay.js'
 import type { BlockOutput } from '../overlay/write-collection.js'
@@ -22,6 +31,10 @@ interface States {
   readonly store: Store
   moveTo(snapshot: Snapshot): Awaitable<State>
   nodesOver(source: BlockSource): NodeReader
+}
+
+interface Checkpoint extends Applied {
+  head: Head
 }
 
 interface Request {
@@ -107,9 +120,9 @@ export class Checkpoints {
       const batch = this.#log.beginUpkeep()
       try {
         const blocks = { get: batch.get.bind(batch), put: batch.put.bind(batch), drain: batch.drain.bind(batch) }
-        const { contents } = yield* this.#apply(shown, blocks, request.task)
+        const applied = yield* this.#apply(shown, blocks, request.task)
         if (yield* awaited(batch.saveShownRoot!(shown.snapshot, rootOf(shown))))
-          return this.#over(yield* awaited(this.#log.snapshot()), shown, contents, shown.snapshot)
+          return this.#over(yield* awaited(this.#log.snapshot()), applied, shown.snapshot)
       } finally {
         void batch.discard()
       }
@@ -124,10 +137,10 @@ export class Checkpoints {
     return state
   }
 
-  /** `state` with the tree of `contents`, whose blocks are in `source`. */
-  #over(source: BlockSource, state: State, contents: Contents, snapshot: Snapshot): RootedState {
+  /** The state of a tree whose blocks are now in `source`. */
+  #over(source: BlockSource, { head, contents }: Checkpoint, snapshot: Snapshot): RootedState {
     const tree = new Tree(this.#states.nodesOver(source), contents.tree.root)
-    return withContents({ ...state, snapshot }, contents.withTree(tree))
+    return stateOf(snapshot, head, contents.withTree(tree))
   }
 
   *#steps(request: Request): Steps<RootedState> {
@@ -177,31 +190,37 @@ export class Checkpoints {
   *#save(state: State, { isShown, task }: Request): Steps<RootedState | undefined> {
     const batch = this.#log.beginUpkeep(!task)
     try {
-      const { contents, replacedBytes } = yield* this.#apply(state, batch, task)
+      const applied = yield* this.#apply(state, batch, task)
+      const { contents, replacedBytes, head } = applied
       const { digest } = contents.tree.root
-      const isSaved = yield* awaited(batch.saveCheckpoint(state.snapshot, digest, { isShown, replacedBytes }))
+      const isSaved = yield* awaited(batch.saveCheckpoint(state.snapshot, head, { isShown, replacedBytes }))
       if (!isSaved) return undefined
       this.#inMemory = undefined
       const snapshot = yield* awaited(this.#log.snapshot())
       // Since the save, other processes may have written and then collected this very tree.
       if (snapshot.head?.root !== digest && !(yield* awaited(snapshot.get(digest)))) return undefined
-      return this.#over(snapshot, state, contents, snapshot)
+      return this.#over(snapshot, applied, snapshot)
     } finally {
       void batch.discard()
     }
   }
 
   *#applyInMemory(state: State, { task }: Request): Steps<RootedState> {
-    return withContents(state, (yield* this.#apply(state, new MemoryPack(), task)).contents)
+    const { head, contents } = yield* this.#apply(state, new MemoryPack(), task)
+    return stateOf(state.snapshot, head, contents)
   }
 
-  *#apply({ overlay, snapshot }: State, blocks: BlockOutput, task: Task | undefined): Steps<Applied> {
-    if (overlay.isEmpty) return { contents: overlay.contents, replacedBytes: 0 }
+  *#apply({ overlay, snapshot, head }: State, blocks: BlockOutput, task: Task | undefined): Steps<Checkpoint> {
+    if (overlay.isEmpty) return { contents: overlay.contents, replacedBytes: 0, head }
     const nodes = this.#states.nodesOver(layered(blocks, snapshot))
-    return yield* applyOverlay(overlay, nodes, blocks, task)
+    const { contents, replacedBytes } = yield* applyOverlay(overlay, nodes, blocks, task)
+    const local = new LocalRecords(head.local, overlay, nodes, blocks)
+    yield* local.flush()
+    const next = { ...head, root: contents.tree.root.digest, local: local.root }
+    return { contents, replacedBytes: replacedBytes + local.replacedBytes, head: next }
   }
 }
 
-function withContents({ snapshot, head }: State, contents: Contents): RootedState {
-  return { snapshot, head: { ...head, root: contents.tree.root.digest }, overlay: new Overlay(contents), contents }
+function stateOf(snapshot: Snapshot, head: Head, contents: Contents): RootedState {
+  return { snapshot, head, overlay: new Overlay(contents), contents }
 }

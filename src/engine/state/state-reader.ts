@@ -8,6 +8,7 @@ import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { closedError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
+import { emptyRoot } from '../../index/empty-root.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import {
   type BlockSource,
@@ -25,7 +26,7 @@ import { Tree } from '../../tree/tree.js'
 import { Overlay } from '../overlay/overlay.js'
 import { Checkpoints } from './checkpoint.js'
 import { LoggedRoots } from './logged-roots.js'
-import { emptyRoot, rooted, type RootedState, rootOf, type State } from './state.js'
+import { rooted, type RootedState, rootOf, type State } from './state.js'
 
 export class StateReader {
   readonly store: Store

@@ -1,11 +1,7 @@
-import { encode } from '../../codec/cbor/encode.js'
 import type { Digest } from '../../codec/digest.js'
-import { type Contents, HEADER } from '../../index/contents.js'
-import { HEADER_KEY } from '../../index/keyspace.js'
+import type { Contents } from '../../index/contents.js'
 import type { BlockSource, Head, Snapshot } from '../../store/store.js'
-import { Chunker } from '../../tree/chunker.js'
-import { Node } from '../../tree/node.js'
-import { splitter } from '../../tree/splitter.js'
+import { LocalRecords } from '../local/records.js'
 import type { Overlay } from '../overlay/overlay.js'
 
 /** The database at one moment. */
@@ -39,12 +35,6 @@ export function sourceOf({ overlay }: State): BlockSource {
   return overlay.contents.tree.nodes.source
 }
 
-/** The one node of a database that has no collections. */
-export function emptyRoot(): Node {
-  let root!: Node
-  const chunker = new Chunker(splitter, { put: (digest, bytes) => (root = new Node(digest, bytes.slice())) })
-  const header = encode(HEADER)
-  chunker.add(HEADER_KEY, header, 0, header.length)
-  chunker.finish()
-  return root
+export function localOf({ head, overlay }: State): LocalRecords {
+  return new LocalRecords(head.local, overlay, overlay.contents.tree.nodes)
 }

@@ -1,4 +1,5 @@
 /** What each kind of write does to a draft. One that fails leaves the draft as it was, so the others can be saved. */
+import { onFirstUse } from '../../base/on-demand.js'
 import { decodeId, describeId, encodeId, type Key } from '../../index/documents.js'
 import { dropCollection, dropIndex, ensureIndex, setSchema } from '../define/define.js'
 import { declareCollection, setMergeRules } from '../define/merge-rules.js'
@@ -47,19 +48,15 @@ async function remove(draft: Draft, name: string, key: unknown): Promise<boolean
 
 /** Runs a write of several steps, and undoes it if it fails. */
 async function applyInSteps(draft: Draft, write: SteppedWrite): Promise<unknown> {
-  const { overlay, documentEdits } = draft
   const outerTask = draft.task
   draft.task = write.task ?? outerTask
   try {
-    const outcome = await runSteps(draft, write)
-    draft.task.throwIfAborted()
-    return outcome
-  } catch (error) {
-    draft.overlay = overlay
-    overlay.log.truncate(overlay.length)
-    // The store's table may have heard of documents that the tree will now not have.
-    if (draft.documentEdits !== documentEdits) draft.blocks.table?.forgetDocuments()
-    throw error
+    return await draft.attempt(async () => {
+      if (!draft.local.isUnused) await (await loadCapture()).refuseOnDevice(draft, write)
+      const outcome = await runSteps(draft, write)
+      draft.task.throwIfAborted()
+      return outcome
+    })
   } finally {
     draft.task = outerTask
   }
@@ -95,3 +92,5 @@ function runSteps(draft: Draft, write: SteppedWrite): Promise<unknown> {
       return write.leavesPending ? write.run(draft) : applyPending(draft).then(() => write.run(draft))
   }
 }
+
+export const loadCapture = onFirstUse('connected databases', () => import('../capture/capture.js'))

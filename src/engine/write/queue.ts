@@ -13,7 +13,7 @@ import { hold, readOnlyError } from '../../store/store.js'
 import { CallbackGuard } from '../draft/callback-guard.js'
 import { Draft } from '../draft/draft.js'
 import type { StateReader } from '../state/state-reader.js'
-import { applyWrite } from './apply.js'
+import { applyWrite, loadCapture } from './apply.js'
 import { DraftSaver } from './save.js'
 import { onlyRemoves, type Outcomes, type Procedure, type Write, type Writer } from './write.js'
 
@@ -192,10 +192,21 @@ export class WriteQueue implements Writer {
     }
   }
 
+  #applyAndCapture(draft: Draft, write: Write): Promise<unknown> {
+    const { overlay } = draft
+    return draft.attempt(async () => {
+      const outcome = await applyWrite(draft, write)
+      await (await loadCapture()).capture(draft, overlay, this, write.kind === 'procedure' ? write : {})
+      return outcome
+    })
+  }
+
   async #apply(draft: Draft, queued: Queued, isAlone: boolean): Promise<() => void> {
     const { write } = queued
-    const apply = (): Promise<unknown> => applyWrite(draft, write)
-    this.#callingBack = write.task || write.kind === 'rewrite' ? write : undefined
+    const apply = (): Promise<unknown> =>
+      draft.local.isUnused ? applyWrite(draft, write) : this.#applyAndCapture(draft, write)
+    const callsBack = write.kind === 'procedure' ? write.callsBack : write.kind === 'rewrite'
+    this.#callingBack = write.task || callsBack ? write : undefined
     try {
       const outcome = await (this.#callingBack ? platform.runInside(write, apply) : apply())
       return () => queued.resolve(outcome)

@@ -11,6 +11,7 @@ import type { CollectionSpec, Schema } from '../../index/contents.js'
 import type { Key } from '../../index/documents.js'
 import type { MergeRules } from '../../index/merge-rules.js'
 import type { Batch } from '../../store/store.js'
+import type { Provenance } from '../capture/capture.js'
 import type { Draft } from '../draft/draft.js'
 import type { Load, LoadSummary } from './load.js'
 import type { RewriteMatches, RewriteOne } from './rewrite.js'
@@ -39,11 +40,13 @@ type CollectionWrite =
   | { kind: 'setMergeRules'; rules: MergeRules }
 
 /** Work on the database as a whole, such as a merge or a transaction, from a layer above this one. */
-export interface Procedure {
+export interface Procedure extends Provenance {
   kind: 'procedure'
   run(draft: Draft): Promise<unknown>
   /** By default the draft's pending writes enter its tree first, so that its contents lack nothing. */
   leavesPending?: boolean
+  /** Whether it awaits the caller's code although it has no task. */
+  callsBack?: boolean
   /** Blocks staged beforehand, to save with the write. The batch stays the caller's to discard. */
   staged?: Batch
 }

@@ -1,17 +1,12 @@
-import type { Awaitable } from '../../base/awaitable.js'
 import { compareBytes } from '../../base/bytes.js'
 import type { Task } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
 import { decodeDocument } from '../../codec/cbor/decode.js'
-import { type Digest, readOwnLink } from '../../codec/digest.js'
 import type { Doc } from '../../codec/value.js'
-import type { CollectionSpec, Contents } from '../../index/contents.js'
+import type { Contents } from '../../index/contents.js'
+import { DocumentDiff } from '../../index/document-diff.js'
 import { decodeId, type Key, loadDocument } from '../../index/documents.js'
 import { hold } from '../../store/store.js'
-import type { Cursor } from '../../tree/cursor.js'
-import { TreeDiff } from '../../tree/diff.js'
-import type { KeyComparator, Node } from '../../tree/node.js'
-import type { KeyRange, Tree } from '../../tree/tree.js'
 
 /** One document that differs between two roots. */
 export interface Change {
@@ -25,79 +20,6 @@ export interface Change {
   before?: Doc
   /** The later version. Absent if the document was removed. */
   after?: Doc
-}
-
-/** The documents of one collection that differ between two trees, by id and digest. */
-export class DocumentDiff {
-  /** After `next()` gives true. A digest is undefined on the side that lacks the document. */
-  id!: Uint8Array
-  before: Digest | undefined
-  after: Digest | undefined
-  readonly #diff: TreeDiff
-  readonly #prefix: number
-  readonly #end: Uint8Array
-  readonly #compare: KeyComparator
-  /** How many more entries of the newer tree's leaf are known to be added, and so need no comparing. */
-  #added = 0
-  /** The last leaf in which such a run was looked for. */
-  #searched: Node | undefined
-
-  private constructor(diff: TreeDiff, { start, end }: KeyRange, compare: KeyComparator) {
-    this.#diff = diff
-    this.#prefix = start.length
-    this.#end = end
-    this.#compare = compare
-  }
-
-  static async open(before: Tree | undefined, after: Tree, { keys }: CollectionSpec): Promise<DocumentDiff> {
-    const diff = new TreeDiff(before, after)
-    await diff.restrictTo(keys.documents)
-    return new DocumentDiff(diff, keys.documents, after.nodes.format.compare)
-  }
-
-  /** The leaf of the newer tree that holds the document, if that tree has it. */
-  get leaf(): Node {
-    return this.#diff.after.node
-  }
-
-  next(): Awaitable<boolean> {
-    if (this.#added > 0) {
-      this.#added--
-      this.#diff.after.index++
-      return this.#show('added')
-    }
-    for (;;) {
-      const step = this.#diff.next()
-      if (step instanceof Promise) return step.then((ready) => (ready === 'node' ? this.next() : this.#show(ready)))
-      if (step !== 'node') return this.#show(step)
-    }
-  }
-
-  #show(step: Change['type'] | 'done'): boolean {
-    if (step === 'done') return false
-    const { before, after } = this.#diff
-    const { node, index } = step === 'removed' ? before! : after
-    this.id = node.bytes.subarray(node.keyStart(index) + this.#prefix, node.keyEnd(index))
-    this.before = step === 'added' ? undefined : linkAt(before!)
-    this.after = step === 'removed' ? undefined : linkAt(after)
-    if (step === 'added' && node !== this.#searched) this.#added = this.#countAddedAfter(after)
-    return true
-  }
-
-  /** The rest of the leaf, if it ends before both the older tree's next entry and the end of the collection. */
-  #countAddedAfter({ node, index }: Cursor): number {
-    this.#searched = node
-    const { before } = this.#diff
-    const last = node.key(node.size - 1)
-    const isAllNew =
-      (!before || before.done || before.compare(last) > 0) &&
-      node.compareKey(node.size - 1, this.#end, this.#compare) < 0
-    return isAllNew ? node.size - 1 - index : 0
-  }
-}
-
-function linkAt({ node, index }: Cursor): Digest {
-  return readOwnLink(node.bytes, node.keyEnd(index))
 }
 
 /** The names of the collections in any of the versions, in key order. */

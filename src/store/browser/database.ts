@@ -1,4 +1,5 @@
 /** The object stores of an IndexedDB database, and how one is made or brought up to date. docs/folder.md has the rows. */
+import { randomToken } from '../../base/bytes.js'
 import { DataError, StoreError } from '../../base/errors.js'
 
 /** The version of the IndexedDB database. The releases of formats 1 and 2 both wrote version 1. */
@@ -16,11 +17,6 @@ export const BLOCKS = 'blocks'
 export const IDENTITY = 'identity'
 
 export type Durability = 'strict' | 'relaxed'
-
-/** `crypto.randomUUID` is absent outside a secure context. */
-export function randomToken(): string {
-  return crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)
-}
 
 /** The keys `[first, …]`. */
 export function keysUnder(first: string, from: number = 0, until: number | never[] = []): IDBKeyRange {

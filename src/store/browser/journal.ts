@@ -5,13 +5,14 @@
  * then succeed in adding one, but it reads the later entries in the same transaction and so learns that it has lost.
  * Readers ignore whatever comes before the last start.
  */
+import { randomToken } from '../../base/bytes.js'
 import { crc32 } from '../../base/crc32.js'
 import { corrupt, messageOf, NotFoundError, StoreError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { refuseUnknownFields } from '../head.js'
 import { Ledger } from '../log/ledger.js'
 import { Connection, isKeyTaken, transact } from './connection.js'
-import { type Durability, HEAD, IDENTITY, JOURNAL, randomToken } from './database.js'
+import { type Durability, HEAD, IDENTITY, JOURNAL } from './database.js'
 import { type InheritedHead, inheritedLedger } from './inherited.js'
 import { Lease } from './lease.js'
 

@@ -190,8 +190,8 @@ class BrowserBatch extends BrowserStaging implements Batch, UpkeepBatch {
     return this.#writer.save(savingTree(base, head, options), { staging: this, signal: options.signal, isWrite: true })
   }
 
-  saveCheckpoint(base: LedgerSnapshot, root: Digest, options: TreeOptions): Promise<boolean> {
-    return this.#writer.save(checkpointing(base, root, options), { staging: this })
+  saveCheckpoint(base: LedgerSnapshot, head: Head, options: TreeOptions): Promise<boolean> {
+    return this.#writer.save(checkpointing(base, head, options), { staging: this })
   }
 
   saveShownRoot(base: LedgerSnapshot, root: Digest): Promise<boolean> {

@@ -2,8 +2,8 @@
  * What the handles of one database tell each other outside IndexedDB. All of it is advice: a page outside a secure
  * context has no Web Locks, and its saves are just as safe.
  */
+import { randomToken } from '../../base/bytes.js'
 import { AbortError } from '../../base/errors.js'
-import { randomToken } from './database.js'
 
 /** How long a writer waits for another's turn before it takes the turn away. */
 const TURN_WAIT_MS = 3000

@@ -1,5 +1,4 @@
 import { type Awaitable, finishSteps, type Steps } from '../../base/awaitable.js'
-import type { Digest } from '../../codec/digest.js'
 import { type Change, checkpointing, replacingBlocks, savingTree } from '../log/changes.js'
 import type { LedgerSnapshot } from '../log/snapshot.js'
 import type { Batch, Head, Replacement, SaveOptions, TreeOptions, UpkeepBatch, Wait } from '../store.js'
@@ -29,9 +28,9 @@ export class FolderBatch extends Staging implements Batch, UpkeepBatch {
     return finishSteps(this.#save(savingTree(base, head, options), { signal: options.signal }))
   }
 
-  saveCheckpoint(base: LedgerSnapshot, root: Digest, options: TreeOptions): Awaitable<boolean> {
-    if (base.log.length > 0) noteHead(this, { ...base.head, root })
-    return finishSteps(this.#save(checkpointing(base, root, options), this.#briefly))
+  saveCheckpoint(base: LedgerSnapshot, head: Head, options: TreeOptions): Awaitable<boolean> {
+    if (base.log.length > 0) noteHead(this, head)
+    return finishSteps(this.#save(checkpointing(base, head, options), this.#briefly))
   }
 
   async replaceAll(base: LedgerSnapshot, replacement: Replacement): Promise<boolean> {

@@ -41,7 +41,7 @@ export function savingTree(base: LedgerSnapshot, head: Head, { sweep, isShown, r
   }
 }
 
-export function checkpointing(base: LedgerSnapshot, root: Digest, { isShown, replacedBytes }: TreeOptions): Change {
+export function checkpointing(base: LedgerSnapshot, head: Head, { isShown, replacedBytes }: TreeOptions): Change {
   const hasLog = base.log.length > 0
   const laterRecords = ({ logRecords }: Ledger): number =>
     logRecords.length - 1 - logRecords.findLastIndex(({ stamp }) => stamp === base.stamp)
@@ -50,7 +50,7 @@ export function checkpointing(base: LedgerSnapshot, root: Digest, { isShown, rep
       ledger.layout.treeStamp === base.layout.treeStamp && (!hasLog || laterRecords(ledger) < ledger.logRecords.length),
     records(ledger, packs, inline = new MemoryPack()) {
       const { layout, firstWrite } = ledger
-      let next = hasLog ? advanced(layout, { ...layout.head, root }, packs, replacedBytes) : layout
+      let next = hasLog ? advanced(layout, head, packs, replacedBytes) : layout
       if (isShown) next = withRootShown(next, base, inline)
       return [encodeTreeRecord({ ...next, firstWrite }, ledger.stamp, laterRecords(ledger), inline)]
     },

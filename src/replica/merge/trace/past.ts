@@ -3,7 +3,7 @@ import type { Task } from '../../../base/task.js'
 import { toBinaryString } from '../../../base/text.js'
 import type { Digest } from '../../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../../index/contents.js'
-import { DocumentDiff } from '../../history/diff.js'
+import { DocumentDiff } from '../../../index/document-diff.js'
 import { type CommitGraph, PATIENCE, type Ranked, type Split } from '../../history/graph.js'
 import { isMadeForSender } from '../../history/uncommitted.js'
 

@@ -1,0 +1,52 @@
+/**
+ * Records what each write did, in the same save: in the outbox of a database that has connected to a server, and in the
+ * feed of one that devices have connected to. Every handle does this, since the records themselves ask for it.
+ */
+import { sameFields } from '../../index/fields.js'
+import type { Draft } from '../draft/draft.js'
+import type { Overlay } from '../overlay/overlay.js'
+import { documentChanges, redefined } from './changes.js'
+import { addToFeed, FEED, type FeedRecord } from './feed.js'
+import { DEVICE, type DeviceRecord, nextWriteId, OUTBOX, refuseIfConnected, writeEntry } from './outbox.js'
+
+/** Where a write came from, if not from a caller here. */
+export interface Provenance {
+  /** It is the server's word, and so is not sent back. */
+  isFromServer?: boolean
+  /** The link of the device that sent it. */
+  origin?: string
+}
+
+/** `from` is the draft's overlay as the write found it. */
+export async function capture(draft: Draft, from: Overlay, opening: object, provenance: Provenance): Promise<void> {
+  const { local, overlay } = draft
+  if (overlay === from) return
+  const device = provenance.isFromServer ? undefined : await local.get<DeviceRecord>(DEVICE)
+  if (device) {
+    if (!(await redefined(from.contents, overlay.contents))) await refuseIfConnected(local, 'drop a collection')
+    const header = { ...nextWriteId(opening), time: Date.now(), serverTime: device.serverTime }
+    if (await writeEntry(local, [OUTBOX, device.next], header, documentChanges(from, overlay)))
+      await local.set(DEVICE, { ...device, next: device.next + 1 })
+  }
+  const feed = await local.get<FeedRecord>(FEED)
+  if (feed) await addToFeed(draft, feed, from, provenance.origin)
+}
+
+/** Throws if the database is connected, and the write would change what its server defines. */
+export async function refuseOnDevice(
+  { local }: Draft,
+  {
+    kind,
+    collection,
+    fields,
+    names = fields,
+  }: { kind: string; collection?: string; fields?: string[]; names?: string[] },
+): Promise<void> {
+  if (kind === 'dropCollection') await refuseIfConnected(local, 'drop a collection')
+  if (kind === 'setSchema') await refuseIfConnected(local, 'set a schema')
+  if (kind === 'setMergeRules') await refuseIfConnected(local, 'set merge rules')
+  if (kind !== 'dropIndex' && kind !== 'dropSummary') return
+  const defined = (await local.get<DeviceRecord>(DEVICE))?.defined.find(([name]) => name === collection)?.[1]
+  if (defined?.some((other) => sameFields(other, names!)))
+    await refuseIfConnected(local, 'drop what the server defines')
+}
