@@ -142,7 +142,8 @@ export function transact<Results extends unknown[]>(
       transaction.onabort = () => reject(transaction.error ?? new DOMException('it was aborted', 'AbortError'))
       transaction.commit()
     } catch (error) {
-      reject(error as Error)
+      const failure = error as Error
+      reject(failure)
       transaction.abort()
     }
   })
