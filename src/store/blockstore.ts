@@ -1,6 +1,6 @@
 import type { CID } from 'multiformats/cid'
 import { concatBytes, isBytes, plainBytes } from '../base/bytes.js'
-import { closedError, invalidArgument, ioError, LimitError } from '../base/errors.js'
+import { closedError, invalidArgument, ioError, LimitError, UsageError } from '../base/errors.js'
 import { MAX_BLOCK_BYTES } from '../base/limits.js'
 import { type Digest, toCid, verified } from '../codec/digest.js'
 import type { Batch, Head, Snapshot, Store } from './store.js'
@@ -18,6 +18,8 @@ export interface BlockstoreLike {
 }
 
 const PARALLEL_PUTS = 16
+const NO_LOCAL_RECORDS =
+  'a blockstore keeps nothing beside the root, so it cannot connect or have devices; use a folder, IndexedDB or PostgreSQL'
 
 /**
  * Blocks in any IPFS blockstore, which others may write too, so each is hashed as it is read and none is deleted.
@@ -58,6 +60,7 @@ export class BlockstoreStore implements Store {
       put: (digest, bytes, codec) => buffer.put(digest, bytes, codec),
       drain: () => (buffer.full ? flush() : undefined),
       save: async (base, head) => {
+        if (head.local) throw new UsageError('UNSUPPORTED', NO_LOCAL_RECORDS)
         if (base.version === this.#latest.version) await flush()
         if (base.version !== this.#latest.version) return false
         this.#latest = this.#snapshotOf(head, base.version + 1)

@@ -278,6 +278,8 @@ export interface TreeOptions {
   isShown?: boolean
   /** About how many bytes of blocks the base has and the new head has not. */
   replacedBytes?: number
+  /** The same for the local records, which no shown root keeps. */
+  replacedLocalBytes?: number
 }
 
 /** Whether each read crosses a network, so that reads which are merely useful are better left out. */

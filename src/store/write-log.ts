@@ -13,6 +13,10 @@ export interface DocumentWrite {
   before?: Uint8Array | null
 }
 
+export function isToDocument({ collection }: DocumentWrite): boolean {
+  return collection !== LOCAL
+}
+
 /** Writes that no tree has yet, in order. It grows at its end, so a reader's snapshot of it is just a length. */
 export class WriteLog {
   readonly writes: DocumentWrite[] = []

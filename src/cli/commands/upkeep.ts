@@ -112,13 +112,15 @@ async function check(location: string, flags: ReadFlags & { repair?: boolean }):
   })
 }
 
-function reportSalvage({ damage, root, passedOver, commit, loggedWrites, setAside }: SalvageSummary): void {
+function reportSalvage(summary: SalvageSummary): void {
+  const { damage, root, passedOver, commit, loggedWrites, lostLocalRecords, setAside } = summary
   say(damage)
   for (const later of passedOver)
     say(`could not salvage the later root ${later.toString()}: blocks of it are lost or damaged`)
   const log = loggedWrites > 0 ? `, with ${counted(loggedWrites, 'logged write')} after the last whole tree` : ''
   say(`salvaged the root ${root.toString()}${log}`)
   say(commit ? `salvaged the history up to commit ${commit.toString()}` : 'salvaged no history')
+  if (lostLocalRecords) say("lost what connect keeps: a device's unsent writes, or a server's marks of those it took")
   for (const path of setAside) say(`kept a damaged file as ${path}`)
   say('later writes may be lost; until gc, the folder keeps every block that was found')
 }

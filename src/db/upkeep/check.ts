@@ -109,6 +109,7 @@ class Audit {
       if (stray > 0) this.#note('index', `${stray} entries belong to no collection or index`)
       await this.#guard('history', () => this.#checkHistory(contents.tree))
     })
+    await this.#guard('tree', () => this.#checkLocalRecords(), 'in the local records: ')
     if (this.#report.ok) await this.#guard('index', () => this.#checkTable(withTable))
     return this.#report
   }
@@ -230,6 +231,13 @@ class Audit {
       await this.#guard('history', walkTree, `under the earlier root ${cidText(root)}: `)
     }
     await exhaust(this.#walk.links((await readPins(source, head.pins)).map(({ link }) => link)))
+  }
+
+  async #checkLocalRecords(): Promise<void> {
+    const { local } = this.#state.head
+    if (!local) return
+    this.#task.begin('checking history', 'entries')
+    await exhaust(this.#walk.tree(await Tree.load(this.#nodes, local)))
   }
 
   async #scan(

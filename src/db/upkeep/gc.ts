@@ -71,7 +71,7 @@ async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
   task.begin(
     'copying',
     'entries',
-    kept.roots.every((root) => root === draft.root) ? contents.tree.root.count : undefined,
+    !kept.local && kept.roots.every((root) => root === draft.root) ? contents.tree.root.count : undefined,
   )
   await live.copy(contents, kept)
 

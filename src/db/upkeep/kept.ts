@@ -14,8 +14,10 @@ import type { BlockSource, Head } from '../../store/store.js'
 export interface Kept {
   /** Newest first. */
   commits: StoredCommit[]
-  /** The earlier trees, newest first, and then that of the local records. */
+  /** The earlier trees, newest first. */
   roots: Digest[]
+  /** The tree of local records. */
+  local: Digest | undefined
   /** Blocks that are kept with all that they link to. */
   links: CID[]
   /** Given `attachmentGrace`, the pins that are within it. `links` then leaves out the chain, which must be made anew. */
@@ -38,11 +40,11 @@ export async function keptBy(source: BlockSource, head: Omit<Head, 'root'>, opti
       ? (await graph.since([head.commit], [since.commit])).commits
       : await graph.log(head.commit)
   const roots = await heldRoots(source, await unpruned(graph, commits, keepCommits))
-  if (head.local) roots.push(head.local)
+  const trees = { commits, roots, local: head.local }
   // Each pin links to its attachment and to the pin before.
-  if (attachmentGrace === undefined) return { commits, roots, links: head.pins ? [toCid(head.pins)] : [], pins: [] }
+  if (attachmentGrace === undefined) return { ...trees, links: head.pins ? [toCid(head.pins)] : [], pins: [] }
   const pins = withinGrace(await readPins(source, head.pins), attachmentGrace)
-  return { commits, roots, links: pins.map(({ link }) => link), pins }
+  return { ...trees, links: pins.map(({ link }) => link), pins }
 }
 
 export function withinGrace(pins: Pin[], grace: number): Pin[] {

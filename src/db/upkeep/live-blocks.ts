@@ -28,6 +28,8 @@ export class LiveBlocks {
   /** The current tree as last copied, and the latest of any tree. */
   #current: Tree | undefined
   #nearby: Tree | undefined
+  /** The tree of local records as last copied. */
+  #local: Tree | undefined
   #walk!: Walk
   #documents = { collection: '', prefix: NO_BYTES as Uint8Array }
 
@@ -37,9 +39,10 @@ export class LiveBlocks {
   }
 
   /** Called again for a later state, it copies the difference. */
-  async copy(contents: Contents, { roots, commits, links }: Kept): Promise<void> {
+  async copy(contents: Contents, { roots, local, commits, links }: Kept): Promise<void> {
     await this.#copyCurrent(contents)
     await this.#copyTrees(roots)
+    if (local) await this.#copyLocal(local)
     await copyBlocks(this.#walk.blocks(commits), this.#blocks)
     await this.copyLinked(links)
   }
@@ -83,6 +86,12 @@ export class LiveBlocks {
       this.#nearby = tree
       if (this.#task.tick()) await this.#task.pause()
     }
+  }
+
+  async #copyLocal(root: Digest): Promise<void> {
+    const tree = await Tree.load(this.#current!.nodes, root)
+    await copyBlocks(this.#walk.tree(tree, this.#local), this.#blocks)
+    this.#local = tree
   }
 
   #copyNode({ digest, bytes }: Node): Awaitable<void> {

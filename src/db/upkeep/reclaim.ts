@@ -153,7 +153,11 @@ class Rounds implements Replacement {
       )
       const shown = await this.#shownToKeep(snapshot, last)
       if (!last)
-        this.task.begin('copying', 'entries', kept.roots.length === 0 ? overlay.contents.tree.root.count : undefined)
+        this.task.begin(
+          'copying',
+          'entries',
+          !kept.local && kept.roots.length === 0 ? overlay.contents.tree.root.count : undefined,
+        )
       await live.copy(overlay.contents, { ...kept, roots: [...shown.map(({ root }) => root), ...kept.roots] })
       for (const link of shown.reverse()) {
         this.shown = addShownRoot(this.#chain, link, this.shown)

@@ -7,7 +7,7 @@ import { digestOf } from '../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import { Index, type Ordering } from '../../index/index.js'
 import { RECORD_HEADER } from '../../store/pack/format.js'
-import { type DocumentWrite, LOCAL } from '../../store/write-log.js'
+import { type DocumentWrite, isToDocument } from '../../store/write-log.js'
 import { TreeEditor } from '../../tree/editor.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
@@ -29,7 +29,7 @@ export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: Block
   const { contents } = overlay
   const base = new Tree(nodes, contents.tree.root)
   const editor = new TreeEditor(nodes, blocks, base)
-  const writes = overlay.writes().filter(({ collection }) => collection !== LOCAL)
+  const writes = overlay.writes().filter(isToDocument)
   let edits = 0
 
   function countStep(): Awaitable<void> {

@@ -35,6 +35,7 @@ interface States {
 
 interface Checkpoint extends Applied {
   head: Head
+  replacedLocalBytes?: number
 }
 
 interface Request {
@@ -191,14 +192,16 @@ export class Checkpoints {
     const batch = this.#log.beginUpkeep(!task)
     try {
       const applied = yield* this.#apply(state, batch, task)
-      const { contents, replacedBytes, head } = applied
-      const { digest } = contents.tree.root
-      const isSaved = yield* awaited(batch.saveCheckpoint(state.snapshot, head, { isShown, replacedBytes }))
+      const { head } = applied
+      const isSaved = yield* awaited(batch.saveCheckpoint(state.snapshot, head, { ...applied, isShown }))
       if (!isSaved) return undefined
       this.#inMemory = undefined
       const snapshot = yield* awaited(this.#log.snapshot())
-      // Since the save, other processes may have written and then collected this very tree.
-      if (snapshot.head?.root !== digest && !(yield* awaited(snapshot.get(digest)))) return undefined
+      // Since the save, other processes may have written and then collected these very trees.
+      for (const tree of ['root', 'local'] as const) {
+        const digest = head[tree]
+        if (digest && snapshot.head?.[tree] !== digest && !(yield* awaited(snapshot.get(digest)))) return undefined
+      }
       return this.#over(snapshot, applied, snapshot)
     } finally {
       void batch.discard()
@@ -217,7 +220,7 @@ export class Checkpoints {
     const local = new LocalRecords(head.local, overlay, nodes, blocks)
     yield* local.flush()
     const next = { ...head, root: contents.tree.root.digest, local: local.root }
-    return { contents, replacedBytes: replacedBytes + local.replacedBytes, head: next }
+    return { contents, replacedBytes, replacedLocalBytes: local.replacedBytes, head: next }
   }
 }
 

@@ -65,9 +65,13 @@ export class StateReader {
     }
   }
 
-  /** A reader that stays at `head`, whose blocks are in `source`. It is usable until this one closes. */
+  /** A reader that stays at `head`, whose blocks are in `source`. It has no local records, and closes with this one. */
   fixedAt(source: BlockSource, head: Head): Awaitable<StateReader> {
-    const snapshot: Snapshot = { ...layered({ get: () => undefined }, source), head, version: 0 }
+    const snapshot: Snapshot = {
+      ...layered({ get: () => undefined }, source),
+      head: { ...head, local: undefined },
+      version: 0,
+    }
     const release = hold(source)
     const store = fixedStore(snapshot, { trusted: this.store.trusted, close: () => Promise.resolve(release()) })
     return new StateReader(store, this.#cache, this).#start()

@@ -54,7 +54,8 @@ export class DraftSaver {
       const options = {
         ...saveOptions,
         isShown,
-        replacedBytes: draft.replacedBytes + local.replacedBytes,
+        replacedBytes: draft.replacedBytes,
+        replacedLocalBytes: local.replacedBytes,
         signal: task?.signal,
       }
       if (!(await batch.save(base.snapshot, draft.head, options))) return 'overtaken'

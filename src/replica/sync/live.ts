@@ -3,6 +3,7 @@ import type { Digest } from '../../codec/digest.js'
 import { onChange } from '../../engine/state/changes.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { mayPass } from '../../http/passing.js'
+import { isToDocument } from '../../store/write-log.js'
 import { readCommit } from '../history/history.js'
 import { Connection } from './connection.js'
 import { Listener } from './listener.js'
@@ -149,7 +150,7 @@ export class LiveSync {
     const state = await this.#queue.states.latest()
     const server = this.#peer.head!
     // A reader's own commits stay here. Once a sync has let them be, they are no reason for another.
-    const isSame = state.overlay.isEmpty && state.head.root === server.root
+    const isSame = !state.overlay.writes().some(isToDocument) && state.head.root === server.root
     if (isSame && state.head.commit === this.#keptCommit) return false
     if (isSame) this.#keptCommit = state.head.commit
     return isAhead(state, server)

@@ -8,6 +8,7 @@ import { withStatus } from '../../http/client.js'
 import { DEFAULT_RETRIES } from '../../http/options.js'
 import { asHearsay } from '../../http/passing.js'
 import { hold } from '../../store/store.js'
+import { isToDocument } from '../../store/write-log.js'
 import { readCommit } from '../history/history.js'
 import { Sender } from '../history/uncommitted.js'
 import { Merge, type MergeSummary } from '../merge/merge.js'
@@ -51,7 +52,7 @@ export async function syncOnce(queue: WriteQueue, settings: SyncSettings): Promi
 
 /** Whether this state has writes or commits that the server's head lacks. */
 export async function isAhead({ head, overlay }: State, server: ServerHead): Promise<boolean> {
-  if (!overlay.isEmpty || head.commit !== server.commit) return true
+  if (overlay.writes().some(isToDocument) || head.commit !== server.commit) return true
   return server.root ? head.root !== server.root : (await overlay.contents.names()).length > 0
 }
 

@@ -38,7 +38,7 @@ export async function copyFolder(reader: FolderReader, target: Folder, task: Tas
   const inherited = isFormat1 ? packs.length : copies.slice(0, layout.inherited).flat().length
   const tree = encodeTreeRecord({ ...layout, packs, inherited, oustings: [] }, stamp, 0)
   target.publishJournal(1, Journal.encode([tree, ...log]))
-  target.claim()
+  target.claim(layout.head)
 }
 
 async function copyPack(from: PackFile, to: PackWriter, task: Task): Promise<void> {

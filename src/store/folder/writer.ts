@@ -4,7 +4,7 @@ import { syncFolder, syncFolderIfAllowed, tryQuietly } from '../../base/node/fil
 import type { Change } from '../log/changes.js'
 import { encodeTreeRecord, NEW_LAYOUT } from '../log/ledger.js'
 import { THRESHOLDS } from '../log/thresholds.js'
-import type { Wait } from '../store.js'
+import type { Head, Wait } from '../store.js'
 import type { Folder } from './files/folder.js'
 import { Format1Handover } from './format-1.js'
 import { Journal, UnknownOutcome, unknownOutcome } from './journal/journal.js'
@@ -30,6 +30,8 @@ export class FolderWriter {
   #named: Journal | undefined
   /** When readers could first see the last change. */
   #visibleAt = 0
+  /** Whether this writer has started a journal that earlier releases cannot have opened. */
+  #hasShutOutEarlierReleases = false
 
   constructor(folder: Folder, reader: FolderReader, turn: Turn) {
     this.#folder = folder
@@ -45,7 +47,8 @@ export class FolderWriter {
     try {
       if (!change.appliesTo(this.#reader.ledger)) return false
       this.#makeJournalDurable()
-      if (this.#needsNewJournal(change, staging)) this.#replaceJournal()
+      if (this.#bringsLocalRecords(change)) this.#shutOutEarlierReleases(change.head)
+      else if (this.#needsNewJournal(change, staging)) this.#replaceJournal()
       else isWritten = this.#write(change, tenure, staging)
     } catch (error) {
       const failure = tenure.endAfter(error)
@@ -141,9 +144,20 @@ export class FolderWriter {
     const { journal, journalNumber, ledger } = this.#reader
     journal!.confirm()
     if (journal === this.#prepared) return
-    this.#folder.claim()
+    this.#folder.claim(ledger.layout.head)
     this.#folder.tidy(journalNumber, ledger.layout.packs)
     this.#prepared = journal
+  }
+
+  /** FORMAT cannot tell that the step was taken: its writer may have died before it started the journal. */
+  #bringsLocalRecords({ head }: Change): boolean {
+    return head?.local !== undefined && !this.#reader.ledger.layout.head?.local && !this.#hasShutOutEarlierReleases
+  }
+
+  /** They would drop the records with their next save. One that has the folder open reads FORMAT at each new journal. */
+  #shutOutEarlierReleases(head: Head | undefined): void {
+    this.#folder.claim(head)
+    this.#hasShutOutEarlierReleases = this.#replaceJournal()
   }
 
   #needsNewJournal({ startsLedger }: Change, staging: Staging | undefined): boolean {
@@ -152,8 +166,8 @@ export class FolderWriter {
     return !startsLedger && (this.isJournalFull || (addsPacks && !this.#reader.ledger.recent.isEmpty))
   }
 
-  /** Starts a journal with the same contents, whose blocks have moved to a pack. */
-  #replaceJournal(afterOusting = false): void {
+  /** Starts a journal with the same contents, whose blocks have moved to a pack. False if another writer was first. */
+  #replaceJournal(afterOusting = false): boolean {
     const { ledger, journal, journalNumber } = this.#reader
     const staging = new Staging(this.#folder, true)
     try {
@@ -163,7 +177,7 @@ export class FolderWriter {
       const layout = { ...ledger.layout, packs: [...ledger.layout.packs, ...staging.name(journalNumber)] }
       if (ledger.isFormat1) layout.inherited = layout.packs.length
       if (afterOusting) layout.oustings = [...layout.oustings.slice(1 - KEPT_OUSTINGS), [journalNumber, journal!.end]]
-      this.#startJournal(ledger.restated(layout), staging)
+      return this.#startJournal(ledger.restated(layout), staging)
     } finally {
       staging.discard()
     }

@@ -13,6 +13,8 @@ export interface Change {
   yieldsToTurns?: boolean
   /** Whether its records start a new ledger, rather than add to this one. Only then can there be several. */
   startsLedger?: boolean
+  /** The head that a write saves. */
+  head?: Head
   appliesTo(ledger: Ledger): boolean
   /** The change's blocks are either in new `packs`, or else `inline`, to go in its record. */
   records(ledger: Ledger, packs: string[], inline?: MemoryPack): Uint8Array[]
@@ -23,8 +25,10 @@ export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWri
   return { yieldsToTurns: true, appliesTo: (ledger) => isBasedOn(ledger, base), records: () => records }
 }
 
-export function savingTree(base: LedgerSnapshot, head: Head, { sweep, isShown, replacedBytes }: SaveOptions): Change {
+export function savingTree(base: LedgerSnapshot, head: Head, options: SaveOptions): Change {
+  const { sweep, isShown } = options
   return {
+    head,
     yieldsToTurns: true,
     startsLedger: sweep,
     appliesTo: (ledger) => isBasedOn(ledger, base),
@@ -32,7 +36,7 @@ export function savingTree(base: LedgerSnapshot, head: Head, { sweep, isShown, r
       const { layout } = ledger
       let next: Layout = sweep
         ? { ...NEW_LAYOUT, head, packs, treeStamp: newStamp(), sweepStamp: newStamp(), oustings: layout.oustings }
-        : advanced(layout, head, packs, replacedBytes)
+        : advanced(layout, head, packs, options)
       next.firstWrite = firstWriteAfter(ledger, head)
       // A sweep keeps a shown root that is still the current one.
       if (isShown || (sweep && layout.shownRoot === head.root)) next = withRootShown(next, base, inline)
@@ -41,7 +45,7 @@ export function savingTree(base: LedgerSnapshot, head: Head, { sweep, isShown, r
   }
 }
 
-export function checkpointing(base: LedgerSnapshot, head: Head, { isShown, replacedBytes }: TreeOptions): Change {
+export function checkpointing(base: LedgerSnapshot, head: Head, options: TreeOptions): Change {
   const hasLog = base.log.length > 0
   const laterRecords = ({ logRecords }: Ledger): number =>
     logRecords.length - 1 - logRecords.findLastIndex(({ stamp }) => stamp === base.stamp)
@@ -50,8 +54,8 @@ export function checkpointing(base: LedgerSnapshot, head: Head, { isShown, repla
       ledger.layout.treeStamp === base.layout.treeStamp && (!hasLog || laterRecords(ledger) < ledger.logRecords.length),
     records(ledger, packs, inline = new MemoryPack()) {
       const { layout, firstWrite } = ledger
-      let next = hasLog ? advanced(layout, head, packs, replacedBytes) : layout
-      if (isShown) next = withRootShown(next, base, inline)
+      let next = hasLog ? advanced(layout, head, packs, options) : layout
+      if (options.isShown) next = withRootShown(next, base, inline)
       return [encodeTreeRecord({ ...next, firstWrite }, ledger.stamp, laterRecords(ledger), inline)]
     },
   }
@@ -114,10 +118,13 @@ function firstWriteAfter({ layout, firstWrite }: Ledger, head: Head): number | u
   return firstWrite ?? (head.root === layout.head?.root ? undefined : newStamp())
 }
 
-function advanced(layout: Layout, head: Head, added: string[], replacedBytes = 0): Layout {
+function advanced(layout: Layout, head: Head, added: string[], options: TreeOptions): Layout {
   const waste = layout.shownRoot === layout.head?.root ? 'shownGarbage' : 'garbage'
   const packs = [...layout.packs, ...added]
-  return { ...layout, head, packs, treeStamp: newStamp(), [waste]: layout[waste] + replacedBytes }
+  const next = { ...layout, head, packs, treeStamp: newStamp() }
+  next[waste] += options.replacedBytes ?? 0
+  next.garbage += options.replacedLocalBytes ?? 0
+  return next
 }
 
 function withRootShown(layout: Layout, base: LedgerSnapshot, blocks: MemoryPack): Layout {

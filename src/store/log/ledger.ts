@@ -19,7 +19,7 @@ import { decodeHead, encodeHead, refuseUnknownFields } from '../head.js'
 import { forEachRecord, writeRecord } from '../pack/format.js'
 import { MemoryPack } from '../pack/memory-pack.js'
 import type { Head } from '../store.js'
-import { type DocumentWrite, WriteLog } from '../write-log.js'
+import { type DocumentWrite, isToDocument, WriteLog } from '../write-log.js'
 
 /** All that a tree record sets. A stamp is a random number that stands for one version of something. */
 export interface Layout {
@@ -102,12 +102,14 @@ export class Ledger {
   isFormat1 = false
   /** The root of the contents that have this stamp, with the log applied, where the store keeps such a note. */
   noted: { stamp: number; root: Digest } | undefined
+  /** The stamp of the first log record that writes a document, and not just local records. */
+  firstLogged: number | undefined
   /** The collection of the last write, which the next most likely shares. */
   #name = { bytes: NO_BYTES as Uint8Array, text: '' }
 
   /** The stamp of the first write after the last commit, if there has been one. */
   get firstWrite(): number | undefined {
-    return this.layout.firstWrite ?? this.logRecords[0]?.stamp
+    return this.layout.firstWrite ?? this.firstLogged
   }
 
   apply(body: Uint8Array): void {
@@ -132,6 +134,7 @@ export class Ledger {
       this.log = new WriteLog()
       this.logRecords = []
       this.logRecordBytes = 0
+      this.firstLogged = undefined
       for (const record of kept) this.#applyLogRecord(record.body)
     }
     this.stamp = stamp
@@ -184,6 +187,7 @@ export class Ledger {
         const earlier = this.log.find(write.collection, write.id, this.log.writes.length)
         write.before = earlier?.document ?? (before.length > 0 ? before : null)
       }
+      if (isToDocument(write)) this.firstLogged ??= this.stamp
       this.log.add(write)
     }
   }

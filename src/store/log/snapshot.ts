@@ -56,14 +56,14 @@ export class LedgerSnapshot implements LoggedSnapshot {
   readonly log: LogState
 
   constructor(
-    { stamp, layout, log, noted, firstWrite }: Ledger,
+    { stamp, layout, log, noted, firstWrite, firstLogged }: Ledger,
     blocks: LayoutBlocks,
     previous: LedgerSnapshot | undefined,
   ) {
     const { head, shown, shownRoot, sweepStamp } = layout
     const { length } = log.writes
     const isShown = shownRoot === head?.root
-    const hasInheritedWrites = previous?.log.hasInheritedWrites ?? (!isShown || length > 0)
+    const hasInheritedWrites = previous?.log.hasInheritedWrites ?? (!isShown || firstLogged !== undefined)
     const { usage, uncached } = blocks
     this.version = (previous?.version ?? 0) + 1
     this.stamp = stamp

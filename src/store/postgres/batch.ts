@@ -3,7 +3,6 @@ import type { Awaitable } from '../../base/awaitable.js'
 import { plainBytes } from '../../base/bytes.js'
 import { messageOf, StoreError } from '../../base/errors.js'
 import { type Digest, verified } from '../../codec/digest.js'
-import { encodeHead } from '../head.js'
 import type { Batch, Head, SaveOptions, Snapshot } from '../store.js'
 import { type BufferedBlock, WriteBuffer } from '../write-buffer.js'
 import { BULK_MS, type Connection, type Query } from './connection.js'
@@ -16,6 +15,7 @@ import {
   type PostgresSnapshot,
   samePosition,
 } from './snapshot.js'
+import { storedHead } from './stored-head.js'
 import { deleteExpired } from './tables.js'
 import { IS_CLAIMED, type Turns } from './turns.js'
 
@@ -191,10 +191,11 @@ export class PostgresBatch implements Batch {
 }
 
 async function moveHead(query: Query, { version, head, receipt }: Required<Position>): Promise<void> {
+  const { format, bytes } = storedHead(head)
   await query(
-    `WITH moved AS (UPDATE prollydb_head SET version = $1, head = $2 RETURNING version)
+    `WITH moved AS (UPDATE prollydb_head SET version = $1, head = $2, format = greatest(format, $4) RETURNING version)
      INSERT INTO prollydb_receipts SELECT version, $3::uuid FROM moved`,
-    [version, toBuffer(encodeHead(head)), receipt],
+    [version, toBuffer(bytes), receipt, format],
   )
   if (version % RECEIPT_PRUNING_PERIOD === 0) {
     await query('DELETE FROM prollydb_receipts WHERE version <= $1', [version - KEPT_RECEIPTS])

@@ -3,9 +3,10 @@ import { plainBytes } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import { type Digest, verified } from '../../codec/digest.js'
 import { BlockCache } from '../block-cache.js'
-import { decodeHead, sameHead } from '../head.js'
+import { sameHead } from '../head.js'
 import type { Head, RoundTrips, Snapshot } from '../store.js'
 import type { Connection } from './connection.js'
+import { readStoredHead } from './stored-head.js'
 
 const PREFETCH_CACHE_BYTES = 32 * 1024 * 1024
 const PREFETCH_BLOCKS = 1024
@@ -110,7 +111,7 @@ export function positionIn(rows: HeadRow[], databaseName: string): Position {
   const [{ version, head, receipt }] = rows
   return {
     version: Number(version),
-    head: head ? decodeHead(plainBytes(head)) : undefined,
+    head: head ? readStoredHead(plainBytes(head)) : undefined,
     receipt: receipt ?? undefined,
   }
 }

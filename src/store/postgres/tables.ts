@@ -1,7 +1,6 @@
 import { DataError, NotFoundError } from '../../base/errors.js'
 import { BULK_MS, type Connection, type Query, quoted } from './connection.js'
-
-const FORMAT = 1
+import { NESTED_FORMAT, PLAIN_FORMAT } from './stored-head.js'
 
 /** Each statement can be repeated, and the row that marks them complete comes last. */
 const TABLES = [
@@ -20,7 +19,7 @@ const TABLES = [
   'INSERT INTO prollydb_turn VALUES (1) ON CONFLICT DO NOTHING',
   `CREATE TABLE IF NOT EXISTS prollydb_head (
      id integer PRIMARY KEY, format integer NOT NULL, version bigint NOT NULL, head bytea)`,
-  `INSERT INTO prollydb_head VALUES (1, ${FORMAT}, 0, NULL) ON CONFLICT DO NOTHING`,
+  `INSERT INTO prollydb_head VALUES (1, ${PLAIN_FORMAT}, 0, NULL) ON CONFLICT DO NOTHING`,
 ]
 
 const ACTION = 'open the database'
@@ -42,8 +41,11 @@ export async function prepareTables(connection: Connection, create: boolean): Pr
     const place = schema === undefined ? name : `the schema ${quoted(schema)} of ${name}`
     throw new NotFoundError('NOT_FOUND', `there is no prollydb database in ${place}`)
   }
-  if (format !== FORMAT) {
-    throw new DataError('UNKNOWN_VERSION', `${name} has format ${format}, and this release reads ${FORMAT}`)
+  if (format !== PLAIN_FORMAT && format !== NESTED_FORMAT) {
+    throw new DataError(
+      'UNKNOWN_VERSION',
+      `${name} has format ${format}, and this release reads up to ${NESTED_FORMAT}`,
+    )
   }
 }
 

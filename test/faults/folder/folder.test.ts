@@ -63,10 +63,10 @@ test("a user's file inside a database survives gc", async () => {
 
 test('a newer format is refused by name', async () => {
   const { location } = await folderWith()
-  writeFileSync(join(location, 'FORMAT'), 'prollydb 3\n')
+  writeFileSync(join(location, 'FORMAT'), 'prollydb 4\n')
   expect(await failure(open(location))).toMatchObject({
     code: 'UNKNOWN_VERSION',
-    message: expect.stringMatching(/format 3.*upgrade/),
+    message: expect.stringMatching(/format 4.*upgrade/),
   })
 })
 

@@ -1,8 +1,10 @@
 import { execFile } from 'node:child_process'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
+import { decode } from '@ipld/dag-cbor'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
 import { open, queryRemote } from '../../../src/node.js'
+import { runModel, thingsOf, write } from '../../engine/local/model.js'
 import { getUser, opened, putUser, served, user, type User, usersDatabase } from '../../store/hosted/support.js'
 import { PostgresCluster, sql } from './postgres-cluster.js'
 
@@ -85,4 +87,22 @@ test("a server over PostgreSQL answers with another handle's writes, and a pull 
   })
   const copy = await opened(await cluster.createDatabase())
   expect((await copy.merge(await opened(server))).root).toEqual(writer.root)
+})
+
+test('local records follow the model', async () => {
+  const url = await cluster.createDatabase()
+  await runModel(2, 100, { reopen: (options) => open(url, options) })
+})
+
+test('the first local record sets format 2, with a head in which earlier releases find no root', async () => {
+  const url = await cluster.createDatabase()
+  const db = await opened(url)
+  const stored = async () => {
+    const [{ format, head }] = await sql(url, 'SELECT format, head FROM prollydb_head')
+    return [format, Object.keys(decode(head))]
+  }
+  await (await thingsOf(db)).put({ id: 1 })
+  expect(await stored()).toEqual([1, ['root']])
+  await write(db, { a: 1 })
+  expect(await stored()).toEqual([2, ['main']])
 })

@@ -60,10 +60,10 @@ describe('opening', () => {
   test('refuses a newer format', async () => {
     const url = await cluster.createDatabase()
     await open(url)
-    await sql(url, 'UPDATE prollydb_head SET format = 2')
+    await sql(url, 'UPDATE prollydb_head SET format = 3')
     await expect(open(url)).rejects.toMatchObject({
       code: 'UNKNOWN_VERSION',
-      message: expect.stringMatching(/format 2/),
+      message: expect.stringMatching(/format 3/),
     })
   })
 

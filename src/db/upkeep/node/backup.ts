@@ -1,9 +1,12 @@
 /** Makes a folder with the contents and history of a database. */
-import { invalidArgument, NotFoundError, UsageError } from '../../../base/errors.js'
+import { finishSteps } from '../../../base/awaitable.js'
+import { invalidArgument, NotFoundError, StoreError, UsageError } from '../../../base/errors.js'
 import type { Task } from '../../../base/task.js'
 import { type Digest, toCid } from '../../../codec/digest.js'
 import { StateReader } from '../../../engine/state/state-reader.js'
-import type { Contents } from '../../../index/contents.js'
+import type { WriteQueue } from '../../../engine/write/queue.js'
+import { Contents } from '../../../index/contents.js'
+import { addCommit, commitRoot } from '../../../replica/history/commit.js'
 import {
   collectionWithCounters,
   hasUncommittedWrites,
@@ -17,6 +20,12 @@ import { type Head, hold } from '../../../store/store.js'
 import type { BackupSource } from '../backup.js'
 import { keptBy } from '../kept.js'
 import { LiveBlocks } from '../live-blocks.js'
+
+/** What a backup holds. The source of the contents has every block that the head names. */
+interface Moment {
+  contents: Contents
+  head: Head
+}
 
 export async function backUp(source: BackupSource, path: string, task: Task): Promise<ExportSummary> {
   const {
@@ -37,10 +46,9 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
     const { store } = states
     const committed = await commitCounters(source, task)
     await showUncommitted(source)
-    const state = await states.latest()
-    if (committed) await copyLive(committed.contents, { ...state.head, ...committed.head }, folder.path, task)
-    else if (!(store instanceof FolderStore)) await copyLive(state.overlay.contents, state.head, folder.path, task)
-    else if (state.snapshot.head) await store.copyTo(folder, task)
+    const moment = committed && (await withRestOfHead(source, committed, task))
+    if (moment || !(store instanceof FolderStore)) await copyLive(moment ?? (await states.rooted()), folder.path, task)
+    else if ((await states.latest()).snapshot.head) await store.copyTo(folder, task)
     // Opening a mistyped path succeeds, and a backup of that must not.
     else throw new NotFoundError('NOT_FOUND', `there is no database at ${place}: nothing has been written there`)
     const root = toCid(await settleFolder(folder.path))
@@ -50,14 +58,39 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
 }
 
 /** A copy with uncommitted writes would count them again when it next merged with its source. */
-async function commitCounters(
-  { queue, onWarning }: BackupSource,
-  task: Task,
-): Promise<{ contents: Contents; head: Head } | undefined> {
+async function commitCounters({ queue, onWarning }: BackupSource, task: Task): Promise<Moment | undefined> {
   if (!(await collectionWithCounters((await queue.states.latest()).overlay.contents))) return undefined
   const { contents, commit, recorded } = await prepareCopy(queue, { task, onWarning })
   if (recorded) return { contents, head: { root: commit.root, commit: commit.digest } }
   if (onWarning) await warnOfUncommittedCounters(contents, onWarning)
+}
+
+/** Local records must be those of the moment of the contents, so if a write has followed the commit, it takes another. */
+async function withRestOfHead(
+  { queue, onWarning }: BackupSource,
+  committed: Moment,
+  task: Task,
+): Promise<Moment | undefined> {
+  const latest = await queue.states.latest()
+  if (!latest.head.local) return { ...committed, head: { ...latest.head, ...committed.head } }
+  const { contents, head } = await queue.states.rooted()
+  if (head.root === committed.head.root) return { contents, head: { ...head, ...committed.head } }
+  try {
+    if (!queue.readOnly) return await task.race(commitWithLocalRecords(queue))
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error
+  }
+  if (onWarning) await warnOfUncommittedCounters(contents, onWarning)
+}
+
+async function commitWithLocalRecords(queue: WriteQueue): Promise<Moment> {
+  const head = await queue.run(async (draft) => {
+    await (hasUncommittedWrites(draft) ? addCommit(draft) : commitRoot(draft))
+    await finishSteps(draft.local.flush())
+    return draft.head
+  })
+  const { nodes } = (await queue.states.latest()).overlay.contents.tree
+  return { contents: await Contents.open(nodes, head.root), head }
 }
 
 /** A shown root goes with the copy, so that a later merge of the two folders finds where they parted. */
@@ -67,7 +100,7 @@ async function showUncommitted({ queue }: BackupSource): Promise<void> {
     await queue.states.shown()
 }
 
-async function copyLive(contents: Contents, head: Head, path: string, task: Task): Promise<void> {
+async function copyLive({ contents, head }: Moment, path: string, task: Task): Promise<void> {
   const { source } = contents.tree.nodes
   const release = hold(source)
   const target = await FolderStore.open(path)

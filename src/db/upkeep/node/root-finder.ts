@@ -1,4 +1,5 @@
 /** Finds heads, roots and commits among blocks that no journal describes. */
+import { equalBytes } from '../../../base/bytes.js'
 import { DataError } from '../../../base/errors.js'
 import type { Task } from '../../../base/task.js'
 import { toUtf8 } from '../../../base/text.js'
@@ -24,6 +25,8 @@ export class RootFinder {
   /** The leaves that end with metadata, which comes last in a tree, and the last child of each branch. */
   readonly #lastLeaves = new Set<Digest>()
   readonly #lastChildOf = new Map<Digest, Digest>()
+  /** The last leaves of trees with no collection: the empty one, which is stored beside others, and those of local records. */
+  readonly #withoutCollections = new Set<Digest>()
   /** Nodes near the end of a tree that have a parent, or may have had one where there is now damage. */
   readonly #parts = new Set<Digest>()
 
@@ -70,7 +73,7 @@ export class RootFinder {
   isRoot(node: Digest): boolean {
     let last = node
     while (this.#lastChildOf.has(last)) last = this.#lastChildOf.get(last)!
-    return this.#lastLeaves.has(last) && !this.#parts.has(node)
+    return this.#lastLeaves.has(last) && !this.#withoutCollections.has(last) && !this.#parts.has(node)
   }
 
   /** Returns the block's node, if it is one. */
@@ -97,6 +100,7 @@ export class RootFinder {
     const last = node.size - 1
     if (node.level === 0) {
       if (isMetadata(last)) this.#lastLeaves.add(node.digest)
+      if (equalBytes(node.key(last), HEADER_KEY)) this.#withoutCollections.add(node.digest)
       return
     }
     this.#lastChildOf.set(node.digest, node.childDigest(last))

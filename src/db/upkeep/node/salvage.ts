@@ -3,14 +3,14 @@ import type { CID } from 'multiformats/cid'
 import { corrupt, NotFoundError } from '../../../base/errors.js'
 import type { Task } from '../../../base/task.js'
 import { type Digest, toCid } from '../../../codec/digest.js'
-import { emptyRoot } from '../../../index/empty-root.js'
 import type { StoredCommit } from '../../../replica/history/history.js'
-import { Folder } from '../../../store/folder/files/folder.js'
+import { Folder, LOCAL_RECORDS_FORMAT } from '../../../store/folder/files/folder.js'
 import { scanPack } from '../../../store/folder/files/pack-scan.js'
 import { DamagedFolder } from '../../../store/folder/salvage/damaged-folder.js'
 import { sameHead } from '../../../store/head.js'
-import { Ledger } from '../../../store/log/ledger.js'
+import { encodeLogRecord, Ledger } from '../../../store/log/ledger.js'
 import type { Head } from '../../../store/store.js'
+import { type DocumentWrite, isToDocument } from '../../../store/write-log.js'
 import { Wholeness } from '../wholeness.js'
 import { settleFolder } from './backup.js'
 import { RootFinder } from './root-finder.js'
@@ -27,6 +27,8 @@ export interface SalvageSummary {
   commit?: CID
   /** How many writes were read from the journal and applied to the last whole tree. */
   loggedWrites: number
+  /** Set if what `connect` keeps beside the documents was lost: a device's unsent writes, or a server's marks of those it took. */
+  lostLocalRecords?: true
   /** The paths at which damaged files are kept. Nothing reads or removes them. */
   setAside: string[]
 }
@@ -53,13 +55,26 @@ export async function salvage(path: string, task: Task): Promise<SalvageSummary 
       )
     const commit = await firstWhere(tipsFor(found, finder.commits), (tip) => wholeness.ofHistory(tip))
     const pins = found.pins && (await wholeness.ofPins(found.pins)) ? found.pins : undefined
-    const log = damaged.remains.heads.findLast(({ head }) => sameHead(head, found))?.log ?? []
+    const local = found.local && (await wholeness.ofTree(found.local)) ? found.local : undefined
+    const lostLocalRecords = !local && folder.formatVersion() === LOCAL_RECORDS_FORMAT
+    const logged = damaged.remains.heads.findLast(({ head }) => sameHead(head, found))?.log ?? []
+    const writes = writesIn(logged).filter(isToDocument)
+    // The latest changes to records would pass for all of them.
+    const log = !lostLocalRecords ? logged : writes.length > 0 ? [encodeLogRecord(writes)] : []
     task.throwIfAborted()
-    const setAside = await damaged.restart({ root: found.root, commit, pins }, log, damagedPacks)
+    const setAside = await damaged.restart({ root: found.root, commit, pins, local }, log, damagedPacks)
     const root = toCid(await settleFolder(folder.path))
     const later = candidates.slice(0, candidates.indexOf(found)).filter(({ isBare }) => !isBare)
     const passedOver = [...new Set(later.map((head) => head.root))].map((digest) => toCid(digest))
-    return { damage, root, passedOver, ...(commit && { commit: toCid(commit) }), loggedWrites: writesIn(log), setAside }
+    return {
+      damage,
+      root,
+      passedOver,
+      ...(commit && { commit: toCid(commit) }),
+      loggedWrites: writes.length,
+      ...(lostLocalRecords && { lostLocalRecords }),
+      setAside,
+    }
   } finally {
     damaged.close()
   }
@@ -79,10 +94,8 @@ async function search(
     if (finder.damagedBytes > before) damagedPacks.push(id)
   }
   const inJournal = await finder.read(remains.blocks)
-  // The empty root is stored beside imported ones too, so finding it says nothing.
-  const empty = emptyRoot().digest
   const bare = (nodes: Digest[]): Candidate[] =>
-    nodes.filter((node) => node !== empty && finder.isRoot(node)).map((root) => ({ root, isBare: true }))
+    nodes.filter((node) => finder.isRoot(node)).map((root) => ({ root, isBare: true }))
   const recorded = remains.heads.map(({ head }) => head).reverse()
   // Roots that follow the last sound record's are in damaged records, or in packs that only such a record listed.
   const known = new Set(recorded.map(({ root }) => root))
@@ -123,8 +136,8 @@ async function firstWhere<T>(items: T[], test: (item: T) => Promise<boolean>): P
   return undefined
 }
 
-function writesIn(log: Uint8Array[]): number {
+function writesIn(log: Uint8Array[]): DocumentWrite[] {
   const ledger = new Ledger()
   for (const body of log) ledger.apply(body)
-  return ledger.log.writes.length
+  return ledger.log.writes
 }

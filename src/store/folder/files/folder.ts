@@ -15,8 +15,11 @@ import {
 import { isAbandoned } from '../../../base/node/heartbeat.js'
 import { system } from '../../../base/node/system.js'
 import { toBinaryString, toUtf8 } from '../../../base/text.js'
+import type { Head } from '../../store.js'
 
-const FORMAT_VERSION = 2
+const PLAIN_FORMAT = 2
+/** The same, where the head may name local records. */
+export const LOCAL_RECORDS_FORMAT = 3
 /** `.v1` marks a journal that has been taken from the writers of format 1. */
 const JOURNAL = /^journal-(\d+)(\.v1)?$/
 const LOCK = /^lock-(\d+)$/
@@ -93,9 +96,9 @@ export class Folder {
   formatVersion(): number | undefined {
     const text = this.readText('FORMAT')
     const version = Number(/^prollydb (\d+)\s/.exec(text ?? '')?.[1] ?? NaN)
-    if (version === 1 || version === FORMAT_VERSION) return version
+    if (version >= 1 && version <= LOCAL_RECORDS_FORMAT) return version
     if (Number.isNaN(version)) return undefined
-    const message = `${this.path} has disk format ${version}, and this release reads up to format ${FORMAT_VERSION}; upgrade prollydb`
+    const message = `${this.path} has disk format ${version}, and this release reads up to format ${LOCAL_RECORDS_FORMAT}; upgrade prollydb`
     throw new DataError('UNKNOWN_VERSION', message)
   }
 
@@ -116,13 +119,13 @@ export class Folder {
     }
   }
 
-  /** Marks the folder as a database of today's format, and makes every name in it durable. */
-  claim(): void {
-    const version = this.formatVersion()
+  /** Marks the folder as a database of a format that can hold `head`, and makes every name in it durable. */
+  claim(head?: Head): void {
+    const [version, needed] = [this.formatVersion(), head?.local ? LOCAL_RECORDS_FORMAT : PLAIN_FORMAT]
     if (version === undefined) this.#syncAncestors()
-    if (version !== FORMAT_VERSION) {
+    if ((version ?? 0) < needed) {
       syncFolder(this.path)
-      const text = toUtf8(`prollydb ${FORMAT_VERSION}\n`)
+      const text = toUtf8(`prollydb ${needed}\n`)
       this.#withSyncedFile(text, (path) => this.rename(path, this.file('FORMAT')))
     }
     syncFolder(this.path)

@@ -86,7 +86,7 @@ export class DamagedFolder {
     const stamps = { treeStamp: newStamp(), sweepStamp: newStamp() }
     // As inherited packs, they all stay until `gc`.
     const layout = { ...NEW_LAYOUT, ...stamps, head, packs, inherited: packs.length, shown, shownRoot: head.root }
-    folder.claim()
+    folder.claim(head)
     const journal = Journal.encode([encodeTreeRecord(layout, newStamp(), 0), ...log])
     if (!folder.publishJournal(this.#lastNumber + 1, journal))
       throw new DataError(
