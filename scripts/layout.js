@@ -13,7 +13,7 @@ const ORDER = {
   explorer: 'page worker .',
   server: '. connect routes request',
   db: 'open . connect upkeep files',
-  replica: 'sync . merge transfer go history',
+  replica: 'sync link . merge transfer go history',
   'replica/merge': '. ancestry trace values',
   collection: '. loading read review define conversion access',
   ingest: '. exports csv json input',

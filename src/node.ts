@@ -98,6 +98,7 @@ export async function salvage(path: string, options: TaskOptions = {}): Promise<
 const SITE_OPTIONS = [
   ...'head cors allowedHosts writeToken readToken authorize onError maxRequestBytes maxResultBytes'.split(' '),
   ...'maxQueries timeout maxPushBytes maxPushes pushTimeout maxPulls pullTimeout maxEventStreams'.split(' '),
+  ...'access maxWriteBytes maxFileBytes maxDevices maxRequestRate maxExchanges'.split(' '),
 ]
 const PUBLISH_OPTIONS = ['privateKey', 'car', 'blocks', 'sequence', ...TASK_OPTIONS]
 
@@ -147,7 +148,7 @@ export async function publish(db: Database, path: string, options: PublishOption
   return (await import('./server/publish.js')).publish(db, path, owned)
 }
 
-export type { DefinitionChange, Push } from './server/request/options.js'
+export type { DefinitionChange, Push, Rights } from './server/request/options.js'
 export type { Handler, HandlerOptions, PublishOptions, SalvageSummary, ServeOptions, Server }
 export * from './exports.js'
 export * from './db/extras.js'

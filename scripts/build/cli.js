@@ -38,7 +38,7 @@ async function bundleProgram() {
     legalComments: 'none',
   })
   // A script cannot import, so the launcher does it.
-  const code = outputFiles[0].text.replace(/^#!.*/, '').replace(/(?<![.\w$])import\((?=\s*")/g, 'importModule(')
+  const code = outputFiles[0].text.replace(/^#!.*/, '').replace(/(?<![.\w$])import\((?=\s*["`])/g, 'importModule(')
   const hash = createHash('sha256').update(code).digest('hex').slice(0, 16)
   const program = `// ${hash}\n(function (require, importModule, launcherUrl) {${code}})\n`
   return { program, licences: licencesIn(metafile) }

@@ -7,6 +7,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { addChangeCommands } from './commands/change.js'
+import { addConnectCommands } from './commands/connect.js'
 import { addDescribeCommand } from './commands/describe.js'
 import { addExchangeCommands } from './commands/exchange.js'
 import { addExploreCommand } from './commands/explore.js'
@@ -60,6 +61,7 @@ export function createProgram(): Command {
   addExchangeCommands(program.commandsGroup('Exchange:'))
   addRemoteCommands(program.commandsGroup('Over HTTP:'))
   addSyncCommand(program)
+  addConnectCommands(program)
   addHistoryCommands(program.commandsGroup('History:'))
   addLinkCommands(program.commandsGroup('Links and files:'))
   addUpkeepCommands(program.commandsGroup('Upkeep:'))

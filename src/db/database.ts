@@ -17,25 +17,28 @@ import { cidIn, ownDigest, parseRoot, toCid } from '../codec/digest.js'
 import { asLink, type Doc, type Value } from '../codec/value.js'
 import { accessThrough, loadFor } from '../collection/access/access.js'
 import type { Warnings } from '../collection/access/warnings.js'
-import { sourceOf } from '../engine/state/state.js'
 import type { StateReader } from '../engine/state/state-reader.js'
+import { sourceOf } from '../engine/state/state.js'
 import { WriteQueue } from '../engine/write/queue.js'
 import { Contents } from '../index/contents.js'
 import type { Change } from '../replica/history/diff.js'
 import type { Commit } from '../replica/history/history.js'
 import { type RootChange, watch, type WatchOptions } from '../replica/history/watch.js'
-import type { MergeSummary } from '../replica/merge/merge.js'
+import { printWarning } from '../replica/link/link.js'
 import {
   type ImportOptions,
   MERGE_OPTIONS,
   type MergeOptions,
   parseMergeOptions,
 } from '../replica/merge/merge-options.js'
+import type { MergeSummary } from '../replica/merge/merge.js'
 import { SyncLink } from '../replica/sync/link.js'
 import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../replica/sync/options.js'
-import type { ExportSummary } from '../replica/transfer/export.js'
 import { type ExportOptions, type ExportSettings, parseExportOptions } from '../replica/transfer/export-options.js'
+import type { ExportSummary } from '../replica/transfer/export.js'
 import type { Incoming } from '../replica/transfer/receive.js'
+import { type ConnectLink, disconnect, startLink } from './connect/link.js'
+import type { ConnectOptions } from './connect/options.js'
 import type { Intake } from './exchange.js'
 import { blockstoreOver, type ReadableBlockstore } from './files/blocks.js'
 import { type CatOptions, parseCatArguments } from './files/cat-options.js'
@@ -310,6 +313,32 @@ export class Database extends Scope {
   }
 
   /**
+   * Makes this database a device of a server: it holds what its user may read, and every write, through any handle,
+   * waits in it until the server has taken or rejected it. The link keeps it in step, through any time offline. Once
+   * connected, a database refuses other servers and users, `sync`, `merge`, `import`, `restore` and `dropCollection`.
+   * See docs/connect.md.
+   * @throws Only the common errors. A link that fails has the error, and its `synced` throws it.
+   * @example
+   * const link = copy.connect(server.url, { token: 'secret' })
+   * await link.synced()
+   * await copy.listCollections() // => ['books']
+   */
+  connect<T = Doc>(url: string | URL, options: ConnectOptions<T> = {}): ConnectLink<T> {
+    const sharedAs = this.#states.store.quota && this.#place
+    return startLink(this.#queue, url, options, { warn: this.#warnings.onWarning ?? printWarning, sharedAs })
+  }
+
+  /**
+   * Makes a connected database an ordinary one, and closes its links. The documents stay as they are. Its rejections are
+   * forgotten, and so is which writes were pending.
+   * @throws Only the common errors.
+   * @example await copy.disconnect()
+   */
+  async disconnect(): Promise<void> {
+    return disconnect(this.#queue)
+  }
+
+  /**
    * The value at a path, which starts with a CID or with `collection/key` and leads through maps, lists and links. A
    * link at its end is followed too, unless it is an attachment's. See docs/data.md#links-and-attachments.
    * @throws `NOT_FOUND` if the path leads to nothing.
@@ -341,7 +370,8 @@ export class Database extends Scope {
   }
 
   /**
-   * Streams an attachment, or a range of it, no faster than it is read. The chunks are the caller's to keep.
+   * Streams an attachment, or a range of it, no faster than it is read. The chunks are the caller's to keep. While
+   * a link from `connect` is open, an attachment that is not here yet is fetched first.
    * @throws `NOT_FOUND` if the database does not hold the attachment.
    * @example
    * const link = await db.attach(new Uint8Array([1, 2, 3]))

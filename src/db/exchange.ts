@@ -3,15 +3,18 @@ import { hostFiles } from '../base/platform.js'
 import type { ByteSource } from '../base/source.js'
 import type { Task } from '../base/task.js'
 import { toCid } from '../codec/digest.js'
+import { refuseIfConnected } from '../engine/capture/outbox.js'
 import type { Draft } from '../engine/draft/draft.js'
+import type { LocalRecords } from '../engine/local/records.js'
+import { localOf } from '../engine/state/state.js'
 import { WriteQueue } from '../engine/write/queue.js'
 import { CommitGraph } from '../replica/history/graph.js'
 import { warnOfUncommittedCounters } from '../replica/history/uncommitted.js'
-import { importInto, Merge, type MergeSummary, rehearse } from '../replica/merge/merge.js'
 import type { ImportOptions, MergeSettings } from '../replica/merge/merge-options.js'
+import { importInto, Merge, type MergeSummary, rehearse } from '../replica/merge/merge.js'
 import { restoreFrom } from '../replica/restore.js'
-import { type ExportSummary, writeExport } from '../replica/transfer/export.js'
 import type { ExportSettings } from '../replica/transfer/export-options.js'
+import { type ExportSummary, writeExport } from '../replica/transfer/export.js'
 import { type Outgoing, prepareCopy } from '../replica/transfer/outgoing.js'
 import { type Incoming, openIncoming, receiveCar, receiveDatabase } from '../replica/transfer/receive.js'
 
@@ -81,11 +84,14 @@ async function takeIn<Result extends MergeSummary | void>(
   { into: { queue }, from, options, task }: Intake,
   work: (draft: Draft, incoming: Incoming) => Promise<Result>,
 ): Promise<Result> {
+  const refuse = (local: LocalRecords): Promise<void> => refuseIfConnected(local, 'merge, import or restore')
+  await refuse(localOf(await queue.states.latest()))
   const incoming = await receive(from, options, task)
   try {
     if (options.dryRun)
       return await rehearse(await queue.states.rooted(), (draft) => work(Object.assign(draft, { task }), incoming))
     return await queue.run(async (draft) => {
+      await refuse(draft.local)
       const summary = await work(draft, incoming)
       if (summary && !incoming.sender.isCommitted && options.onWarning)
         await warnOfUncommittedCounters(await openIncoming(incoming, draft.nodes.source), options.onWarning)

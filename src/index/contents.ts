@@ -194,7 +194,7 @@ function unknown(of: string, field: string, value: Value | undefined): DataError
   return new DataError('UNKNOWN_VERSION', `${of} has ${field} ${shown}, which this release of prollydb does not read`)
 }
 
-function readCollection(name: string, stored: Uint8Array): CollectionSpec {
+export function readCollection(name: string, stored: Uint8Array): CollectionSpec {
   const of = `collection "${name}"`
   const hasRules = (decode(stored) as Doc | null)?.merge !== undefined
   const { PrimaryKey: fields = [], schema, merge } = readMetadata(stored, of, hasRules ? VERSION_WITH_RULES : VERSION)
@@ -213,7 +213,7 @@ function readMergeRules(stored: Value, primaryKey: readonly string[], of: string
   throw corrupt(`the merge rules of ${of} are malformed`)
 }
 
-function readIndex(spec: CollectionSpec, fields: Value, stored: Uint8Array): Index {
+export function readIndex(spec: CollectionSpec, fields: Value, stored: Uint8Array): Index {
   const of = `an index of "${spec.name}"`
   const respell = (names: string[]): string[] =>
     markOf(names) ? indexNames(unmarked(names), markOf(names)) : normalizeFields(names, 'an index')

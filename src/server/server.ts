@@ -36,6 +36,7 @@ export async function serve(db: Database, options: ServeOptions): Promise<Server
   let closing: Promise<void> | undefined
   return {
     url: `http://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}/`,
+    recheck: (user) => site.recheck(user),
     close: () => (closing ??= close()),
   }
 }
@@ -47,5 +48,5 @@ export async function createHandler(db: Database, options: HandlerOptions): Prom
   })
   const handle = (request: HttpRequest, response: object): void =>
     site.handle(request as IncomingMessage, response as ServerResponse)
-  return Object.assign(handle, { close: () => site.close() })
+  return Object.assign(handle, { recheck: (user: string | number) => site.recheck(user), close: () => site.close() })
 }

@@ -14,6 +14,8 @@ import { httpUrl } from '../http/parse-url.js'
 import { EVENTS_ROUTE, PULL_ROUTE, PUSH_ROUTE } from '../replica/sync/protocol.js'
 import { printHead } from '../store/hosted/head.js'
 import { GATEWAY_HEADER, HEAD_ROUTE, QUERY_ROUTE } from '../store/hosted/protocol.js'
+import { admitting, checkAccess } from './connect/admit.js'
+import { CONNECT_ROUTES, ConnectRoutes } from './connect/routes.js'
 import { Access } from './request/access.js'
 import { type Answered, busy, type Call, forbidden, Refusal, refusal } from './request/answer.js'
 import { type Limits, limitsOf } from './request/limits.js'
@@ -33,6 +35,7 @@ const BLOCK_ROUTE = 'ipfs/'
 interface Route {
   methods: string[]
   isSync?: boolean
+  isForDevices?: boolean
   answer(call: Call): Answered | Promise<Answered>
 }
 
@@ -54,6 +57,7 @@ export class Site {
   readonly #access: Access
   readonly #tokens: Tokens
   readonly #routes: Map<string, Route>
+  readonly #devices: ConnectRoutes
   readonly #underWay = new Map<ServerResponse, Promise<void>>()
   #isClosed = false
 
@@ -66,7 +70,12 @@ export class Site {
     this.#onError = options.onError ?? console.error
     this.#access = new Access(options.cors, options.allowedHosts)
     this.#tokens = new Tokens(options.readToken, options.writeToken)
+    this.#devices = new ConnectRoutes(queue, admitting(options, this.#tokens), this.limits, this.#onError)
     this.#routes = this.#routesTo(served, options)
+    // Any of them would show what lies outside a scope.
+    for (const [path, route] of options.access ? this.#routes : []) this.#routes.set(path, { ...route, answer: closed })
+    for (const path of CONNECT_ROUTES)
+      this.#routes.set(path, { methods: ['POST'], isForDevices: true, answer: (call) => this.#devices.answer(call) })
   }
 
   static async open(db: Database, options: HandlerOptions, hosting: Hosting): Promise<Site> {
@@ -74,7 +83,8 @@ export class Site {
     const queue = Database.queueOf(db)
     const { head, authorize } = options
     checkCallback('authorize', authorize)
-    if (acceptsPushes(options)) {
+    checkAccess(options)
+    if (acceptsPushes(options) || options.access) {
       if (head !== undefined) throw invalidArgument('a server of a signed head cannot accept pushes')
       queue.checkWritable()
     }
@@ -86,6 +96,10 @@ export class Site {
   handle(request: IncomingMessage, response: ServerResponse): void {
     const handling = this.#handle(request, response).finally(() => this.#underWay.delete(response))
     this.#underWay.set(response, handling)
+  }
+
+  recheck(user: unknown): void {
+    this.#devices.recheck(user)
   }
 
   /** Resolves once no request is using the database. */
@@ -143,7 +157,11 @@ export class Site {
     } catch (error) {
       const isRefusal = error instanceof Refusal
       const isExpected = isRefusal || error instanceof AbortError || signal.aborted
-      const action = request.url?.split('?')[0].endsWith(PUSH_ROUTE) ? 'take the push' : 'read its database'
+      const action = request.url?.split('?')[0].endsWith(PUSH_ROUTE)
+        ? 'take the push'
+        : request.url?.includes('/connect/')
+          ? 'answer the device'
+          : 'read its database'
       // Only a broken connection tells a client that a stream is not whole.
       if (response.headersSent) response.destroy()
       else
@@ -169,7 +187,7 @@ export class Site {
       throw refusal(
         404,
         'UNSUPPORTED',
-        `a prollydb server has /${HEAD_ROUTE}, /ipfs/<cid>?format=raw, /${QUERY_ROUTE} and /sync/`,
+        `a prollydb server has /${HEAD_ROUTE}, /ipfs/<cid>?format=raw, /${QUERY_ROUTE}, /sync/ and /connect/`,
       )
     }
     const allow = route.methods.join(', ')
@@ -180,9 +198,16 @@ export class Site {
     // Even a pull may make a commit.
     if (route.isSync && !this.#access.mayRead(headers))
       throw forbidden("the server's { cors } does not allow this origin")
+    // A login may rest on cookies, which a browser sends whichever page asks.
+    if (route.isForDevices && !this.#access.mayWrite(headers))
+      throw forbidden("a page may connect only if the server's { cors } names its origin")
     url.pathname = path
     return route.answer({ request, url, signal })
   }
+}
+
+function closed(): never {
+  throw forbidden('this server has { access }, so it answers only connect')
 }
 
 function acceptsPushes({ writeToken, authorize }: HandlerOptions): boolean {

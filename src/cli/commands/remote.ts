@@ -1,6 +1,7 @@
 /** serve, pull, keygen and publish. */
 import { type Command, Option } from 'commander'
 import { generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
+import { loadAccess } from '../arguments/access.js'
 import {
   addCommand,
   type BudgetFlags,
@@ -18,7 +19,11 @@ import { longWork, runServer } from '../terminal/interrupt.js'
 import { printLine } from '../terminal/output.js'
 import { say, warn } from '../terminal/terminal.js'
 
-interface ServeFlags extends Omit<ServeOptions, 'allowedHosts' | 'onError' | 'writeToken' | 'readToken' | 'authorize'> {
+interface ServeFlags extends Omit<
+  ServeOptions,
+  'allowedHosts' | 'onError' | 'writeToken' | 'readToken' | 'authorize' | 'access'
+> {
+  access?: string
   allowHost?: string[]
   writeTokenFile?: string
   readTokenFile?: string
@@ -37,10 +42,11 @@ export function addRemoteCommands(program: Command): void {
   addCommand(
     program,
     'serve <db>',
-    'Serve the database over HTTP, read-only unless given a write token. It prints its URL. Clients can read its history too.',
+    'Serve the database over HTTP, read-only unless given a write token or --access. It prints its URL. Without --access, clients can read its history too.',
     [
       'serve shop.db',
-      'serve shop.db --write-token-file token   # for sync',
+      'serve shop.db --write-token-file token   # for sync or connect',
+      'serve app.db --access access.mjs         # for connect, with rights for each user',
       'serve shop.db --head head.json --cors https://example.org',
     ],
   )
@@ -57,6 +63,12 @@ export function addRemoteCommands(program: Command): void {
         'serve the signed head that publish writes, in place of the current root',
       ).conflicts('writeTokenFile'),
     )
+    .addOption(
+      new Option(
+        '--access <file.mjs>',
+        'let devices connect with the rights that its default export gives, and close every other route',
+      ).conflicts(['writeTokenFile', 'readTokenFile', 'head']),
+    )
     .option('--cors <origin>', 'let pages of this origin read and push; "*" lets every page read; repeatable', appended)
     .option('--allow-host <name>', 'on loopback, answer to this host name too; repeatable', appended)
     .option('--max-request-bytes <size>', 'the largest query (default: 64K)', parseSize)
@@ -69,6 +81,11 @@ export function addRemoteCommands(program: Command): void {
     .option('--max-pulls <n>', 'how many pulls may be answered at once (default: 32)', parseWhole)
     .option('--pull-timeout <ms>', 'how long a pull may take (default: 3600000)', parseWhole)
     .option('--max-event-streams <n>', 'how many live clients may listen at once (default: 1000)', parseWhole)
+    .option('--max-write-bytes <size>', 'the largest write of a device (default: 256M)', parseSize)
+    .option('--max-file-bytes <size>', 'the largest attachment of a device (default: 1G)', parseSize)
+    .option('--max-devices <n>', 'how many devices a user may have connected (default: 100)', parseWhole)
+    .option('--max-request-rate <n>', 'how many requests a user may make in a second (default: 200)', parseWhole)
+    .option('--max-exchanges <n>', 'how many requests of devices may run at once (default: 128)', parseWhole)
     .action(serveUntilStopped)
 
   const pullCommand = addCommand(program, 'pull <db> <url>', 'Fetch what is missing from a URL and merge it.', [
@@ -100,12 +117,21 @@ async function serveUntilStopped(location: string, given: ServeFlags): Promise<v
   const { allowHost, writeTokenFile, readTokenFile, ...flags } = given
   const writeToken = await readToken(writeTokenFile)
   const readerToken = await readToken(readTokenFile)
+  const access = given.access === undefined ? undefined : await loadAccess(given.access)
   const onError = (error: unknown): void => warn(error instanceof ProllyError ? error.message : String(error))
-  return withDatabase(location, { readOnly: writeToken === undefined }, async (db) => {
-    const server = await serve(db, { ...flags, writeToken, readToken: readerToken, allowedHosts: allowHost, onError })
+  return withDatabase(location, { readOnly: writeToken === undefined && !access }, async (db) => {
+    const server = await serve(db, {
+      ...flags,
+      access,
+      writeToken,
+      readToken: readerToken,
+      allowedHosts: allowHost,
+      onError,
+    })
     const isPublic = !/^http:\/\/(127\.|\[::1])/.test(server.url)
-    if (isPublic && !readerToken) warn('whoever can reach this port can read the whole database')
-    if (isPublic && (writeToken ?? readerToken)) warn('tokens travel unencrypted; put a proxy with TLS in front')
+    if (isPublic && !readerToken && !access) warn('whoever can reach this port can read the whole database')
+    if (isPublic && (writeToken ?? readerToken ?? access))
+      warn('tokens travel unencrypted; put a proxy with TLS in front')
     await runServer(server, 'serving')
   })
 }

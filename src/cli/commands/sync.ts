@@ -8,6 +8,7 @@ import { isUrl, writing } from '../databases/database.js'
 import { type MergeFlags, withConflictFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { longWork } from '../terminal/interrupt.js'
+import { followLink } from '../terminal/link.js'
 import { say, warn } from '../terminal/terminal.js'
 import { counted, formatNumber } from '../terminal/units.js'
 
@@ -60,19 +61,12 @@ async function sync(location: string, url: string, flags: SyncFlags): Promise<vo
 
 function untilStopped(db: Database, url: string, options: SyncOptions): Promise<void> {
   let reported: SyncSummary | undefined
-  let isInStep = false
-  let complaint: string | undefined
-  return new Promise((resolve, reject) => {
-    db.sync(url, { ...options, live: true }).subscribe(({ state, error, last }) => {
-      const news = last && last !== reported && describe((reported = last))
-      if (news) say(news)
-      if (state === 'synced' && !isInStep) say('in step; Ctrl-C stops it')
-      if (state === 'offline' && error!.message !== complaint) warn(`${error!.message}; trying again`)
-      if (state === 'synced' || state === 'offline') [isInStep, complaint] = [state === 'synced', error?.message]
-      if (state === 'failed') reject(error!)
-      if (state === 'closed') resolve()
-    })
+  const link = db.sync(url, { ...options, live: true })
+  link.subscribe(({ last }) => {
+    const news = last && last !== reported && describe((reported = last))
+    if (news) say(news)
   })
+  return followLink(link)
 }
 
 /** Undefined if nothing travelled. */

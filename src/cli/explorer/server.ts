@@ -25,7 +25,7 @@ const HEADERS = {
   'cache-control': 'no-cache',
 }
 
-export async function serveExplorer(db: Database, port: number): Promise<Server> {
+export async function serveExplorer(db: Database, port: number): Promise<Omit<Server, 'recheck'>> {
   const files = await explorerFiles({ db: DATABASE_PATH })
   const onError = (error: unknown): void => warn(error instanceof ProllyError ? error.message : String(error))
   // The handler refuses host names other than loopback's. The files are the same for everyone, and need no such guard.

@@ -23,7 +23,7 @@ export function longWork(): TaskOptions {
 }
 
 /** Prints where a server is, and closes it on Ctrl-C. */
-export async function runServer(server: Server, message: string, url = server.url): Promise<void> {
+export async function runServer(server: Omit<Server, 'recheck'>, message: string, url = server.url): Promise<void> {
   try {
     const stopped = once(interruption(), 'abort')
     say(`${message}; Ctrl-C stops it`)

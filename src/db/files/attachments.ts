@@ -4,19 +4,20 @@ import { UnixFS } from 'ipfs-unixfs'
 import { importByteStream } from 'ipfs-unixfs-importer'
 import type { CID } from 'multiformats/cid'
 import { isBytes, NO_BYTES } from '../../base/bytes.js'
+import { chunksOf } from '../../base/chunks.js'
 import { corrupt, invalidArgument } from '../../base/errors.js'
 import { hostFiles } from '../../base/platform.js'
-import { chunksOf } from '../../base/chunks.js'
-import { type ByteSource } from '../../base/source.js'
+import type { ByteSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
 import { DAG_PB, digestIn, RAW } from '../../codec/digest.js'
-import { sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
+import { sourceOf } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { addPin } from '../../replica/history/pins.js'
 import type { Batch } from '../../store/store.js'
 import { fetchBlock } from './blocks.js'
 import type { FileRange } from './cat-options.js'
+import { borrowFile } from './lenders.js'
 
 /** CIDv1, raw leaves of 1 MiB, a balanced tree of 1,024 links a node. Another profile would give other CIDs. */
 const PROFILE = 'unixfs-v1-2025'
@@ -29,16 +30,18 @@ export async function attach(queue: WriteQueue, input: ByteSource | string, task
   queue.checkWritable()
   const batch = queue.states.store.begin()
   try {
-    const { cid: link } = await importByteStream(
-      leavesOf(chunksOf(source, task, name), task),
-      { put: (cid, bytes) => stage(batch, cid, bytes as Uint8Array) },
-      { profile: PROFILE, blockWriteConcurrency: 1 },
-    )
+    const link = await stageFile(batch, chunksOf(source, task, name), task)
     await queue.run((draft) => Promise.resolve(addPin(draft, { link, time: Date.now() })), task, { staged: batch })
     return link
   } finally {
     await batch.discard()
   }
+}
+
+/** Puts the blocks of a file in the batch, and returns the link to it. */
+export async function stageFile(batch: Batch, chunks: AsyncIterable<Uint8Array>, task: Task): Promise<CID> {
+  const blocks = { put: (cid: CID, bytes: unknown): Promise<CID> => stage(batch, cid, bytes as Uint8Array) }
+  return (await importByteStream(leavesOf(chunks, task), blocks, { profile: PROFILE, blockWriteConcurrency: 1 })).cid
 }
 
 async function stage(batch: Batch, cid: CID, bytes: Uint8Array): Promise<CID> {
@@ -80,6 +83,7 @@ export async function* readFile(
   states: StateReader,
   { root, offset, end, meter, task }: FileRange,
 ): AsyncGenerator<Uint8Array, void, undefined> {
+  await task.race(borrowFile(states, root))
   const source = sourceOf(await states.latest())
   for (const pending: Part[] = [{ cid: root, start: 0 }]; pending.length > 0;) {
     const part = pending.pop()!

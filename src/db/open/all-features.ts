@@ -28,6 +28,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../store/browser/squeeze.js'),
     import('../../store/hosted/keys.js'),
     import('../../store/hosted/store.js'),
+    import('../connect/live.js'),
     import('../exchange.js'),
     import('../files/attachments.js'),
     import('../files/resolve.js'),

@@ -6,6 +6,7 @@ import { emptyFeed, FEED, type FeedRecord } from '../../engine/capture/feed.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { addPin, readPins } from '../../replica/history/pins.js'
+import { forgetArrivals } from '../files/arrivals.js'
 import { keptBy, withinGrace } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
 import { reclaim } from './reclaim.js'
@@ -109,4 +110,5 @@ async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Ta
 async function pruneFeed({ local }: Draft, { keepCommits }: GcLimits): Promise<void> {
   const feed = keepCommits === Infinity ? undefined : await local.get<FeedRecord>(FEED)
   if (feed) await emptyFeed(local, feed)
+  if (keepCommits !== Infinity) await forgetArrivals(local)
 }

@@ -7,7 +7,7 @@ import type { Draft } from '../draft/draft.js'
 import type { Overlay } from '../overlay/overlay.js'
 import { documentChanges, redefined } from './changes.js'
 import { addToFeed, FEED, type FeedRecord } from './feed.js'
-import { DEVICE, type DeviceRecord, nextWriteId, OUTBOX, refuseIfConnected, writeEntry } from './outbox.js'
+import { DEVICE, type DeviceRecord, nextWriteId, OUTBOX, refuseIfConnected, storeEntry } from './outbox.js'
 
 /** Where a write came from, if not from a caller here. */
 export interface Provenance {
@@ -25,7 +25,7 @@ export async function capture(draft: Draft, from: Overlay, opening: object, prov
   if (device) {
     if (!(await redefined(from.contents, overlay.contents))) await refuseIfConnected(local, 'drop a collection')
     const header = { ...nextWriteId(opening), time: Date.now(), serverTime: device.serverTime }
-    if (await writeEntry(local, [OUTBOX, device.next], header, documentChanges(from, overlay)))
+    if (await storeEntry(local, [OUTBOX, device.next], header, documentChanges(from, overlay)))
       await local.set(DEVICE, { ...device, next: device.next + 1 })
   }
   const feed = await local.get<FeedRecord>(FEED)

@@ -39,6 +39,8 @@ export interface EntryHeader extends WriteId {
   serverTime: number
   /** Set for a document that was here before the first connection, and so must not replace the server's. */
   isInherited?: true
+  /** Set if the device has given the write up, to have the server reject it for this reason. */
+  withdrawn?: string
 }
 
 /** An entry's changes are frames, which go on from one chunk to the next. */
@@ -66,7 +68,7 @@ export function nextWriteId(opening: object): WriteId {
 }
 
 /** Stores an entry under this number, and returns whether it has any change. If not, nothing is stored. */
-export async function writeEntry(
+export async function storeEntry(
   local: LocalRecords,
   [prefix, entry]: [string, number],
   header: EntryHeader,

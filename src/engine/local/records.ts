@@ -55,13 +55,17 @@ export class LocalRecords {
   }
 
   async get<T>(key: string): Promise<T | undefined> {
+    const bytes = await this.getEncoded(key)
+    return bytes && (decode(bytes) as T)
+  }
+
+  async getEncoded(key: string): Promise<Uint8Array | undefined> {
     if (this.isUnused) return undefined
     const id = encode([key])
     const write =
       this.pending.find(LOCAL, id, this.pending.writes.length) ?? this.#logged?.log.find(LOCAL, id, this.#logged.length)
     const link = write ? undefined : await (await this.#tree())?.get(join(KEYS.start, id))
-    const bytes = link ? await mustGet(this.#nodes.source, readOwnLink(link, 0)) : write?.document
-    return bytes && (decode(bytes) as T)
+    return link ? mustGet(this.#nodes.source, readOwnLink(link, 0)) : write?.document
   }
 
   /** In order. Keys must be ASCII. */
@@ -78,8 +82,11 @@ export class LocalRecords {
   }
 
   /** With no value, deletes. */
-  async set(key: string, value: unknown): Promise<void> {
-    const document = value === undefined ? undefined : encode(value)
+  set(key: string, value: unknown): Promise<void> {
+    return this.setEncoded(key, value === undefined ? undefined : encode(value))
+  }
+
+  async setEncoded(key: string, document: Uint8Array | undefined): Promise<void> {
     this.pending.add({ collection: LOCAL, id: encode([key]), document, before: null })
     if (this.pending.bytes > MAX_PENDING_BYTES) await finishSteps(this.flush())
   }

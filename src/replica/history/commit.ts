@@ -1,4 +1,5 @@
 import type { Digest } from '../../codec/digest.js'
+import { refuseIfConnected } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
 import { CommitGraph } from './graph.js'
@@ -32,6 +33,7 @@ export function advance(draft: Draft, commit: StoredCommit): StoredCommit {
 
 /** Moves the root to an earlier one. The root that it leaves is committed first, so that this can be undone. */
 export async function restore(draft: Draft, revision: Digest): Promise<void> {
+  await refuseIfConnected(draft.local, 'restore')
   const { root } = await resolveRevision(draft.base.tree.nodes.source, revision)
   const restored = await Contents.open(draft.nodes, root)
   if (root === draft.root) return

@@ -5,10 +5,10 @@ import { type Ask, Http, type Reply } from '../../http/client.js'
 import { EVENTS_TYPE, readEvents } from '../../http/events.js'
 import { PassingFailure } from '../../http/passing.js'
 import { nameOf, routeOf } from '../../http/url.js'
+import { Pause } from '../link/waits.js'
 import type { SyncSettings } from './options.js'
 import { AFTER_PARAMETER, EVENTS_ROUTE, KEEP_ALIVE_MS, type SyncEvent } from './protocol.js'
 import { hideToken, refusalOf } from './refusal.js'
-import { Pause } from './waits.js'
 
 const MAX_EVENT_LENGTH = 64 * 1024
 /** The server sends an event at once, so a stream that has none by this time is taken to be held back. */

@@ -5,19 +5,16 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import { mayPass } from '../../http/passing.js'
 import { isToDocument } from '../../store/write-log.js'
 import { readCommit } from '../history/history.js'
+import type { LinkWork } from '../link/link.js'
+import { Backoff, Pause, whenOnline } from '../link/waits.js'
 import { Connection } from './connection.js'
 import { Listener } from './listener.js'
 import type { SyncSettings, SyncStatus, SyncSummary } from './options.js'
-import { Pace, Pause } from './waits.js'
+import { Pace } from './pace.js'
 import { Peer } from './peer.js'
 import { isAhead, Round } from './round.js'
 
-const FIRST_BACKOFF_MS = 200
-const LONGEST_BACKOFF_MS = 15_000
-/** A connection that was in step for less than this does not reset the backoff, or a flapping one would be polled. */
-const STEADY_MS = 5000
-
-type Waiter = (summary: SyncSummary | undefined) => void
+type Waiter = (result: { value: SyncSummary } | undefined) => void
 
 /** What one stream of events has said. */
 interface Heard {
@@ -28,20 +25,19 @@ interface Heard {
   failure?: Error
 }
 
-export class LiveSync {
+export class LiveSync implements LinkWork<SyncSummary> {
   readonly #queue: WriteQueue
   readonly #settings: SyncSettings
   readonly #peer: Peer
   readonly #report: (status: SyncStatus) => void
   readonly #stop = new AbortController()
   readonly #idle = new Pause()
-  readonly #backoff = new Pause()
+  readonly #backoff = new Backoff()
   readonly #waiters: Waiter[] = []
   #connection: Connection | undefined
   #listener: Listener | undefined
   #mayHaveWork = false
   #keptCommit: Digest | undefined
-  #inStepSince: number | undefined
 
   constructor(queue: WriteQueue, settings: SyncSettings, report: (status: SyncStatus) => void) {
     this.#queue = queue
@@ -53,15 +49,13 @@ export class LiveSync {
   /** Resolves when the link or the database is closed, and rejects with a failure that will not pass. */
   async run(): Promise<void> {
     const { signal } = this.#settings
-    // Only browsers have this event.
-    const host = globalThis as Partial<Pick<EventTarget, 'addEventListener' | 'removeEventListener'>>
     const stopListening = onChange(this.#queue.states, () => (this.#isEnded() ? this.#end() : this.#wake()))
     signal?.addEventListener('abort', this.#end)
-    host.addEventListener?.('online', this.#backoff.interrupt)
+    const stopHurrying = whenOnline(this.#backoff.interrupt)
     try {
       await this.#stayConnected()
     } finally {
-      host.removeEventListener?.('online', this.#backoff.interrupt)
+      stopHurrying()
       signal?.removeEventListener('abort', this.#end)
       stopListening()
       this.#end()
@@ -70,7 +64,7 @@ export class LiveSync {
   }
 
   /** The next sync that starts and succeeds, or undefined if the link ends first. */
-  nextSync(): Promise<SyncSummary | undefined> {
+  nextSync(): Promise<{ value: SyncSummary } | undefined> {
     if (this.#isEnded()) return Promise.resolve(undefined)
     this.#backoff.interrupt()
     this.#wake()
@@ -78,18 +72,15 @@ export class LiveSync {
   }
 
   async #stayConnected(): Promise<void> {
-    for (let failures = 0; !this.#isEnded(); failures++) {
-      this.#inStepSince = undefined
+    while (!this.#isEnded()) {
       try {
         await this.#follow((this.#connection = new Connection(this.#settings)))
       } catch (error) {
         if (this.#isEnded()) return
         if (!mayPass(error)) throw error
         this.#disconnect()
-        if (performance.now() - (this.#inStepSince ?? Infinity) > STEADY_MS) failures = 0
-        const longest = Math.min(FIRST_BACKOFF_MS * 2 ** failures, LONGEST_BACKOFF_MS)
         // It starts first, so that a listener which closes the link cuts it short.
-        const waiting = this.#backoff.wait(longest * (0.5 + Math.random() / 2))
+        const waiting = this.#backoff.wait()
         this.#report({ state: 'offline', error })
         await waiting
       }
@@ -124,7 +115,7 @@ export class LiveSync {
         pace.afterSync(start, await this.#isAtMerge())
       } else if (!this.#mayHaveWork) {
         const waiting = this.#idle.wait(restMs)
-        if (heard.isFlowing) this.#inStepSince ??= performance.now()
+        if (heard.isFlowing) this.#backoff.noteSuccess()
         this.#report({ state: restMs ? 'syncing' : heard.isFlowing ? 'synced' : 'connecting', last })
         await waiting
       }
@@ -135,7 +126,7 @@ export class LiveSync {
     const answered = this.#waiters.length
     const settings = { ...this.#settings, signal: this.#stop.signal }
     const summary = await new Round(this.#queue, connection, settings).run({ mustPull })
-    for (const waiter of this.#waiters.splice(0, answered)) waiter(summary)
+    for (const waiter of this.#waiters.splice(0, answered)) waiter({ value: summary })
     return summary
   }
 

@@ -1,11 +1,12 @@
 /** What `sync` takes and gives. This file and `link.ts` load with the database; the rest loads on first use. */
 import type { CID } from 'multiformats/cid'
-import { type ErrorCode, invalidArgument } from '../../base/errors.js'
+import { invalidArgument } from '../../base/errors.js'
 import { checkCallback, checkFlag, readOptions, TASK_OPTIONS } from '../../base/options.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
 import { checkMilliseconds, checkToken, checkWholeNumber, type HttpOptions } from '../../http/options.js'
 import { parseUrl } from '../../http/parse-url.js'
+import type { LinkStatus } from '../link/link.js'
 import { type MergeOptions, type MergeSettings, parseMergeOptions } from '../merge/merge-options.js'
 
 /** Options of `sync`. */
@@ -37,15 +38,7 @@ export interface SyncSummary {
 }
 
 /** How a link is doing. A new object stands for each change. */
-export interface SyncStatus {
-  /**
-   * `connecting` until the server's events arrive, `syncing` while changes travel, and `synced` when there is nothing to
-   * do. `offline` follows a failure that may pass, and the link tries again by itself. `failed` follows any other.
-   * It is final, as is `closed`.
-   */
-  readonly state: 'connecting' | 'syncing' | 'synced' | 'offline' | 'failed' | 'closed'
-  /** Why the link is `offline` or has `failed`. It has the HTTP `status` if a server or a proxy refused. */
-  readonly error?: Error & { code?: ErrorCode; status?: number }
+export interface SyncStatus extends LinkStatus {
   /** What the latest sync that succeeded did. */
   readonly last?: SyncSummary
 }

@@ -2,7 +2,8 @@
 import { AbortError, closedError, DataError, ForbiddenError, NotFoundError, StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { cidText, type Digest, toCid } from '../../codec/digest.js'
-import type { State } from '../../engine/state/state.js'
+import { refuseIfConnected } from '../../engine/capture/outbox.js'
+import { localOf, type State } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { withStatus } from '../../http/client.js'
 import { DEFAULT_RETRIES } from '../../http/options.js'
@@ -11,6 +12,7 @@ import { hold } from '../../store/store.js'
 import { isToDocument } from '../../store/write-log.js'
 import { readCommit } from '../history/history.js'
 import { Sender } from '../history/uncommitted.js'
+import { Pause } from '../link/waits.js'
 import { Merge, type MergeSummary } from '../merge/merge.js'
 import type { Manifest } from '../transfer/manifest.js'
 import { prepareOutgoing } from '../transfer/outgoing.js'
@@ -18,7 +20,6 @@ import type { Incoming } from '../transfer/receive.js'
 import { Connection, type Offer, type Reading } from './connection.js'
 import { isAncestor, searchHistory } from './have.js'
 import type { SyncSettings, SyncSummary } from './options.js'
-import { Pause } from './waits.js'
 import { Peer, type ServerHead } from './peer.js'
 import { Pusher } from './pusher.js'
 
@@ -86,6 +87,7 @@ export class Round {
   /** Without `mustPull`, the server is taken to be where it last was, which saves a request. */
   run({ mustPull }: { mustPull: boolean }): Promise<SyncSummary> {
     return this.#peer.inTurn(this.#task, async () => {
+      await refuseIfConnected(localOf(await this.#queue.states.latest()), 'sync')
       let server = mustPull || !this.#peer.head?.isKept ? undefined : this.#peer.head
       for (let races = 0; races < MAX_RACES; races++) {
         const start = performance.now()

@@ -1,7 +1,9 @@
 /** The server's public types. They name none of Node's, so that a program compiles without those. */
+import type { Doc } from '../../base/value.js'
 import type { IndexInfo } from '../../collection/define/indexes.js'
 import type { SummaryInfo } from '../../collection/define/summaries.js'
 import type { Schema } from '../../index/contents.js'
+import type { Key } from '../../index/documents.js'
 import type { MergeRules } from '../../index/merge-rules.js'
 import type { Change } from '../../replica/history/diff.js'
 
@@ -34,6 +36,21 @@ export interface ServeOptions {
    * `writeToken`, a push needs both. A push that it approves may still fail the checks that follow, or lose a race.
    */
   authorize?: (push: Push) => boolean | Promise<boolean>
+  /**
+   * Lets devices `connect`, and closes every other route. It is asked at each request, and gives that user's rights, or
+   * nothing for status 401. See docs/connect.md.
+   */
+  access?: (request: HttpRequest) => Granted | Promise<Granted>
+  /** The largest single write of a device, which the server holds in memory. By default 256 MiB. */
+  maxWriteBytes?: number
+  /** The largest attachment that a device may upload. By default 1 GiB. */
+  maxFileBytes?: number
+  /** Under `access`, how many devices of one user may be connected at once. By default 100. */
+  maxDevices?: number
+  /** Under `access`, how many requests one user may make in a second, over five seconds. By default 200. */
+  maxRequestRate?: number
+  /** How many requests of devices are worked on at once. By default 128. */
+  maxExchanges?: number
   /** The largest push, counted before compression. By default 256 MiB. */
   maxPushBytes?: number
   /** How many pushes may be received at once. By default 16. */
@@ -44,7 +61,7 @@ export interface ServeOptions {
   maxPulls?: number
   /** How long one pull may take, in milliseconds. By default 3,600,000. */
   pullTimeout?: number
-  /** How many live clients may listen for changes at once. By default 1,000. */
+  /** How many live clients, and as many devices, may listen for changes at once. By default 1,000. */
   maxEventStreams?: number
   /** Hears of the failures that clients see only as status 500. By default `console.error`. */
   onError?: (error: unknown) => void
@@ -54,6 +71,12 @@ export interface ServeOptions {
 export interface Server {
   /** Where it listens, in the form that `open` takes. */
   readonly url: string
+  /**
+   * Has this user's open links ask `access` again now. Otherwise they do within 25 seconds.
+   * @throws Only the common errors.
+   * @example server.recheck('ann')
+   */
+  recheck(user: string | number): void
   /**
    * Stops listening and drops the connections. The database stays open.
    * @throws Nothing.
@@ -65,12 +88,14 @@ export interface Server {
 /** Options of `createHandler`. `Request` is the type of the requests that it is given, such as Express's. */
 export interface HandlerOptions<Request extends HttpRequest = HttpRequest> extends Omit<
   ServeOptions,
-  'host' | 'port' | 'authorize'
+  'host' | 'port' | 'authorize' | 'access'
 > {
   /** The path that precedes the routes in `request.url`. By default `/`, which suits a router that strips its own. */
   basePath?: string
   /** As for `serve`. It is given the very request that the handler was, with whatever a login has added to it. */
   authorize?: (push: Push<Request>) => boolean | Promise<boolean>
+  /** As for `serve`. It too is given the very request that the handler was. */
+  access?: (request: Request) => Granted | Promise<Granted>
 }
 
 /**
@@ -80,6 +105,14 @@ export interface HandlerOptions<Request extends HttpRequest = HttpRequest> exten
 export interface Handler<Request extends HttpRequest = HttpRequest> {
   /** Takes a request of `node:http` or `node:http2`, with its body unread, and its response. It never throws. */
   (request: Request, response: object): void
+  /**
+   * Has this user's open links ask `access` again now. Otherwise they do within 25 seconds.
+   * @throws Only the common errors.
+   * @example
+   * const handler = await createHandler(db)
+   * handler.recheck('ann')
+   */
+  recheck(user: string | number): void
   /**
    * Drops the requests under way, event streams included, and refuses later ones. The database stays open.
    * @throws Nothing.
@@ -96,6 +129,34 @@ export interface HttpRequest {
   url?: string
   headers: Record<string, string | string[] | undefined>
   socket: { remoteAddress?: string }
+}
+
+/** What one user's devices may do. */
+export interface Rights {
+  /** Whose writes, uploads and limits these are. A device belongs to the user that it first connected as. */
+  user: string | number
+  /** A filter for each collection that the user may read. Nothing of any other is sent. */
+  read: Record<string, object>
+  /**
+   * Is shown each document that a write changes, and approves with `true`, or with `{ store }` to keep that document in
+   * its place. To give a reason for rejecting, throw a `ForbiddenError`. Without it, nothing may be written.
+   */
+  write?: (change: DeviceChange) => Verdict | Promise<Verdict>
+}
+
+type Granted = Rights | null | undefined | false | '' | 0
+type Verdict = boolean | { store: object } | null | undefined
+
+/** One document that a device's write would change. */
+export interface DeviceChange {
+  /** The name of its collection. */
+  collection: string
+  /** Its key. */
+  id: Key
+  /** As the server has it. Undefined if it is new. */
+  before: Doc | undefined
+  /** As it would become, merged with what others have written. Undefined if it is to be deleted. */
+  after: Doc | undefined
 }
 
 /** What `authorize` is asked to approve. */

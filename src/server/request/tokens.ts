@@ -22,6 +22,13 @@ export class Tokens {
     if (given && !matches(given, this.#write) && !matches(given, this.#read)) throw unauthorized('the token is wrong')
   }
 
+  /** Whether a device may write. Unlike other clients, it needs a token even to read. */
+  admitDevice(headers: IncomingHttpHeaders): boolean {
+    if (!hashOfBearer(headers)) throw unauthorized('this server needs a token')
+    this.checkReader(headers, true)
+    return !this.objectionToWriter(headers)
+  }
+
   /** Why a reader's token does not let it push, unless it does, or none is needed. */
   objectionToWriter(headers: IncomingHttpHeaders): Refusal | undefined {
     if (!this.#write) return undefined
@@ -31,7 +38,7 @@ export class Tokens {
   }
 }
 
-function unauthorized(message: string): Refusal {
+export function unauthorized(message: string): Refusal {
   return refusal(401, 'FORBIDDEN', message, { 'www-authenticate': 'Bearer' })
 }
 

@@ -33,7 +33,7 @@ async function loadedFolder(options?) {
 async function overwriteAndReclaim(db, retain?) {
   await (await thingsIn(db)).putMany(version(-1))
   await checkpoint(db)
-  expect(await reclaim(Database.queueOf(db), storeOf(db), retain)).toBe(true)
+  expect(await reclaim(Database.queueOf(db), storeOf(db), { retain })).toBeDefined()
   await sleep(2)
 }
 
@@ -174,7 +174,7 @@ test('reclaiming keeps commits, attachments and the blocks that documents link t
   await things.putMany(version(2))
   await checkpoint(db)
   await notes.put({ id: 'b', previous: blockOf(inTree).cid })
-  expect(await reclaim(Database.queueOf(db), storeOf(db))).toBe(true)
+  expect(await reclaim(Database.queueOf(db), storeOf(db), {})).toBeDefined()
 
   const cold = await coldHandle(path)
   expect((await cold.log()).map(({ message }) => message)).toEqual(['second', 'first'])
@@ -297,7 +297,7 @@ test('whatever is written or shown between the rounds of reclaiming is kept', as
   vi.spyOn(storeOf(db), 'beginUpkeep').mockReturnValueOnce(batch)
   batch.prepare = () => prepare().then(() => interrupt(roots.length === 0 ? db : other))
   vi.spyOn(batch, 'replaceAll').mockImplementationOnce((...args) => (roots.push(other.root), replaceAll(...args)))
-  expect(await reclaim(Database.queueOf(db), storeOf(db))).toBe(true)
+  expect(await reclaim(Database.queueOf(db), storeOf(db), {})).toBeDefined()
   await things.put({ id: 0, v: 3 })
 
   const cold = await coldHandle(path)
@@ -321,7 +321,7 @@ test('what is replaced during reclaiming still counts as garbage', async () => {
     await things.putMany(version(1))
     await checkpoint(db)
   })
-  await reclaim(Database.queueOf(db), storeOf(db))
+  await reclaim(Database.queueOf(db), storeOf(db), {})
   expect(snapshotOf(db).log.usage.garbage).toBeGreaterThan(100 * 60)
 })
 

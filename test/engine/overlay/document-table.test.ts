@@ -151,7 +151,7 @@ describe.each([
       () => {},
       () => storeOf(db).joinPacks(new Task()),
       () => things.put({ id: TWINS[1][1], v: 9 }),
-      () => reclaim(Database.queueOf(db), storeOf(db)),
+      () => reclaim(Database.queueOf(db), storeOf(db), {}),
       () => db.gc(),
     ]) {
       await upkeep()
@@ -185,7 +185,7 @@ test('a folder of format 1 gets a right table as it is written', async () => {
   await parts.delete(42)
   await parts.update(43, { size: 99 })
   const expected = before.map((doc) => (doc.id === 42 ? undefined : doc.id === 43 ? { ...doc, size: 99 } : doc))
-  for (const upkeep of [() => {}, () => checkpoint(db), () => reclaim(Database.queueOf(db), storeOf(db))]) {
+  for (const upkeep of [() => {}, () => checkpoint(db), () => reclaim(Database.queueOf(db), storeOf(db), {})]) {
     await upkeep()
     expect(await Promise.all(before.map(({ id }) => parts.get(id)))).toEqual(expected)
   }

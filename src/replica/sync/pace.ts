@@ -1,5 +1,3 @@
-/** How long a link waits, and how it is woken. */
-
 const FIRST_REST_MS = 50
 const LONGEST_REST_MS = 800
 /** Merges further apart than this are not one race. */
@@ -25,19 +23,4 @@ export class Pace {
     const longest = this.#merges < 2 ? 0 : Math.min(FIRST_REST_MS * 4 ** (this.#merges - 2), LONGEST_REST_MS)
     this.#restEnd = performance.now() + longest * (0.5 + Math.random() / 2)
   }
-}
-
-/** A wait that can be cut short. */
-export class Pause {
-  #end: (() => void) | undefined
-
-  /** Without `ms`, only `interrupt` ends it. */
-  wait(ms?: number): Promise<void> {
-    return new Promise((resolve) => {
-      const timer = ms === undefined ? undefined : setTimeout(resolve, ms)
-      this.#end = () => (clearTimeout(timer), resolve())
-    })
-  }
-
-  readonly interrupt = (): void => this.#end?.()
 }

@@ -1,0 +1,71 @@
+import { importing } from '../../base/on-demand.js'
+import { readOptions, TASK_OPTIONS } from '../../base/options.js'
+import type { Doc } from '../../base/value.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { parseUrl } from '../../http/parse-url.js'
+import { Link } from '../../replica/link/link.js'
+import type { ConnectOptions, ConnectSettings, ConnectStatus, PendingWrite, Rejection } from './options.js'
+
+const load = (): Promise<typeof import('./live.js')> => importing('connect', import('./live.js'))
+
+/** What `connect` gives. Its functions work detached from it, as React's hooks call them. */
+export class ConnectLink<T = Doc> extends Link<ConnectStatus, void> {
+  readonly #queue: WriteQueue
+
+  /** @internal */
+  constructor(queue: WriteQueue, settings: ConnectSettings) {
+    super({ state: 'connecting', pending: 0 }, settings, async (signal, report) => {
+      const { LiveConnection } = await load()
+      return new LiveConnection(queue, { ...settings, signal }, report)
+    })
+    this.#queue = queue
+  }
+
+  /**
+   * The writes that the server has not yet taken, oldest first. Before the first connection, that is every document.
+   * @throws Only the common errors.
+   * @example
+   * const link = copy.connect(server.url, { token: 'secret' })
+   * await link.synced()
+   * await link.pending() // => []
+   */
+  readonly pending = async (): Promise<PendingWrite<T>[]> =>
+    (await (await load()).listPending(this.#queue.states)) as PendingWrite<T>[]
+
+  /**
+   * The writes that the server has rejected and that have not been dismissed, oldest first.
+   * @throws Only the common errors.
+   * @example
+   * const link = copy.connect(server.url, { token: 'secret' })
+   * await link.rejections() // => []
+   */
+  readonly rejections = async (): Promise<Rejection<T>[]> =>
+    (await (await load()).listRejections(this.#queue.states)) as Rejection<T>[]
+
+  /**
+   * Forgets a rejection, and returns whether it was there.
+   * @throws Only the common errors.
+   * @example
+   * const link = copy.connect(server.url, { token: 'secret' })
+   * for (const { id } of await link.rejections()) await link.dismiss(id)
+   */
+  readonly dismiss = async (id: number): Promise<boolean> => (await load()).dismiss(this.#queue, id)
+}
+
+export function startLink<T>(
+  queue: WriteQueue,
+  location: string | URL,
+  given: ConnectOptions<T>,
+  rest: Pick<ConnectSettings, 'warn' | 'sharedAs'>,
+): ConnectLink<T> {
+  const names = ['token', 'only', 'onRejected', 'onConflict', 'prefetch', 'timeout', 'fetch', ...TASK_OPTIONS]
+  const options = readOptions('connect', given, names) as unknown as ConnectOptions
+  const url = parseUrl(location)
+  if (!url.pathname.endsWith('/')) url.pathname += '/'
+  queue.checkWritable()
+  return new ConnectLink(queue, { ...options, ...rest, url })
+}
+
+export async function disconnect(queue: WriteQueue): Promise<void> {
+  return (await load()).leaveServer(queue)
+}

@@ -1,0 +1,89 @@
+/** How a database comes to belong to a server, and stops belonging. */
+import { randomToken } from '../../base/bytes.js'
+import { Task } from '../../base/task.js'
+import { parseRoot } from '../../codec/digest.js'
+import { type DocumentChange, documentChanges } from '../../engine/capture/changes.js'
+import { DEVICE, type EntryHeader, nextWriteId, OUTBOX, storeEntry } from '../../engine/capture/outbox.js'
+import type { Draft } from '../../engine/draft/draft.js'
+import { Overlay } from '../../engine/overlay/overlay.js'
+import { sourceOf } from '../../engine/state/state.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { Contents } from '../../index/contents.js'
+import { sameFields } from '../../index/fields.js'
+import { allRows } from '../../query/scan/execute.js'
+import { readCommit } from '../../replica/history/history.js'
+import { Sender } from '../../replica/history/uncommitted.js'
+import { searchHistory } from '../../replica/sync/have.js'
+import type { Client } from './client.js'
+import { EXCHANGE_ROUTE, type Greeting, type GreetingAnswer } from './protocol.js'
+import { BASES, type Device, readingLatest, REJECTED, UPLOADS } from './records.js'
+
+/** Makes the database a device. What the server has not had of it goes into the outbox, one write for each document. */
+export async function joinServer(queue: WriteQueue, client: Client): Promise<void> {
+  const have = await readingLatest(queue.states, async (_, state) => {
+    const past = { source: sourceOf(state), tip: state.head.commit, known: undefined, pushed: undefined }
+    return (await searchHistory({ ...past, server: new Sender() }, 1)).request.have
+  })
+  const { header } = await client.post<GreetingAnswer>(EXCHANGE_ROUTE, { have } satisfies Greeting)
+  const { server, user, time: serverTime, base } = header
+  const enrol = async (draft: Draft): Promise<void> => {
+    const { local, nodes, overlay } = draft
+    if (await local.get(DEVICE)) return
+    const commit =
+      base !== undefined && have.includes(base) ? await readCommit(nodes.source, parseRoot(base)) : undefined
+    const shared = commit && (await Contents.open(nodes, commit.root))
+    // A collection that was dropped here, or given another key, cannot be told as changes to documents.
+    const isComparable = shared && (await keysAgree(shared, overlay.contents))
+    const changes = isComparable ? documentChanges(new Overlay(shared), overlay) : allDocuments(overlay)
+    let next = 0
+    for await (const change of changes) {
+      const id = nextWriteId(queue)
+      const entry: EntryHeader = { ...id, time: Date.now(), serverTime, isInherited: !change.before || undefined }
+      await storeEntry(local, [OUTBOX, next++], entry, [change])
+      await draft.countStep()
+    }
+    const device: Device = {
+      server,
+      user,
+      serverTime,
+      first: 0,
+      next,
+      defined: [],
+      membership: randomToken(),
+      rejected: 0,
+      uploads: 0,
+    }
+    await local.set(DEVICE, device)
+  }
+  await queue.run(enrol, new Task(), { isFromServer: true })
+}
+
+/** The contents stay as they are, pending writes included. */
+export function leaveServer(queue: WriteQueue): Promise<void> {
+  const leave = async ({ local }: Draft): Promise<void> => {
+    if (!(await local.get(DEVICE))) return
+    for (const prefix of [DEVICE, OUTBOX, REJECTED, BASES, UPLOADS]) await local.clear(prefix)
+  }
+  return queue.run(leave, new Task(), { leavesPending: true })
+}
+
+/** Each as if it had just been added. */
+export async function* allDocuments(overlay: Overlay): AsyncGenerator<DocumentChange> {
+  for (const collection of await overlay.contents.names()) {
+    const rows = allRows({ view: await overlay.view(collection), task: Task.inBackground() })
+    try {
+      for (let batch; (batch = await rows.next());)
+        for (const { id, document } of batch) yield { collection, id, before: undefined, after: document }
+    } finally {
+      rows.close()
+    }
+  }
+}
+
+async function keysAgree(one: Contents, other: Contents): Promise<boolean> {
+  for (const name of await other.names()) {
+    const spec = await one.collection(name)
+    if (spec && !sameFields(spec.primaryKey.names, (await other.mustGet(name)).primaryKey.names)) return false
+  }
+  return true
+}

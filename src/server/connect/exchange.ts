@@ -1,0 +1,144 @@
+/** `POST /connect/exchange`: takes a device's writes, and tells it all that it lacks. */
+import { equalBytes, NO_BYTES } from '../../base/bytes.js'
+import { unlessDamaged } from '../../base/errors.js'
+import { Task } from '../../base/task.js'
+import { toUtf8 } from '../../base/text.js'
+import type { Doc } from '../../base/value.js'
+import { cidIn, ownDigest } from '../../codec/digest.js'
+import type { FrameReader } from '../../codec/frames.js'
+import type { Version } from '../../db/connect/news.js'
+import {
+  type ConflictRule,
+  encodeMessage,
+  type ExchangeAnswer,
+  type ExchangeRequest,
+  filesIn,
+  type GreetingAnswer,
+  type WriteOutcome,
+} from '../../db/connect/protocol.js'
+import { readingLatest } from '../../db/connect/records.js'
+import { decodeSentWrites, type SentWrite } from '../../db/connect/sent-writes.js'
+import { documentName } from '../../engine/capture/changes.js'
+import type { Draft } from '../../engine/draft/draft.js'
+import type { LocalRecords } from '../../engine/local/records.js'
+import type { Overlay } from '../../engine/overlay/overlay.js'
+import { sourceOf } from '../../engine/state/state.js'
+import { isAncestor } from '../../replica/sync/have.js'
+import { MAX_HAVE } from '../../replica/sync/protocol.js'
+import { isWanted } from './claims.js'
+import type { Position } from './identity.js'
+import { judge } from './judge.js'
+import { once } from './marks.js'
+import { changesSince, definitionsIn, documentAt, nextPage, versionOf } from './news.js'
+import { readUpload, removeUpload } from './uploads.js'
+import { malformed, parsing, type Visit } from './visit.js'
+
+const CONFLICT_RULES: unknown[] = [undefined, 'ours', 'theirs', 'converge', 'fail', 'ask']
+
+export async function greet({ queue, identity, scope }: Visit, { have }: Doc): Promise<Uint8Array> {
+  if (!Array.isArray(have) || have.length > MAX_HAVE) throw malformed('a greeting must list the commits that it has')
+  const base = await readingLatest(queue.states, async (_, state) => {
+    for (const text of have) {
+      const digest = typeof text === 'string' ? ownDigest(cidIn(text)) : undefined
+      // A block that is no commit must look like one that is not there.
+      if (digest && (await unlessDamaged(() => isAncestor(sourceOf(state), digest, state.head.commit))))
+        return text as string
+    }
+  })
+  return encodeMessage({ server: identity.id, user: scope.user, time: Date.now(), base } satisfies GreetingAnswer)
+}
+
+export async function exchange(visit: Visit, request: Doc, frames: FrameReader): Promise<Uint8Array> {
+  const { queue, identity, scope } = visit
+  const { link, upload, conflicts } = request as unknown as ExchangeRequest
+  if (!isLinkName(link) || !CONFLICT_RULES.includes(conflicts) || !(upload === undefined || typeof upload === 'string'))
+    throw malformed('the header of an exchange is malformed')
+  const position = identity.unseal(request.position)
+  const { sent, hasGoneBack } = await readingLatest(queue.states, async (local) => ({
+    sent: upload === undefined ? parsing(() => frames.optional()) : await readUpload(local, scope.userKey, upload),
+    hasGoneBack: position && (position.load?.hasGoneBack || (await identity.standingOf(local, position)) === 'lost'),
+  }))
+  const offered = parsing(() => decodeSentWrites(sent ?? NO_BYTES))
+  // The device must first learn what has been lost, or these writes would hide some of it.
+  const outcomes = hasGoneBack || offered.length === 0 ? [] : await takeWrites(visit, offered, link, conflicts, upload)
+  const asked = { position, needsDefinitions: request.needsDefinitions === true }
+  return readingLatest(queue.states, (local, { overlay }) =>
+    answer(visit, { overlay, local }, asked, offered.slice(0, outcomes.length), outcomes),
+  )
+}
+
+export function isLinkName(link: unknown): link is string {
+  return typeof link === 'string' && link.length <= 32
+}
+
+/** Unless they are large, they are a short write, and so share a flush with those of other devices. */
+function takeWrites(
+  { queue, scope, limits, onError }: Visit,
+  writes: SentWrite[],
+  origin: string,
+  conflicts: ConflictRule | undefined,
+  upload: string | undefined,
+): Promise<WriteOutcome[]> {
+  const judging = { scope, conflicts, timeout: limits.timeout, onError }
+  const take = async (draft: Draft): Promise<WriteOutcome[]> => {
+    const outcomes: WriteOutcome[] = []
+    for (const write of writes) {
+      const outcome = await once(draft.local, scope.userKey, write, () => judge(draft, write, judging))
+      outcomes.push(outcome)
+      if (outcome && 'isConflict' in outcome) break
+    }
+    if (upload !== undefined) await removeUpload(draft.local, scope.userKey, upload)
+    return outcomes
+  }
+  return queue.run(take, upload === undefined ? undefined : new Task(), {
+    leavesPending: true,
+    callsBack: true,
+    origin,
+  })
+}
+
+async function answer(
+  { identity, scope, task }: Visit,
+  { overlay, local }: { overlay: Overlay; local: LocalRecords },
+  { position, needsDefinitions }: { position: Position | undefined; needsDefinitions: boolean },
+  writes: SentWrite[],
+  outcomes: WriteOutcome[],
+): Promise<Uint8Array> {
+  const standing = position && (await identity.standingOf(local, position))
+  const mayGoOn = standing === 'current' && equalBytes(position!.fingerprint, scope.fingerprint)
+  const changes = mayGoOn ? await changesSince(overlay, local, scope, position!.number) : undefined
+  const hasGoneBack = standing === 'lost' || position?.load?.hasGoneBack || undefined
+  const load = changes ? position!.load : {}
+  const page = load && (await nextPage(overlay, scope, load.after, task))
+
+  const versions = changes?.versions ?? new Map<string, Version>()
+  const wanted: ExchangeAnswer['wanted'] = []
+  const own = new Map(writes.flatMap((write) => write.changes).map((change) => [documentName(change), change]))
+  for (const [name, change] of own) {
+    const { collection, id, after } = change
+    const version = await versionOf(overlay, scope, change)
+    versions.set(name, after && equalBytes(version.document, after) ? { ...version, document: NO_BYTES } : version)
+    const stored =
+      version.document ?? (scope.mayRead(collection) ? await documentAt(overlay, [collection, id]) : undefined)
+    for (const [file, link] of filesIn(stored))
+      if (await isWanted(local, scope.userKey, file, change)) wanted.push([link, collection, id])
+  }
+  const header: ExchangeAnswer = {
+    time: Date.now(),
+    position: await identity.seal(local, {
+      fingerprint: scope.fingerprint,
+      load: page?.last && { after: page.last, hasGoneBack },
+    }),
+    outcomes,
+    definitions:
+      !changes || changes.isRedefined || needsDefinitions ? await definitionsIn(overlay.contents, scope) : undefined,
+    wanted,
+    changes: versions.size,
+    ranges: page?.ranges ?? [],
+    startsLoad: !changes || undefined,
+    isLoading: page?.last && true,
+    hasGoneBack,
+  }
+  const listed = [...versions.values()].flatMap(({ collection, id, document }) => [toUtf8(collection), id, document])
+  return encodeMessage(header, listed.concat(page?.documents ?? []))
+}

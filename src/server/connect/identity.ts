@@ -1,0 +1,124 @@
+/**
+ * Who the server is to its devices, and the positions that it gives them. A position is sealed, since it counts the
+ * changes of every scope. It names a place in the feed and pins nothing.
+ */
+
+import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto'
+import { concatBytes, plainBytes, randomToken } from '../../base/bytes.js'
+import { decode } from '../../codec/cbor/decode.js'
+import { encode } from '../../codec/cbor/encode.js'
+import type { DocumentRef } from '../../db/connect/protocol.js'
+import { FEED, feedEntry, type FeedRecord } from '../../engine/capture/feed.js'
+import type { Draft } from '../../engine/draft/draft.js'
+import type { LocalRecords } from '../../engine/local/records.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
+import { newStamp } from '../../store/log/ledger.js'
+
+const SERVER = 'server'
+const KEPT_ERAS = 1000
+const NONCE_BYTES = 12
+const TAG_BYTES = 16
+
+interface ServerRecord {
+  id: string
+  secret: Uint8Array
+  /**
+   * Each time that a server started on this database: a random number, and the feed's last entry then. A backup that is
+   * served again begins an era too early, which shows even when the feed has moved on.
+   */
+  eras: [era: number, start: number][]
+}
+
+export interface Position {
+  era: number
+  /** The last entry of the feed that the device has heard of, and its stamp. */
+  number: number
+  stamp: number
+  fingerprint: Uint8Array
+  /** While the scope is being loaded: the last document sent, if any. */
+  load?: { after?: DocumentRef; hasGoneBack?: boolean }
+}
+
+/** `behind`: the feed no longer reaches back to it. `lost`: the server has gone back to before it. */
+export type Standing = 'current' | 'behind' | 'lost'
+
+export class ServerIdentity {
+  readonly id: string
+  readonly #secret: Uint8Array
+
+  private constructor({ id, secret }: ServerRecord) {
+    this.id = id
+    this.#secret = secret
+  }
+
+  /** Begins an era. The first time, it also starts the feed. */
+  static begin(queue: WriteQueue): Promise<ServerIdentity> {
+    const begin = async ({ local }: Draft): Promise<ServerIdentity> => {
+      const feed = (await local.get<FeedRecord>(FEED)) ?? { floor: 0, last: 0, floorStamp: 0, stamp: 0, bytes: 0 }
+      const found = await local.get<ServerRecord>(SERVER)
+      const record = found ?? { id: randomToken() + randomToken(), secret: plainBytes(randomBytes(32)), eras: [] }
+      record.eras = [...record.eras.slice(1 - KEPT_ERAS), [newStamp(), feed.last]]
+      await local.set(SERVER, record)
+      await local.set(FEED, feed)
+      return new ServerIdentity(record)
+    }
+    return queue.run(begin, undefined, { leavesPending: true })
+  }
+
+  async seal(local: LocalRecords, rest: Pick<Position, 'fingerprint' | 'load'>): Promise<Uint8Array> {
+    const [{ last, stamp }, eras] = [await feedOf(local), await this.#eras(local)]
+    const nonce = randomBytes(NONCE_BYTES)
+    // Numbers take a fixed room, so that the length tells nothing.
+    const numbers = new Uint8Array(Float64Array.of(eras.at(-1)![0], last, stamp).buffer)
+    const cipher = createCipheriv('aes-256-gcm', this.#secret, nonce)
+    const sealed = cipher.update(encode([numbers, rest.fingerprint, rest.load ?? null]))
+    return concatBytes([nonce, sealed, cipher.final(), cipher.getAuthTag()])
+  }
+
+  /** Undefined if this server did not seal it. */
+  unseal(sealed: unknown): Position | undefined {
+    if (!(sealed instanceof Uint8Array) || sealed.length < NONCE_BYTES + TAG_BYTES) return undefined
+    const decipher = createDecipheriv('aes-256-gcm', this.#secret, sealed.subarray(0, NONCE_BYTES))
+    decipher.setAuthTag(sealed.subarray(-TAG_BYTES))
+    const plain = plainBytes(decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)))
+    try {
+      decipher.final()
+    } catch {
+      return undefined
+    }
+    const [numbers, fingerprint, load] = decode(plain) as unknown as [Uint8Array, Uint8Array, Position['load'] | null]
+    const [era, number, stamp] = new Float64Array(numbers.slice().buffer)
+    return { era, number, stamp, fingerprint, load: load ?? undefined }
+  }
+
+  async standingOf(local: LocalRecords, { era, number, stamp }: Position): Promise<Standing> {
+    const feed = await feedOf(local)
+    if (number > feed.last) return 'lost'
+    if (number >= feed.floor) {
+      const held =
+        number === feed.last
+          ? feed.stamp
+          : number === feed.floor
+            ? feed.floorStamp
+            : (await feedEntry(local, number))!.stamp
+      return held === stamp ? 'current' : 'lost'
+    }
+    const eras = await this.#eras(local)
+    const at = eras.findIndex(([one]) => one === era)
+    // The era may have been forgotten, which takes a device that was away for a thousand restarts.
+    if (at < 0) return eras.length < KEPT_ERAS || number > eras[0][1] ? 'lost' : 'behind'
+    return number > (eras[at + 1]?.[1] ?? Infinity) ? 'lost' : 'behind'
+  }
+
+  async #eras(local: LocalRecords): Promise<ServerRecord['eras']> {
+    const record = await local.get<ServerRecord>(SERVER)
+    if (record?.id !== this.id) throw new Error('the database has been replaced under the server; start it again')
+    return record.eras
+  }
+}
+
+export async function feedOf(local: LocalRecords): Promise<FeedRecord> {
+  const feed = await local.get<FeedRecord>(FEED)
+  if (!feed) throw new Error('the database has been replaced under the server; start it again')
+  return feed
+}

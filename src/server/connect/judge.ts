@@ -1,0 +1,178 @@
+/** Takes or rejects one write of a device, whole. No reason that it gives says anything of a document outside the scope. */
+import { equalBytes } from '../../base/bytes.js'
+import { DocumentError, messageOf, unlessRefused } from '../../base/errors.js'
+import { decodeDocument, validateDocument } from '../../codec/cbor/decode.js'
+import { encodeDocument } from '../../codec/cbor/encode.js'
+import { checkStorable } from '../../codec/cbor/footprint.js'
+import { isMap } from '../../codec/value.js'
+import type { ConflictRule, WriteOutcome } from '../../db/connect/protocol.js'
+import { beforeOf, type SentChange, type SentWrite } from '../../db/connect/sent-writes.js'
+import { type DocumentChange, documentName } from '../../engine/capture/changes.js'
+import { Admission, namingDocument } from '../../engine/draft/admission.js'
+import { withDocumentSet } from '../../engine/draft/document-set.js'
+import type { Draft } from '../../engine/draft/draft.js'
+import { putDocuments } from '../../engine/draft/put-documents.js'
+import { isRefusal } from '../../engine/write/load.js'
+import type { CollectionSpec } from '../../index/contents.js'
+import { decodeId } from '../../index/documents.js'
+import { describeFields } from '../../index/fields.js'
+import { isIdOf } from '../../index/index.js'
+import { checkCollectionName } from '../../index/keyspace.js'
+import type { Item } from '../../replica/merge/values/items.js'
+import { RuleTree } from '../../replica/merge/values/rules.js'
+import { mergeThreeWay, type Versions } from '../../replica/merge/values/three-way.js'
+import { type MadeChange, noteLinks } from './claims.js'
+import { isIdIn } from './news.js'
+import type { DeviceScope } from './scope.js'
+import { isForbidden } from './visit.js'
+
+const NOT_THERE = 'the document has been deleted, or is not one that this user may read'
+
+export interface Judging {
+  scope: DeviceScope
+  conflicts: ConflictRule | undefined
+  /** How long the scope's `write` may take, in milliseconds. */
+  timeout: number
+  onError: (error: unknown) => void
+}
+
+class Rejected extends Error {}
+/** The device is to settle a conflict, and send the write again. */
+class Unsettled extends Error {}
+
+export async function judge(draft: Draft, write: SentWrite, judging: Judging): Promise<WriteOutcome> {
+  if (write.withdrawn !== undefined) return { reason: write.withdrawn }
+  try {
+    await draft.attempt(() => apply(draft, write, judging))
+    return null
+  } catch (error) {
+    if (error instanceof Unsettled) return { isConflict: true }
+    if (error instanceof DocumentError && error.code === 'UNIQUE_VIOLATION')
+      return {
+        reason: `another document of "${error.collection}" has the same ${describeFields(error.fields!)}, which must be unique`,
+      }
+    if (error instanceof Rejected || isRefusal(error)) return { reason: error.message }
+    throw error
+  }
+}
+
+async function apply(draft: Draft, { changes, isInherited }: SentWrite, judging: Judging): Promise<void> {
+  const { scope } = judging
+  if (!scope.write) throw new Rejected('this user may not write')
+  if (new Set(changes.map(documentName)).size < changes.length) throw new Rejected('it changes a document twice')
+  const admissions = new Map<string, Admission>()
+  const made: MadeChange[] = []
+  for (const change of changes) {
+    const { collection, id } = change
+    if (!scope.mayRead(collection) || !isCollectionName(collection) || !(await draft.contents.collection(collection)))
+      throw new Rejected(`the server has no collection "${collection}" that this user may read`)
+    const admission = admissions.get(collection) ?? (await Admission.into(draft.contents, collection))
+    admissions.set(collection, admission)
+    const { spec } = admission
+    const base = checked(spec, change)
+    const before = await draft.document(spec, id)
+    if (before && !scope.mayRead(collection, before)) throw new Rejected(NOT_THERE)
+    if (equalBytes(before, change.after) && isInherited) continue
+    if (before && isInherited) throw new Rejected('the server has another document under this key')
+    const merged = await merge(spec, { base, ours: change.after, theirs: before }, judging.conflicts)
+    if (equalBytes(merged, before)) continue
+    const after = await approved(spec, { collection, id, before, after: merged }, judging)
+    if (after && !scope.mayRead(collection, after))
+      throw new Rejected('this user may not read the document as it would become')
+    if (after) admit(admission, id, after)
+    made.push({ collection, id, before, after, sent: change.after })
+    await draft.countStep()
+  }
+  for (const { spec } of admissions.values()) {
+    await withDocumentSet((documents) => {
+      for (const { collection, id, after } of made) if (collection === spec.name) documents.set(id, after)
+      return putDocuments(draft, spec, documents)
+    })
+  }
+  await noteLinks(draft.local, scope.userKey, made)
+}
+
+/** Returns the version that the change started from. */
+function checked(spec: CollectionSpec, change: SentChange): Uint8Array | undefined {
+  const { id, after } = change
+  try {
+    if (after) validateDocument(after)
+    const before = beforeOf(change)
+    if (before) validateDocument(before)
+    const isKeyed = [before, after].every((document) => !document || isIdOf(spec.primaryKey, id, document))
+    if (isKeyed && isIdIn(spec, id)) return before
+  } catch {
+    // Whatever is wrong with it, the same will be wrong next time.
+  }
+  const key = spec.primaryKey.names.length > 0 ? `the key ${describeFields(spec.primaryKey.names)}` : 'no key'
+  throw new Rejected(`it is not a document of "${spec.name}", which has ${key} on the server`)
+}
+
+async function merge(
+  spec: CollectionSpec,
+  versions: Versions<Uint8Array>,
+  rule: ConflictRule | undefined,
+): Promise<Item> {
+  const { base, ours, theirs } = versions
+  if (base && ours && !theirs && (!rule || rule === 'fail' || rule === 'theirs')) throw new Rejected(NOT_THERE)
+  const winner = rule === 'theirs' || rule === 'converge' ? rule : 'ours'
+  const { value, conflicts } = await mergeThreeWay(versions, { rules: RuleTree.of(spec.mergeRules), winner })
+  if (conflicts.length === 0) return value
+  if (rule === 'ask') throw new Unsettled()
+  if (rule !== 'fail') return value
+  const fields = conflicts.filter((path) => path !== null).join(', ')
+  throw new Rejected(`someone else has changed ${fields || 'the document'} too`)
+}
+
+/** The document to store. A `write` that fails rejects, so that a fault in it holds up no device for good. */
+async function approved(
+  spec: CollectionSpec,
+  change: DocumentChange,
+  { scope, timeout, onError }: Judging,
+): Promise<Item> {
+  const { collection, id, before, after } = change
+  if (after) checkStorable(after)
+  if (scope.write === ALLOWS_ALL) return after
+  const asked = {
+    collection,
+    id: decodeId(spec, id),
+    before: before && decodeDocument(before),
+    after: after && decodeDocument(after),
+  }
+  let verdict: unknown
+  try {
+    verdict = scope.write!(asked)
+    if (verdict instanceof Promise) verdict = await within(timeout, verdict)
+    if (isMap(verdict) && verdict.store !== undefined) {
+      const stored = encodeDocument(verdict.store)
+      if (isIdOf(spec.primaryKey, id, stored)) return stored
+      throw new Error('{ store } must keep the key of the document')
+    }
+  } catch (cause) {
+    if (isForbidden(cause)) throw new Rejected(cause.message)
+    onError(new Error(`the write function of access failed: ${messageOf(cause)}`, { cause }))
+    throw new Rejected('the server failed to decide on it')
+  }
+  if (verdict !== true) throw new Rejected('the server does not allow this write')
+  return after
+}
+
+export const ALLOWS_ALL = (): true => true
+
+function admit(admission: Admission, id: Uint8Array, document: Uint8Array): void {
+  try {
+    admission.admit(document)
+  } catch (error) {
+    throw namingDocument(admission.spec, id, error)
+  }
+}
+
+function isCollectionName(name: string): boolean {
+  return unlessRefused(() => (checkCollectionName(name), true)) === true
+}
+
+async function within<T>(ms: number, promise: Promise<T>): Promise<T> {
+  let timer: NodeJS.Timeout | undefined
+  const late = new Promise<never>((_, reject) => (timer = setTimeout(reject, ms, new Error(`it took over ${ms} ms`))))
+  return Promise.race([promise, late]).finally(() => clearTimeout(timer))
+}

@@ -1,0 +1,211 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { describe, expect, test } from 'vitest'
+import { FEED_SIZE } from '../../../src/engine/capture/feed.js'
+import { NEWS_LIMITS } from '../../../src/server/connect/news.js'
+import { carOf, checkedDatabase, failure, scratchFolder } from '../../helpers/databases.js'
+import {
+  all,
+  byTeam,
+  cut,
+  deviceOf,
+  errorOf,
+  hubOf,
+  idsIn,
+  lower,
+  reasonsOf,
+  serving,
+  tapped,
+  TOKEN,
+} from './support.js'
+
+const many = (count) => Array.from({ length: count }, (_, id) => ({ id, text: 'x'.repeat(100) }))
+
+describe('a first connection', () => {
+  test('sends the documents as inserts, which are rejected where those of the server differ', async () => {
+    const hub = await hubOf([{ id: 1 }, { id: 2, by: 'server' }, { id: 4 }])
+    const db = await checkedDatabase()
+    await (await db.collection('c', { primaryKey: ['id'] })).putMany([{ id: 1 }, { id: 2, by: 'device' }, { id: 3 }])
+    const one = await deviceOf(hub, TOKEN, { db })
+    expect([await idsIn(hub.c), db.root]).toEqual([[1, 2, 3, 4], hub.db.root])
+    expect(one.rejected).toMatchObject([{ changes: [{ id: 2, after: { by: 'device' } }] }])
+  })
+
+  test('after sync sends only the changes since then', async () => {
+    const hub = await hubOf([{ id: 1, n: 5 }, { id: 2 }, { id: 3 }], undefined, { merge: { n: 'counter' } })
+    const db = await checkedDatabase()
+    await db.sync(hub.url, { token: TOKEN })
+    const c = await db.collection('c')
+    await Promise.all([c.update(1, { n: 6 }), c.delete(2), hub.c.update(1, { n: 7 }), hub.c.delete(3)])
+    const one = await deviceOf(hub, TOKEN, { db })
+    expect([await all(hub.c), await all(c), one.rejected]).toEqual([[{ id: 1, n: 8 }], [{ id: 1, n: 8 }], []])
+  })
+
+  test('keeps as rejections the documents of a collection with another key', async () => {
+    const [hub, db] = [await hubOf([{ id: 1 }]), await checkedDatabase()]
+    await (await db.collection('c', { primaryKey: ['name'] })).put({ name: 'a' })
+    const one = await deviceOf(hub, TOKEN, { db })
+    expect(one.rejected).toMatchObject([
+      { reason: expect.stringMatching(/has the key/), changes: [{ id: 'a', after: { name: 'a' } }] },
+    ])
+    expect(db.root).toEqual(hub.db.root)
+  })
+})
+
+describe('a load', () => {
+  test('that is cut goes on where it stopped, with the changes made meanwhile on both sides', async () => {
+    lower(NEWS_LIMITS, { pageBytes: 1000 })
+    const [hub, db] = [await hubOf(many(100)), await checkedDatabase()]
+    const first = tapped((_, send) => (first.trips.length > 6 ? cut() : send()))
+    await errorOf(db, hub.url, { token: TOKEN, fetch: first.fetch })
+    const c = await db.collection('c')
+    const held = await c.count()
+    expect(held).toBeGreaterThan(30)
+    await Promise.all([
+      hub.c.delete(0),
+      hub.c.delete(99),
+      hub.c.update(1, { a: 1 }),
+      c.update(2, { b: 2 }),
+      c.put({ id: 500 }),
+    ])
+    const progress = []
+    await deviceOf(hub, TOKEN, { db, onProgress: (one) => progress.push(one) })
+    expect([db.root, await hub.c.get(2)]).toMatchObject([hub.db.root, { b: 2 }])
+    expect(progress.at(-1)).toEqual({ phase: 'loading', unit: 'documents', done: 100 - held, total: 100 - held })
+  })
+
+  test.each([0, 1000])(
+    'gives the same through an index as in key order, with room to sort %i ids',
+    async (sortedIds) => {
+      lower(NEWS_LIMITS, { pageBytes: 300, sortedIds })
+      const docs = many(60).map((doc) => ({
+        ...doc,
+        id: doc.id % 2 ? doc.id * 7 : `k${doc.id}`,
+        team: doc.id % 3 ? 'red' : 'blue',
+      }))
+      const hub = await hubOf(docs, { access: byTeam() })
+      await hub.c.createIndex(['team', 'text'])
+      expect(await all((await deviceOf(hub, 'red')).c)).toEqual((await all(hub.c)).filter(({ team }) => team === 'red'))
+    },
+  )
+
+  test('follows a position that is too old, and keeps the pending writes', async () => {
+    lower(FEED_SIZE, { bytes: 1000, perEntry: 0 })
+    const [hub, progress] = [await hubOf(many(20)), []]
+    const one = await deviceOf(hub)
+    const work = async () => {
+      await one.c.update(15, { a: 1 })
+      for (let id = 0; id < 10; id++) await hub.c.delete(id)
+    }
+    await one.away(work, { onProgress: ({ done }) => progress.push(done) })
+    expect([one.db.root, await hub.c.get(15), one.rejected, progress]).toMatchObject([hub.db.root, { a: 1 }, [], [10]])
+  })
+})
+
+test.each([0, 5])(
+  'a server restored from a backup and written %i times since leaves what it lost as rejections',
+  async (writes) => {
+    const [hub, path] = [
+      await hubOf([{ id: 1, n: 0 }, { id: 2 }], undefined, { merge: { n: 'counter' } }),
+      join(scratchFolder(), 'b'),
+    ]
+    const one = await deviceOf(hub)
+    await hub.db.backup(path)
+    await one.away(() => Promise.all([one.c.update(1, { n: 1 }), one.c.put({ id: 3 })]))
+    await one.link.close()
+    await one.c.update(2, { later: true })
+    const restored = await serving(await checkedDatabase(path))
+    const c = await restored.db.collection('c')
+    for (let i = 0; i < writes; i++) await c.put({ id: 9, i })
+    const back = await deviceOf(restored, TOKEN, { db: one.db })
+    expect(reasonsOf(back)).toEqual([expect.stringMatching(/gone back/)])
+    expect(back.rejected[0].changes.map(({ after }) => after)).toEqual([{ id: 1, n: 1 }, { id: 3 }])
+    expect([one.db.root, await c.get(2)]).toEqual([restored.db.root, { id: 2, later: true }])
+  },
+)
+
+test('a copy refuses another user and another server, and keeps its data', async () => {
+  const docs = [{ id: 1, team: 'red' }]
+  const [hub, other] = [await hubOf(docs, { access: byTeam() }), await hubOf([], { access: byTeam() })]
+  const red = await deviceOf(hub, 'red')
+  await red.link.close()
+  await red.c.update(1, { a: 1 })
+  expect(await errorOf(red.db, hub.url, { token: 'blue' })).toMatchObject({
+    code: 'FORBIDDEN',
+    message: expect.stringMatching(/another user/),
+  })
+  expect(await errorOf(red.db, other.url, { token: 'red' })).toMatchObject({
+    code: 'FORBIDDEN',
+    message: expect.stringMatching(/another server/),
+  })
+  expect([await all(red.c), await all(hub.c), (await red.link.pending()).length]).toEqual([
+    [{ ...docs[0], a: 1 }],
+    docs,
+    1,
+  ])
+})
+
+test('a connected copy refuses what would bypass its server, until it is disconnected', async () => {
+  const hub = await hubOf([{ id: 1 }])
+  await hub.c.createIndex(['a'])
+  const { db, c, link } = await deviceOf(hub)
+  const [car, commit] = [await carOf(hub.db), await db.commit()]
+  const refused = [
+    () => db.sync(hub.url, { token: TOKEN }),
+    () => db.merge(car),
+    () => db.import(car),
+    () => db.restore(commit.cid),
+    () => c.dropIndex(['a']),
+    () => c.setMergeRules({ n: 'counter' }),
+    () => c.setSchema('type C any'),
+    () => db.dropCollection('c'),
+  ]
+  for (const call of refused)
+    expect(await failure(call), String(call)).toMatchObject({
+      code: 'UNSUPPORTED',
+      message: expect.stringMatching(/connected/),
+    })
+  await db.disconnect()
+  await expect.poll(() => link.state).toBe('closed')
+  await db.merge(car)
+  expect(await all(c)).toEqual([{ id: 1 }])
+  await db.dropCollection('c')
+  expect(await hub.c.count()).toBe(1)
+})
+
+test('a device keeps indexes of its own, unless one would keep a document out', async () => {
+  const [hub, warnings] = [await hubOf([{ id: 1, a: 1 }]), []]
+  const one = await deviceOf(hub, TOKEN, {
+    db: await checkedDatabase(undefined, { onWarning: (text) => warnings.push(text) }),
+  })
+  await one.c.createIndex(['a'])
+  await one.c.createIndex(['b'], { unique: true })
+  await one.away(async () => {
+    await hub.c.createIndex(['z'])
+    await hub.c.putMany([
+      { id: 2, a: 1, b: 1 },
+      { id: 3, a: 'x'.repeat(9000) },
+    ])
+  })
+  expect((await one.c.listIndexes()).map(({ fields }) => fields)).toEqual([['b'], ['z']])
+  expect([await idsIn(one.c), warnings]).toEqual([[1, 2, 3], [expect.stringMatching(/dropped .*"?a"?.* of "c"/)]])
+})
+
+test('after the recipe for erasing, no file of the server or a device holds the text', async () => {
+  const [place, devicePlace] = [scratchFolder(), scratchFolder()]
+  const hub = await hubOf([{ id: 1, email: 'leaver@mail.example' }, { id: 2 }], undefined, { location: place })
+  const one = await deviceOf(hub, TOKEN, { db: await checkedDatabase(devicePlace) })
+  await one.away(() => one.c.update(1, { seen: true }))
+  const holds = (folder) =>
+    readdirSync(folder, { recursive: true, withFileTypes: true }).some(
+      (entry) => entry.isFile() && readFileSync(join(entry.parentPath, entry.name)).includes('leaver@mail.example'),
+    )
+  expect([holds(place), holds(devicePlace)]).toEqual([true, true])
+  await one.away(async () => {
+    await hub.c.delete(1)
+    await hub.db.commit()
+    await hub.db.gc({ keepCommits: 1 })
+  })
+  await one.db.gc()
+  expect([holds(place), holds(devicePlace), await idsIn(one.c)]).toEqual([false, false, [2]])
+})

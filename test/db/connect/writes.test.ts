@@ -1,0 +1,245 @@
+import { join } from 'node:path'
+import { describe, expect, test } from 'vitest'
+import { ForbiddenError, open } from '../../../src/node.js'
+import { MARK_LIMITS } from '../../../src/server/connect/marks.js'
+import { checkedDatabase, scratchFolder } from '../../helpers/databases.js'
+import {
+  all,
+  byTeam,
+  cut,
+  deviceOf,
+  errorOf,
+  hubOf,
+  idsIn,
+  lower,
+  reasonsOf,
+  silence,
+  tapped,
+  TOKEN,
+} from './support.js'
+
+const COUNTED = { merge: { n: 'counter' } }
+const red = (id, more = {}) => ({ id, team: 'red', ...more })
+
+test('a device that gets everything ends at the root of the server, definitions included', async () => {
+  const hub = await hubOf([{ id: 1, n: 1, text: 'one two' }], undefined, COUNTED)
+  await hub.c.createIndex(['text'], { unique: true })
+  await hub.c.setSchema('type C struct { id Int\n n Int\n text String }')
+  await (await hub.db.collection('keyless')).put({ a: 1 })
+  await (await hub.db.collection('pairs', { primaryKey: ['a', 'b'] })).put({ a: 1, b: 'x' })
+  const one = await deviceOf(hub)
+  await one.c.put({ id: 2, n: 0, text: 'three' })
+  await (await one.db.collection('keyless')).put({ b: 2 })
+  await (await one.db.collection('pairs')).delete([1, 'x'])
+  await one.link.synced()
+  expect(one.db.root).toEqual(hub.db.root)
+  await hub.c.dropIndex(['text'])
+  await hub.c.createIndex(['n'])
+  await hub.db.dropCollection('pairs')
+  await one.link.synced()
+  expect([one.db.root, one.rejected]).toEqual([hub.db.root, []])
+})
+
+test('an open link carries writes both ways unasked', async () => {
+  const hub = await hubOf([])
+  const [one, two] = [await deviceOf(hub), await deviceOf(hub)]
+  await one.c.put({ id: 1 })
+  await expect.poll(() => idsIn(two.c)).toEqual([1])
+  await hub.c.delete(1)
+  await expect.poll(() => idsIn(one.c)).toEqual([])
+  await expect.poll(() => one.link.status).toEqual({ state: 'synced', pending: 0 })
+})
+
+test('a write through a handle that never connected goes with the next link', async () => {
+  const [hub, folder] = [await hubOf([]), scratchFolder()]
+  const one = await deviceOf(hub, TOKEN, { db: await checkedDatabase(folder) })
+  await one.link.close()
+  const other = await open(folder)
+  await (await other.collection('c')).putMany([{ id: 1 }, { id: 2 }])
+  await other.close()
+  const changes = [1, 2].map((id) => ({ collection: 'c', id, after: { id } }))
+  expect(await one.link.pending()).toEqual([{ time: expect.any(Number), changes }])
+  await one.connect()
+  expect([await idsIn(hub.c), await one.link.pending()]).toEqual([[1, 2], []])
+})
+
+test('a write made while an answer is on its way stays on top of it', async () => {
+  const hub = await hubOf([{ id: 1, n: 0 }], undefined, COUNTED)
+  const one = await deviceOf(hub)
+  await one.link.close()
+  await hub.c.update(1, { $inc: { n: 10 }, $set: { theirs: true } })
+  const tap = tapped(async (trip, send) => {
+    if (tap.trips.length > 1) return silence(trip)
+    await one.c.update(1, { $inc: { n: 1 }, $set: { ours: true } })
+    return send()
+  })
+  one.link = one.db.connect(hub.url, { token: TOKEN, fetch: tap.fetch })
+  const both = { id: 1, n: 11, ours: true, theirs: true }
+  await expect.poll(() => one.c.get(1)).toEqual(both)
+  await one.away(() => {})
+  expect([await hub.c.get(1), await one.c.get(1)]).toEqual([both, both])
+})
+
+describe('a rejection', () => {
+  test('undoes a whole transaction, keeps later writes, and lasts until it is dismissed', async () => {
+    const write = ({ before }) => {
+      if (before?.isClosed) throw new ForbiddenError('it is closed')
+      return true
+    }
+    const [hub, folder] = [await hubOf([red(1), red(2)], { access: byTeam(write) }), scratchFolder()]
+    const one = await deviceOf(hub, 'red', { db: await open(folder) })
+    await one.away(async () => {
+      await one.db.transaction(async (tx) => void (await (await tx.collection('c')).updateMany({}, { a: 1 })))
+      await one.c.update(1, { b: 2 })
+      await hub.c.update(2, { isClosed: true })
+    })
+    for (const { c } of [hub, one]) expect(await all(c)).toEqual([red(1, { b: 2 }), red(2, { isClosed: true })])
+    const changes = [1, 2].map((id) => ({ collection: 'c', id, before: red(id), after: red(id, { a: 1 }) }))
+    expect(one.rejected).toEqual([{ id: 1, reason: 'it is closed', time: expect.any(Number), changes }])
+    await one.db.close()
+    const again = await deviceOf(hub, 'red', { db: await checkedDatabase(folder) })
+    expect([await again.link.rejections(), again.rejected]).toEqual([one.rejected, []])
+    expect([await again.link.dismiss(1), await again.link.dismiss(1), await again.link.rejections()]).toEqual([
+      true,
+      false,
+      [],
+    ])
+  })
+
+  test.each([
+    ['no write', null, /may not write/],
+    ['a truthy value', () => 1, /does not allow/],
+    ['a promise of false', () => Promise.resolve(false), /does not allow/],
+    ['a fault', () => JSON.parse('PRIVATE'), /^the server failed to decide on it$/],
+    ['another key', ({ after }) => ({ store: { ...after, id: 9 } }), /failed to decide/],
+    ['a stamp outside the scope', ({ after }) => ({ store: { ...after, team: 'blue' } }), /may not read/],
+  ])('follows from %s', async (_, write, reason) => {
+    const hub = await hubOf([], { access: (request) => ({ ...byTeam()(request), write: write ?? undefined }) })
+    const one = await deviceOf(hub, 'red')
+    await one.away(() => one.c.put(red(1)))
+    expect([await all(hub.c), await all(one.c), reasonsOf(one)]).toEqual([[], [], [expect.stringMatching(reason)]])
+    expect(hub.errors).toHaveLength(reason.source.includes('failed') ? 1 : 0)
+  })
+
+  test('for a new required field or a unique index concerns only the writes that break it', async () => {
+    const hub = await hubOf([])
+    const one = await deviceOf(hub)
+    await one.away(async () => {
+      for (const doc of [{ id: 1 }, { id: 2, name: 'a' }, { id: 3, name: 'b' }, { id: 4, name: 'b' }])
+        await one.c.put(doc)
+      await hub.c.setSchema('type C struct { id Int\n name String }')
+      await hub.c.createIndex(['name'], { unique: true })
+      await hub.c.put({ id: 5, name: 'a' })
+    })
+    expect(one.rejected.map(({ changes }) => changes[0].id)).toEqual([1, 2, 4])
+    expect([await idsIn(one.c), one.db.root]).toEqual([[3, 5], hub.db.root])
+  })
+
+  test('is what becomes of a collection that only the device has', async () => {
+    const hub = await hubOf([])
+    const one = await deviceOf(hub)
+    await one.away(async () => (await one.db.collection('own', { primaryKey: ['id'] })).put({ id: 1 }))
+    expect(one.rejected).toMatchObject([
+      { reason: expect.stringMatching(/no collection "own"/), changes: [{ after: { id: 1 } }] },
+    ])
+    expect(await hub.db.listCollections()).toEqual(['c'])
+  })
+})
+
+test('write sees the merged document, and { store } stamps it', async () => {
+  const seen = []
+  const write = (change) => (seen.push(change), { store: { ...change.after, by: 'red' } })
+  const hub = await hubOf([red(1)], { access: byTeam(write) })
+  const one = await deviceOf(hub, 'red')
+  await one.away(() => Promise.all([one.c.update(1, { a: 1 }), hub.c.update(1, { b: 2 })]))
+  expect(seen).toEqual([{ collection: 'c', id: 1, before: red(1, { b: 2 }), after: red(1, { a: 1, b: 2 }) }])
+  for (const { c } of [hub, one]) expect(await all(c)).toEqual([red(1, { a: 1, b: 2, by: 'red' })])
+})
+
+describe('a conflict', () => {
+  const joined = ({ ours, theirs, merged }) => ({ ...merged, x: ours.x + theirs.x })
+  test.each([
+    ['by default', undefined, { x: 'ours', y: 1 }, 0],
+    ['under theirs', 'theirs', { x: 'theirs', y: 1 }, 0],
+    ['under fail', 'fail', { x: 'theirs' }, 1],
+    ['under a function', joined, { x: 'ourstheirs', y: 1 }, 0],
+    ['under a function that throws', () => JSON.parse(''), { x: 'theirs' }, 1],
+  ])('over a field, %s', async (_, onConflict, fields, rejections) => {
+    const hub = await hubOf([{ id: 1, x: 'base' }])
+    const one = await deviceOf(hub, TOKEN, { onConflict })
+    await one.away(async () => {
+      await one.c.update(1, { x: 'ours', y: 1 })
+      await one.c.put({ id: 2 })
+      await hub.c.update(1, { x: 'theirs' })
+    })
+    for (const { c } of [hub, one]) expect(await all(c)).toEqual([{ id: 1, ...fields }, { id: 2 }])
+    expect(one.rejected).toHaveLength(rejections)
+  })
+
+  test.each([
+    [undefined, []],
+    ['converge', [{ id: 1, x: 1 }]],
+    ['ours', [{ id: 1, x: 1 }]],
+    [({ ours }) => ours, [{ id: 1, x: 1 }]],
+  ])('with a deletion, under %s', async (onConflict, docs) => {
+    const hub = await hubOf([{ id: 1 }])
+    const one = await deviceOf(hub, TOKEN, { onConflict })
+    await one.away(() => Promise.all([one.c.update(1, { x: 1 }), hub.c.delete(1)]))
+    expect([await all(hub.c), await all(one.c), one.rejected.length]).toEqual([docs, docs, 1 - docs.length])
+  })
+})
+
+describe('a write counts once', () => {
+  const losingAnswers = () => tapped((_, send) => send().then(cut))
+
+  async function withOneAdded() {
+    const hub = await hubOf([{ id: 1, n: 0 }], undefined, COUNTED)
+    const one = await deviceOf(hub)
+    await one.link.close()
+    await one.c.update(1, { $inc: { n: 1 } })
+    return { hub, one }
+  }
+
+  test('though its answer is lost', async () => {
+    const { hub, one } = await withOneAdded()
+    await errorOf(one.db, hub.url, { token: TOKEN, fetch: losingAnswers().fetch })
+    expect([await hub.c.get(1), (await one.link.pending()).length]).toEqual([{ id: 1, n: 1 }, 1])
+    await one.connect()
+    expect([await hub.c.get(1), await one.c.get(1), one.rejected]).toEqual([{ id: 1, n: 1 }, { id: 1, n: 1 }, []])
+  })
+
+  test('though a copy of the device sends it too, and the later writes of both count', async () => {
+    const { hub, one } = await withOneAdded()
+    const path = join(scratchFolder(), 'copy')
+    await one.db.backup(path)
+    const copy = await checkedDatabase(path)
+    await (await copy.collection('c')).update(1, { $inc: { n: 10 } })
+    await one.c.update(1, { $inc: { n: 100 } })
+    await one.connect()
+    expect(await (await deviceOf(hub, TOKEN, { db: copy })).c.get(1)).toEqual({ id: 1, n: 111 })
+  })
+
+  test('or is rejected, once its mark has expired', async () => {
+    lower(MARK_LIMITS, { perUser: 2 })
+    const { hub, one } = await withOneAdded()
+    await errorOf(one.db, hub.url, { token: TOKEN, fetch: losingAnswers().fetch })
+    for (const id of [2, 3, 4]) {
+      const other = await deviceOf(hub)
+      await other.away(() => other.c.put({ id }))
+    }
+    await one.connect()
+    expect([await hub.c.get(1), await idsIn(hub.c)]).toEqual([{ id: 1, n: 1 }, [1, 2, 3, 4]])
+    expect(reasonsOf(one)).toEqual([expect.stringMatching(/no longer knows/)])
+    await one.away(() => one.c.update(1, { $inc: { n: 1 } }))
+    expect(await hub.c.get(1)).toEqual({ id: 1, n: 2 })
+  })
+})
+
+test('one small edit costs its document and little more', async () => {
+  const text = Array.from({ length: 200 }, (_, i) => Math.sin(i)).join()
+  const [hub, tap] = [await hubOf([{ id: 1, text }]), tapped()]
+  const one = await deviceOf(hub)
+  await one.away(() => one.c.update(1, { seen: true }), { fetch: tap.fetch })
+  const [{ sent, received }] = tap.on('exchange')
+  expect(sent.length + received!.length).toBeLessThan(text.length + 600)
+})
