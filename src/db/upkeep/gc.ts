@@ -50,7 +50,7 @@ export async function gc(queue: WriteQueue, options: GcOptions, task: Task): Pro
   if ((await queue.states.latest()).snapshot.head) {
     blocks = await (store.quota
       ? store.quota.freeing(() => collectBesideWrites(queue, limits, task.inBackground()))
-      : queue.run((draft) => sweep(draft, limits), task))
+      : collectAlone(queue, limits, task))
   }
   return { blocks, before, after: await store.size?.() }
 }
@@ -60,6 +60,12 @@ function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions): GcLi
     throw invalidArgument('{ keepCommits } must be a whole number, 1 or more')
   if (!(attachmentGrace >= 0)) throw invalidArgument('attachmentGrace must be a number of milliseconds')
   return { keepCommits: keepCommits ?? Infinity, attachmentGrace }
+}
+
+async function collectAlone(queue: WriteQueue, limits: GcLimits, task: Task): Promise<number> {
+  // Applying the log stores even the documents that it goes on to delete, which must not be in the batch that is kept.
+  await task.race(queue.runUpkeep(() => queue.states.checkpoint(false)))
+  return queue.run((draft) => sweep(draft, limits), task)
 }
 
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */

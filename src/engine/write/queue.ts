@@ -173,6 +173,8 @@ export class WriteQueue implements Writer {
         try {
           const draft = new Draft(base.overlay, batch, base.head, this.#guard)
           draft.snapshot = base.snapshot
+          // With options, the save is never a record in the log, which could not carry the staged blocks.
+          if (staged) draft.saveOptions = {}
           const answers: (() => void)[] = []
           for (const queued of group) answers.push(await this.#apply(draft, queued, group.length === 1))
           const outcome = await this.#saver.save(draft, batch, base, task)

@@ -188,7 +188,7 @@ test('a device keeps indexes of its own, unless one would keep a document out', 
     ])
   })
   expect((await one.c.listIndexes()).map(({ fields }) => fields)).toEqual([['b'], ['z']])
-  expect([await idsIn(one.c), warnings]).toEqual([[1, 2, 3], [expect.stringMatching(/dropped .*"?a"?.* of "c"/)]])
+  expect([await idsIn(one.c), warnings.at(-1)]).toEqual([[1, 2, 3], expect.stringMatching(/^dropped \(a\) of "c"/)])
 })
 
 test('after the recipe for erasing, no file of the server or a device holds the text', async () => {
