@@ -148,9 +148,9 @@ class Reader {
       if (ts.isPrivateIdentifier(declaration.name!) || isInternal(declaration)) continue
       const key = declaration.name!.getText()
       const callName = `${receiver}${key.startsWith('[') ? '' : '.'}${key}`
-      if (this.#shown.has(declaration)) owner.shared.push(this.#shown.get(declaration)!)
-      else if (this.#overloadsOf(member).length > 0) owner.calls.push(this.#call(callName, member))
-      else owner.properties.push(this.#field(member))
+      if (this.#overloadsOf(member).length === 0) owner.properties.push(this.#field(member))
+      else if (this.#shown.has(declaration)) owner.shared.push(this.#shown.get(declaration)!)
+      else owner.calls.push(this.#call(callName, member))
       if (!this.#shown.has(declaration)) this.#shown.set(declaration, callName)
     }
     return owner

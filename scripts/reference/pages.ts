@@ -42,11 +42,12 @@ export const PAGES: Page[] = [
   },
   {
     file: 'network.md',
-    title: 'Servers, publishing and sync',
+    title: 'Servers, publishing and links',
     sections: [
       ...functions('serve createHandler queryRemote generateKeys publish'),
       { name: 'Server', receiver: 'server' },
       { name: 'Handler', receiver: 'handler' },
+      { name: 'ConnectLink', receiver: 'link' },
       { name: 'SyncLink', receiver: 'link' },
     ],
   },

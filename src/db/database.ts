@@ -316,8 +316,8 @@ export class Database extends Scope {
    * Makes this database a device of a server: it holds what its user may read, and every write, through any handle,
    * waits in it until the server has taken or rejected it. The link keeps it in step, through any time offline. Once
    * connected, a database refuses other servers and users, `sync`, `merge`, `import`, `restore` and `dropCollection`.
-   * See docs/connect.md.
-   * @throws Only the common errors. A link that fails has the error, and its `synced` throws it.
+   * If the link fails, its `error` says why. See docs/connect.md.
+   * @throws Only the common errors.
    * @example
    * const link = copy.connect(server.url, { token: 'secret' })
    * await link.synced()

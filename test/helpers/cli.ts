@@ -29,7 +29,7 @@ export function startProcess(command: string, args: string[], options: SpawnOpti
   )
   const until = (stream: 'stdout' | 'stderr', pattern: RegExp) =>
     expect.poll(() => seen()[stream], { timeout: 30_000, interval: 10 }).toMatch(pattern)
-  return { child, done, until }
+  return { child, done, seen, until }
 }
 
 /** The CLI in a scratch folder. A command is its words, split at spaces, and then any that hold spaces. */

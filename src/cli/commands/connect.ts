@@ -107,5 +107,5 @@ async function moveRejections(link: ConnectLink, path: string | undefined): Prom
 
 function describe({ reason, changes: [{ collection, id }, ...others] }: Rejection): string {
   const more = others.length > 0 ? ` and ${counted(others.length, 'other document')}` : ''
-  return `the write to ${jsonText(id as Value)} in ${jsonText(collection)}${more} was rejected: ${printable(reason)}`
+  return `the write to ${jsonText(id)} in ${jsonText(collection)}${more} was rejected: ${printable(reason)}`
 }

@@ -38,7 +38,10 @@ export class Errand {
     try {
       while (this.#isWanted && !this.#isStopped) {
         this.#isWanted = false
-        const isDone = await this.#work().catch((error: Error) => (mayPass(error) ? false : Promise.reject(error)))
+        const isDone = await this.#work().catch((error: unknown) => {
+          if (mayPass(error)) return false
+          throw error
+        })
         if (isDone) this.#backoff.reset()
         else if (!this.#isStopped) await ((this.#isWanted = true), this.#backoff.wait())
       }

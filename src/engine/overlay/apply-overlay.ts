@@ -27,9 +27,10 @@ const WRITES_PER_STEP = 512
 /** `nodes` must read `blocks`. With no `task` it never pauses, and so on a local store never yields. */
 export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: BlockOutput, task?: Task): Steps<Applied> {
   const { contents } = overlay
-  const base = new Tree(nodes, contents.tree.root)
-  const editor = new TreeEditor(nodes, blocks, base)
   const writes = overlay.writes().filter(isToDocument)
+  const base = new Tree(nodes, contents.tree.root)
+  if (writes.length === 0) return { contents: contents.withTree(base), replacedBytes: 0 }
+  const editor = new TreeEditor(nodes, blocks, base)
   let edits = 0
 
   function countStep(): Awaitable<void> {

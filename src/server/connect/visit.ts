@@ -37,7 +37,7 @@ export function parsing<T>(read: () => T): T {
     return read()
   } catch (error) {
     if (!(error instanceof ProllyError)) throw error
-    throw refusal(400, error.code === 'UNKNOWN_VERSION' ? error.code : 'INVALID_ARGUMENT', error.message)
+    throw refusal(400, error.code === 'UNKNOWN_VERSION' ? 'UNKNOWN_VERSION' : 'INVALID_ARGUMENT', error.message)
   }
 }
 

@@ -125,9 +125,13 @@ export interface Handler<Request extends HttpRequest = HttpRequest> {
 
 /** The commonly used part of Node's `IncomingMessage`. */
 export interface HttpRequest {
+  /** Such as `POST`. */
   method?: string
+  /** The path and the query. */
   url?: string
+  /** By their names in lower case. */
   headers: Record<string, string | string[] | undefined>
+  /** Behind a proxy, the address is the proxy's. */
   socket: { remoteAddress?: string }
 }
 
@@ -144,7 +148,9 @@ export interface Rights {
   write?: (change: DeviceChange) => Verdict | Promise<Verdict>
 }
 
+/** Anything false turns the request away. */
 type Granted = Rights | null | undefined | false | '' | 0
+/** Only `true` and `{ store }` approve. */
 type Verdict = boolean | { store: object } | null | undefined
 
 /** One document that a device's write would change. */

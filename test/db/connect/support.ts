@@ -14,7 +14,7 @@ export const byTeam =
     userOf(request) && { user: userOf(request), read: { c: { team: userOf(request) } }, write }
 
 /** A server of one collection, `c`. `errors` gathers what `onError` hears. */
-export async function hubOf(docs, options: object = { writeToken: TOKEN }, { location, ...definition }: any = {}) {
+export async function hubOf(docs, options: object = { writeToken: TOKEN }, { location, ...definition } = {}) {
   const db = await checkedDatabase(location)
   const c = await db.collection('c', { primaryKey: ['id'], ...definition })
   await c.putMany(docs)
@@ -29,13 +29,13 @@ export async function serving(db, options: object = { writeToken: TOKEN }) {
 }
 
 /** A device that is in step. `away` runs its work with no link, and then catches up. */
-export async function deviceOf(hub, token = TOKEN, { db: given, ...options }: any = {}) {
+export async function deviceOf(hub, token = TOKEN, { db: given, ...options } = {}) {
   const db = given ?? (await checkedDatabase())
   const one = {
     db,
-    rejected: [] as any[],
-    link: undefined as any,
-    c: undefined as any,
+    rejected: [],
+    link: undefined,
+    c: undefined,
     async connect(more = {}) {
       const onRejected = (rejection) => one.rejected.push(rejection)
       one.link = db.connect(hub.url, { token, onRejected, ...options, ...more })
@@ -60,7 +60,7 @@ export const reasonsOf = ({ rejected }) => rejected.map(({ reason }) => reason)
 /** Connects, and gives the first error that the link reports. */
 export async function errorOf(db, url, options) {
   const link = db.connect(url, options)
-  const error = await new Promise<any>((resolve) => link.subscribe((status) => status.error && resolve(status.error)))
+  const error = await new Promise((resolve) => link.subscribe((status) => status.error && resolve(status.error)))
   await link.close()
   return error
 }
@@ -69,7 +69,7 @@ export async function errorOf(db, url, options) {
  * A `fetch` that lists what it carries, uncompressed. `meddle` may answer in the server's place, and `send` asks the
  * server.
  */
-export function tapped(meddle: (trip: any, send: () => Promise<Response>) => Promise<Response> = (_, send) => send()) {
+export function tapped(meddle: (trip, send: () => Promise<Response>) => Promise<Response> = (_, send) => send()) {
   const trips: { route: string; sent: Buffer; sentBytes: number; received?: Buffer; signal: AbortSignal }[] = []
   const tap = (url, init) => {
     const body = Buffer.from(init.body)

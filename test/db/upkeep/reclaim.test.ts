@@ -298,16 +298,14 @@ test('whatever is written or shown between the rounds of reclaiming is kept', as
   batch.prepare = () => prepare().then(() => interrupt(roots.length === 0 ? db : other))
   vi.spyOn(batch, 'replaceAll').mockImplementationOnce((...args) => (roots.push(other.root), replaceAll(...args)))
   expect(await reclaim(Database.queueOf(db), storeOf(db), {})).toBeDefined()
-  await things.put({ id: 0, v: 3 })
+  await things.put({ id: 0, v: 6 })
 
+  const rounds = [1, 2, 3, 4, 5]
   const cold = await coldHandle(path)
-  expect(await Promise.all(roots.map((root) => docsAt(cold, root)))).toEqual([version(1), version(2), version(2)])
-  expect(await Promise.all(files.map((file) => collect(cold.cat(file))))).toEqual([
-    [Uint8Array.of(1)],
-    [Uint8Array.of(2)],
-  ])
+  expect(await Promise.all(roots.map((root) => docsAt(cold, root)))).toEqual([...rounds, 5].map((v) => version(v)))
+  expect(await Promise.all(files.map((file) => collect(cold.cat(file))))).toEqual(rounds.map((v) => [Uint8Array.of(v)]))
   const notes = await cold.collection('notes')
-  expect([await notes.get(1), await notes.get(2), (await cold.log()).length]).toEqual([undefined, { id: 2 }, 2])
+  expect([await notes.get(1), await notes.get(5), (await cold.log()).length]).toEqual([undefined, { id: 5 }, 5])
 })
 
 test('what is replaced during reclaiming still counts as garbage', async () => {

@@ -56,7 +56,7 @@ test.each(['prollydb 2', 'prollydb 3'])(
 )
 
 test('a blockstore refuses records, and goes on', async () => {
-  const db = await checkedDatabase(new MemoryBlockstore())
+  const db = await checkedDatabase({ blockstore: new MemoryBlockstore() })
   const things = await thingsOf(db)
   await expect(write(db, { a: 1 }, [{ id: 1 }])).rejects.toMatchObject({ code: 'UNSUPPORTED' })
   await things.put({ id: 2 })
@@ -114,14 +114,13 @@ test.each([
 
 test('salvage drops records that are not whole, and says so', async () => {
   const { db: source, path: original } = await folderWithRecords()
-  // Alone in its pack, so that the damage costs no document.
   await checkpoint(source)
   await write(source, { third: 'to be damaged' })
   await checkpoint(source)
   await write(source, { fourth: 4 }, [{ id: 3 }])
   const path = copyOf(original)
-  for (const pack of named(path, /pack$/)) if (readFileSync(pack).includes('to be damaged')) rmSync(pack)
-  flip(named(path, /^journal/)[0], 0)
+  for (const pack of named(path, /pack$/)) if (readFileSync(pack).includes('to be damaged')) flip(pack, 'to be damaged')
+  flip(named(path, /^journal/)[0], 30)
   expect(await salvage(path)).toMatchObject({ lostLocalRecords: true, loggedWrites: 1 })
   const db = await checkedDatabase(path)
   await write(db, { fresh: 1 })
