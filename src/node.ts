@@ -19,12 +19,15 @@ import type { StrictDatabase } from './db/strict.js'
 import type { BackUp } from './db/upkeep/backup.js'
 import type { SalvageSummary } from './db/upkeep/node/salvage.js'
 import { entryThreads } from './engine/entries/entry-set.js'
+import * as summaries from './query/summary/edits.js'
+import { provideSummaries } from './query/summary/on-demand.js'
 import type { PublishOptions } from './server/publish.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
 import { FolderStore } from './store/folder/store.js'
 import type { PublishedHead } from './store/hosted/options.js'
 
 installNodePlatform()
+provideSummaries(summaries)
 entryThreads.start = async (indexes) => (await import('./engine/entries/node/worker.js')).startEntryThread(indexes)
 
 const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, warn }) => {

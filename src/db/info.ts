@@ -5,7 +5,7 @@ import { describeSummary, type SummaryInfo } from '../collection/define/summarie
 import type { StateReader } from '../engine/state/state-reader.js'
 import { HEADER } from '../index/contents.js'
 import type { MergeRules } from '../index/merge-rules.js'
-import { summariesOf } from '../query/summary/summary.js'
+import { summariesOf } from '../query/summary/on-demand.js'
 
 /** One collection as `info` reports it. */
 export interface CollectionInfo {

@@ -83,10 +83,9 @@ const AT_HAND: Calls = {
   'a count beside a text index': on('text', (people) => people.count({ age: 20 })),
   'a put under a folded index': on('folded', (people) => people.put(ASA)),
   'a put under a text index': on('text', (people) => people.put(ASA)),
-  'a put under a summary': on('summed', (people) => people.put(ASA)),
+  'a find beside a summary': on('summed', (people) => people.find({ age: 20 }).toArray()),
   'a new folded index': on('plain', (people) => people.createIndex(['name'], FOLD)),
   'a new text index': on('plain', (people) => people.createIndex(['name'], { text: true })),
-  'a new summary': on('plain', (people) => people.createSummary({ by: ['age'] })),
 }
 
 const CALLS: Calls = {
@@ -95,6 +94,8 @@ const CALLS: Calls = {
   'a folded proof': on('plain', async (people) => (await people.prove({ filter: { name: 'zoë' }, ...FOLD })).length),
   'a regular expression': on('plain', (people) => people.count({ name: /^Z/ })),
   'a put under a schema': on('typed', (people) => people.put(ASA)),
+  'a put under a summary': on('summed', (people) => people.put(ASA)),
+  'a new summary': on('plain', (people) => people.createSummary({ by: ['age'] })),
   describe: on('plain', (people) => people.describe()),
   CSV: on('plain', (people) => people.ingest(Buffer.from('id,name\n7,Ann\n'), { format: 'csv' })),
   commit: async (db) => String((await db.commit('first')).root),

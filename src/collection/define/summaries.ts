@@ -4,7 +4,8 @@ import type { TaskOptions } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
 import { groupByOf, spellGroupField } from '../../query/group/grouping.js'
 import type { GroupQuery } from '../../query/group/types.js'
-import { type Summary, summaryNames } from '../../query/summary/summary.js'
+import { summaryNames } from '../../query/summary/names.js'
+import type { Summary } from '../../query/summary/summary.js'
 
 /** What a summary keeps: for each group of `by`, the count and these sums. The order of `sum` does not matter. */
 export type SummaryDefinition<T = Doc> = Pick<GroupQuery<T>, 'by' | 'sum'>

@@ -6,7 +6,7 @@ import type { Draft } from '../../engine/draft/draft.js'
 import { editDocuments } from '../../engine/draft/edit-documents.js'
 import { allRows } from '../../query/scan/execute.js'
 import { forEachRow } from '../../query/scan/scan.js'
-import { summariesOf } from '../../query/summary/summary.js'
+import { summariesOf } from '../../query/summary/on-demand.js'
 
 /**
  * Builds the tree again from definitions and documents alone, so it reads no index entry and needs no canonical node.

@@ -14,7 +14,8 @@ import type { Validator } from '../../index/schema/compile.js'
 import { CollectionView } from '../../index/view.js'
 import { allRows } from '../../query/scan/execute.js'
 import { forEachRow } from '../../query/scan/scan.js'
-import { summariesOf, type Summary } from '../../query/summary/summary.js'
+import { summariesOf } from '../../query/summary/on-demand.js'
+import type { Summary } from '../../query/summary/summary.js'
 import type { DocumentSet } from './document-set.js'
 
 export class Admission {

@@ -19,7 +19,7 @@ import { Index, isIdOf, type Ordering } from '../../index/index.js'
 import { join } from '../../index/keyspace.js'
 import { CollectionView, type LeafScan } from '../../index/view.js'
 import { READ_AHEAD } from '../../query/ahead/on-demand.js'
-import { type Gains, SummaryChanges } from '../../query/summary/changes.js'
+import type { Gains, SummaryChanges } from '../../query/summary/changes.js'
 import type { WithGains } from '../../query/summary/source.js'
 import type { Summary } from '../../query/summary/summary.js'
 import type { DocumentTable, Located } from '../../store/document-table.js'
@@ -138,13 +138,13 @@ export class Overlay {
     return changes
   }
 
-  /** What the writes add to the groups of a summary. */
-  gains(spec: CollectionSpec, summary: Summary): Gains {
-    if (this.length === 0) return this.below?.gains(spec, summary) ?? new Map()
+  /** What the writes add to the groups of a summary. The caller brings the class, since it loads on first use. */
+  gains(spec: CollectionSpec, summary: Summary, Changes: typeof SummaryChanges): Gains {
+    if (this.length === 0) return this.below?.gains(spec, summary, Changes) ?? new Map()
     const name = toBinaryString(summary.range.start)
-    const known = this.#gains.get(name) ?? { length: 0, gains: this.below?.gains(spec, summary) ?? new Map() }
+    const known = this.#gains.get(name) ?? { length: 0, gains: this.below?.gains(spec, summary, Changes) ?? new Map() }
     if (known.length === this.length) return known.gains
-    const changes = new SummaryChanges(summary)
+    const changes = new Changes(summary)
     try {
       for (let at = known.length; at < this.length; at++) {
         const write = this.#writeTo(spec, at)
@@ -223,8 +223,8 @@ class OverlaidView extends CollectionView implements WithGains {
     return code !== undefined && code.hasBareNulls(this.tree, this.#overlay, this.spec, index)
   }
 
-  gains(summary: Summary): Gains {
-    return this.#overlay.gains(this.spec, summary)
+  gains(summary: Summary, Changes: typeof SummaryChanges): Gains {
+    return this.#overlay.gains(this.spec, summary, Changes)
   }
 
   override count(ordering: Ordering, range: KeyRange): Awaitable<number> {

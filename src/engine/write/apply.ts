@@ -1,9 +1,8 @@
 /** What each kind of write does to a draft. One that fails leaves the draft as it was, so the others can be saved. */
-import { onFirstUse } from '../../base/on-demand.js'
+import { importing, onFirstUse } from '../../base/on-demand.js'
 import { decodeId, describeId, encodeId, type Key } from '../../index/documents.js'
 import { dropCollection, dropIndex, ensureIndex, setSchema } from '../define/define.js'
 import { declareCollection, setMergeRules } from '../define/merge-rules.js'
-import { dropSummary, ensureSummary } from '../define/summary.js'
 import { Admission } from '../draft/admission.js'
 import type { Draft } from '../draft/draft.js'
 import { applyPending } from '../draft/edit-documents.js'
@@ -81,9 +80,9 @@ function runSteps(draft: Draft, write: SteppedWrite): Promise<unknown> {
     case 'dropIndex':
       return dropIndex(draft, write.collection, write.fields)
     case 'createSummary':
-      return ensureSummary(draft, write.collection, write)
+      return loadSummaries().then((code) => code.ensureSummary(draft, write.collection, write))
     case 'dropSummary':
-      return dropSummary(draft, write.collection, write.names)
+      return loadSummaries().then((code) => code.dropSummary(draft, write.collection, write.names))
     case 'setSchema':
       return setSchema(draft, write.collection, write.schema)
     case 'setMergeRules':
@@ -93,4 +92,6 @@ function runSteps(draft: Draft, write: SteppedWrite): Promise<unknown> {
   }
 }
 
+const loadSummaries = (): Promise<typeof import('../define/summary.js')> =>
+  importing('summaries', import('../define/summary.js'))
 export const loadCapture = onFirstUse('connected databases', () => import('../capture/capture.js'))

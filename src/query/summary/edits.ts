@@ -1,26 +1,15 @@
 /** Brings changes to documents into the entries of summaries, as part of a pass over the tree. */
-import { andThen, type Awaitable, awaited, type Steps } from '../../base/awaitable.js'
+import { type Awaitable, awaited, type Steps } from '../../base/awaitable.js'
 import { compareBytes } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
-import type { CollectionSpec, Contents } from '../../index/contents.js'
 import type { TreeEditor } from '../../tree/editor.js'
 import { entriesIn } from '../../tree/scan.js'
 import type { Tree } from '../../tree/tree.js'
 import type { Tally } from '../group/tally.js'
 import { addTally, isNothing, SummaryChanges } from './changes.js'
-import { summariesOf, type Summary } from './summary.js'
+import type { Summary } from './summary.js'
 
-/** Undefined if the collection has no summary. `base` has the summaries' entries before the changes. */
-export function summaryEdits(
-  contents: Contents,
-  spec: CollectionSpec,
-  base: Tree,
-  countStep: () => Awaitable<void>,
-): Awaitable<SummaryEdits | undefined> {
-  return andThen(summariesOf(contents, spec), (summaries) =>
-    summaries.length === 0 ? undefined : new SummaryEdits(summaries, base, countStep),
-  )
-}
+export { readSummary } from './summary.js'
 
 export class SummaryEdits {
   /** Those not written yet, in key order. */

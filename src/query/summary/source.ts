@@ -15,13 +15,14 @@ import type { GroupTable } from '../group/table.js'
 import type { Tally } from '../group/tally.js'
 import { compareBounds } from '../plan/plan.js'
 import type { QueryContext } from '../scan/scan.js'
-import { addTally, type Gains } from './changes.js'
+import { addTally, type Gains, SummaryChanges } from './changes.js'
 import { fitOf, type SummaryFit } from './fit.js'
-import { readSummary, summariesOf, type Summary } from './summary.js'
+import { summariesOf } from './on-demand.js'
+import { readSummary, type Summary } from './summary.js'
 
 /** A view with writes that its tree lacks. */
 export interface WithGains {
-  gains(summary: Summary): Gains
+  gains(summary: Summary, Changes: typeof SummaryChanges): Gains
 }
 
 export class SummarySource implements GroupFeed {
@@ -37,7 +38,7 @@ export class SummarySource implements GroupFeed {
   async feed({ view, task }: QueryContext, table: GroupTable): Promise<void> {
     const { summary, plan } = this.#fit
     if (plan.onTuple) await loadPatterns(plan.onTuple)
-    const gains = new Map((view as Partial<WithGains>).gains?.(summary))
+    const gains = new Map((view as Partial<WithGains>).gains?.(summary, SummaryChanges))
     for (const range of plan.ranges) {
       for (const scan = new RangeScan(view.tree, range); await scan.next();) {
         for (let entry = scan.from; entry < scan.to; entry++) {

@@ -3,32 +3,25 @@
  * tuple is the group's values, its sums, and its count in place of an id. So to a release that knows no summaries,
  * the entries are well formed, and the definition is an index of a version that it must not write.
  */
-import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { ByteWriter } from '../../base/bytes.js'
-import { corrupt, invalidArgument, LimitError } from '../../base/errors.js'
+import { corrupt, LimitError } from '../../base/errors.js'
 import { MAX_KEY_BYTES } from '../../base/limits.js'
 import { encode } from '../../codec/cbor/encode.js'
 import * as cbor from '../../codec/cbor/item.js'
 import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import { parsePath } from '../../codec/path/field-path.js'
 import type { ListPath } from '../../codec/path/list-path.js'
-import { type CollectionSpec, type Contents, type Definitions, readFields, readMetadata } from '../../index/contents.js'
-import { type Field, SUMMARY_MARK } from '../../index/fields.js'
+import { type CollectionSpec, readFields, readMetadata } from '../../index/contents.js'
+import type { Field } from '../../index/fields.js'
 import { Ordering } from '../../index/index.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { ExactSum } from '../group/exact-sum.js'
-import {
-  groupByOf,
-  type GroupField,
-  listsOf,
-  parseGrouping,
-  parseMeasured,
-  spellGroupField,
-} from '../group/grouping.js'
+import { type GroupField, listsOf, parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
 import type { Tallied } from '../group/query.js'
 import { GroupTable } from '../group/table.js'
 import { Tallier } from '../group/tallier.js'
 import { Tally } from '../group/tally.js'
+import { definitionIn, summaryNames } from './names.js'
 
 const VERSION = 2
 /** The most that an exact sum takes in a key, and that a count and the tuple's head take. */
@@ -157,20 +150,6 @@ class CheckingTable extends GroupTable {
   }
 }
 
-const parsed = new WeakMap<Definitions, Summary[]>()
-
-/** In key order. */
-export function summariesOf(contents: Contents, spec: CollectionSpec): Awaitable<Summary[]> {
-  return andThen(contents.definitions(spec), (definitions) => {
-    let summaries = parsed.get(definitions)
-    if (!summaries) {
-      summaries = definitions.summaries.map(({ names, value }) => readSummary(spec, names, value))
-      parsed.set(definitions, summaries)
-    }
-    return summaries
-  })
-}
-
 export function readSummary(spec: CollectionSpec, names: string[], stored: Uint8Array): Summary {
   const of = `a summary of "${spec.name}"`
   readMetadata(stored, of, VERSION)
@@ -178,26 +157,4 @@ export function readSummary(spec: CollectionSpec, names: string[], stored: Uint8
     spec,
     readFields(names, (given) => summaryNames(definitionIn(given)), of),
   )
-}
-
-const BY = 'by '
-const SUM = 'sum '
-const MAX_SUMS = 12
-
-/** Checks a caller's definition, and gives the names under which it is stored. */
-export function summaryNames(definition: { by?: unknown; sum?: unknown }): string[] {
-  const sums = parseMeasured('sum', definition.sum).map(({ path }) => SUM + path)
-  const names = [...parseGrouping(definition.by).map((field) => BY + spellGroupField(field)), ...sums.sort()]
-  if (names.length === 0) throw invalidArgument('a summary needs a field to group by or to sum')
-  if (sums.length > MAX_SUMS || names.join('').length > 1024) {
-    throw invalidArgument(`a summary is limited to ${MAX_SUMS} sums, and to 1,024 characters for all its fields`)
-  }
-  return names.with(0, SUMMARY_MARK + names[0])
-}
-
-function definitionIn(names: readonly string[]): { by: unknown[]; sum: string[] } {
-  const plain = names.with(0, names[0].slice(SUMMARY_MARK.length))
-  const after = (start: string): string[] =>
-    plain.flatMap((name) => (name.startsWith(start) ? name.slice(start.length) : []))
-  return { by: after(BY).map(groupByOf), sum: after(SUM) }
 }

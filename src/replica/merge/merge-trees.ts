@@ -13,7 +13,7 @@ import { editDocuments, type SortedDocuments } from '../../engine/draft/edit-doc
 import type { DocumentEdit, Tally } from '../../engine/overlay/write-collection.js'
 import type { CollectionSpec } from '../../index/contents.js'
 import { checkDocument, decodeId } from '../../index/documents.js'
-import { summariesOf } from '../../query/summary/summary.js'
+import { summariesOf } from '../../query/summary/on-demand.js'
 import { mustGet } from '../../store/store.js'
 import type { Node } from '../../tree/node.js'
 import { fetchLinks } from '../../tree/read-ahead.js'

@@ -1,0 +1,26 @@
+/** The names under which a summary is stored: the fields of `by`, and then those of `sum`. */
+import { invalidArgument } from '../../base/errors.js'
+import { SUMMARY_MARK } from '../../index/fields.js'
+import { groupByOf, parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
+
+const BY = 'by '
+const SUM = 'sum '
+const MAX_SUMS = 12
+
+/** Checks a caller's definition, and gives the names under which it is stored. */
+export function summaryNames(definition: { by?: unknown; sum?: unknown }): string[] {
+  const sums = parseMeasured('sum', definition.sum).map(({ path }) => SUM + path)
+  const names = [...parseGrouping(definition.by).map((field) => BY + spellGroupField(field)), ...sums.sort()]
+  if (names.length === 0) throw invalidArgument('a summary needs a field to group by or to sum')
+  if (sums.length > MAX_SUMS || names.join('').length > 1024) {
+    throw invalidArgument(`a summary is limited to ${MAX_SUMS} sums, and to 1,024 characters for all its fields`)
+  }
+  return names.with(0, SUMMARY_MARK + names[0])
+}
+
+export function definitionIn(names: readonly string[]): { by: unknown[]; sum: string[] } {
+  const plain = names.with(0, names[0].slice(SUMMARY_MARK.length))
+  const after = (start: string): string[] =>
+    plain.flatMap((name) => (name.startsWith(start) ? name.slice(start.length) : []))
+  return { by: after(BY).map(groupByOf), sum: after(SUM) }
+}
