@@ -2,7 +2,9 @@ import type { CID } from 'multiformats/cid'
 import { toCid } from '../codec/digest.js'
 import { describeIndex, type IndexInfo } from '../collection/define/indexes.js'
 import { describeSummary, type SummaryInfo } from '../collection/define/summaries.js'
+import { DEVICE, type DeviceRecord } from '../engine/capture/outbox.js'
 import type { StateReader } from '../engine/state/state-reader.js'
+import { localOf } from '../engine/state/state.js'
 import { HEADER } from '../index/contents.js'
 import type { MergeRules } from '../index/merge-rules.js'
 import { summariesOf } from '../query/summary/on-demand.js'
@@ -35,6 +37,8 @@ export interface DatabaseInfo {
   metadata: { version: number; type: string; layout: string }
   /** The size of the store, garbage included, where it can tell. */
   bytes?: number
+  /** Present if the database has connected to a server: whose it is, and how many writes and attachments are unsent. */
+  device?: { user: string; pending: number; uploads: number }
   /** Each collection, with its counts and indexes. */
   collections: CollectionInfo[]
 }
@@ -64,11 +68,13 @@ export async function describeDatabase(states: StateReader): Promise<DatabaseInf
     })
   }
   const bytes = await states.store.size?.()
+  const device = await localOf(await states.latest()).get<DeviceRecord>(DEVICE)
   return {
     root: toCid(head.root),
     ...(head.commit !== undefined && { commit: toCid(head.commit) }),
     metadata: { ...HEADER },
     ...(bytes !== undefined && { bytes }),
+    ...(device && { device: { user: device.user, pending: device.next - device.first, uploads: device.uploads } }),
     collections,
   }
 }

@@ -90,7 +90,10 @@ export class Site {
     }
     await queue.states.latest()
     const served = head === undefined ? servedAsItIs(queue) : await servedAsPublished(queue, head)
-    return new Site(queue, served, options, hosting)
+    const site = new Site(queue, served, options, hosting)
+    // So that every backup from now on has it. A server with tokens alone may be meant for sync, and waits for a device.
+    if (options.access) await site.#devices.begin()
+    return site
   }
 
   handle(request: IncomingMessage, response: ServerResponse): void {

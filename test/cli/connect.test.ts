@@ -19,7 +19,8 @@ test('a device gets its scope, hands over its rejections, keeps to its user, and
 
   await cli.fails(1, /does not know this user/, connect('stranger'))
   await cli.ok(connect('bolt'))
-  await cli.ok('update app parts {"sku":"a"} {"price":0}')
+  expect((await cli.run('update app parts {"sku":"a"} {"price":0}')).stderr).not.toMatch(/restore/)
+  expect(await cli.ok('info app')).toMatch(/1 unsent write/)
   await cli.ok('update app parts {"sku":"b"} {"price":9}')
   const { stderr } = await cli.run(`${connect('bolt')} --rejections out.ndjson`)
   expect(stderr).toMatch(/the write to "a" in "parts" was rejected/)

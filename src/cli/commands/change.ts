@@ -96,7 +96,8 @@ async function writeMatches(location: string, name: string, flags: MatchFlags, w
     }
     say(`${DONE[verb]} ${counted(count, 'document')}`)
     const after = db.root
-    if (count > 0 && !after.equals(before)) say(undoAdvice(location, before))
+    // A device cannot restore.
+    if (count > 0 && !after.equals(before) && !(await db.info()).device) say(undoAdvice(location, before))
     return after
   })
   if (root) await printLine(root)

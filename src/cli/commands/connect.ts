@@ -1,7 +1,9 @@
 /** connect and disconnect. */
+import { open as openFile } from 'node:fs/promises'
 import { type Command, Option } from 'commander'
 import type { CID } from 'multiformats/cid'
-import { open as openFile } from 'node:fs/promises'
+import { StoreError } from '../../base/errors.js'
+import type { DatabaseInfo } from '../../db/info.js'
 import type { ConnectLink, ConnectOptions, Database, Rejection, Value } from '../../node.js'
 import { addCommand } from '../arguments/flags.js'
 import { readToken } from '../arguments/secrets.js'
@@ -54,7 +56,19 @@ export function addConnectCommands(program: Command): void {
     'disconnect <db>',
     'Make a connected database an ordinary one. Its documents stay, and its unsent writes will never be sent.',
     ['disconnect app.db'],
-  ).action((location: string) => writing(location, (db) => db.disconnect()))
+  ).action(disconnect)
+}
+
+function disconnect(location: string): Promise<void> {
+  return writing(location, async (db) => {
+    const { device } = await db.info()
+    await db.disconnect()
+    if (device?.pending || device?.uploads) warn(`it had ${describeUnsent(device)}, which the server will not get`)
+  })
+}
+
+export function describeUnsent({ pending, uploads }: NonNullable<DatabaseInfo['device']>): string {
+  return `${counted(pending, 'unsent write')} and ${counted(uploads, 'unsent attachment')}`
 }
 
 async function connect(location: string, url: string, flags: ConnectFlags): Promise<void> {
@@ -95,7 +109,9 @@ function syncOnce(link: ConnectLink): Promise<void> {
 async function moveRejections(link: ConnectLink, path: string | undefined): Promise<void> {
   if (path === undefined) return
   const rejections = await link.rejections()
-  const file = await openFile(path, 'a')
+  const file = await openFile(path, 'a').catch((cause: Error) => {
+    throw new StoreError('IO', `cannot write ${path}: ${cause.message}`, { cause })
+  })
   try {
     for (const rejection of rejections) await file.appendFile(`${jsonText(rejection as unknown as Value)}\n`)
     await file.sync()

@@ -16,6 +16,7 @@ import { printJson, printLine } from '../terminal/output.js'
 import { printable } from '../terminal/quoting.js'
 import { say } from '../terminal/terminal.js'
 import { counted, formatBytes } from '../terminal/units.js'
+import { describeUnsent } from './connect.js'
 import { summaryFlags } from './summary.js'
 
 export function addUpkeepCommands(program: Command): void {
@@ -65,11 +66,12 @@ function info(location: string, flags: ReadFlags & { json?: boolean }): Promise<
   })
 }
 
-function describe({ root, commit, bytes, collections }: DatabaseInfo): string {
+function describe({ root, commit, bytes, device, collections }: DatabaseInfo): string {
   const lines = [
     `root    ${root.toString()}`,
     ...(commit ? [`commit  ${commit.toString()}`] : []),
     ...(bytes === undefined ? [] : [`size    ${formatBytes(bytes)}`]),
+    ...(device ? [`device  with ${describeUnsent(device)}`] : []),
     ...(collections.length > 0 ? collections.flatMap(describeCollection) : ['', 'no collections']),
   ]
   return lines.map((line) => printable(line)).join('\n')

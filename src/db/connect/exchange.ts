@@ -76,6 +76,7 @@ export class Exchanger {
     const after = await this.#queue.run((draft) => receiver(draft).take(device, entries, news), task, options)
     if (!after) return false
     this.#noteLoad(news.answer)
+    if (news.answer.startsLoad) this.#warnOfAbsent(news.answer)
     const last = news.answer.outcomes.at(-1)
     if (!last || !('isConflict' in last) || typeof onConflict !== 'function') return true
     const entry = entries[news.answer.outcomes.length - 1]
@@ -113,6 +114,12 @@ export class Exchanger {
     }
     await this.#queue.run(amend, undefined, { leavesPending: true })
     return false
+  }
+
+  #warnOfAbsent({ definitions = [] }: ExchangeAnswer): void {
+    for (const [name] of this.only ?? [])
+      if (!definitions.some(([given]) => given === name))
+        this.#settings.warn(`${option('only')} names "${name}", which the server lacks or this user may not read`)
   }
 
   #noteLoad({ startsLoad, isLoading, ranges }: ExchangeAnswer): void {

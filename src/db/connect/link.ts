@@ -14,7 +14,7 @@ export class ConnectLink<T = Doc> extends Link<ConnectStatus, void> {
 
   /** @internal */
   constructor(queue: WriteQueue, settings: ConnectSettings) {
-    super({ state: 'connecting', pending: 0 }, settings, async (signal, report) => {
+    super({ state: 'connecting', pending: 0, uploads: 0 }, settings, async (signal, report) => {
       const { LiveConnection } = await load()
       return new LiveConnection(queue, { ...settings, signal }, report)
     })
@@ -63,7 +63,7 @@ export function startLink<T>(
   const url = parseUrl(location)
   if (!url.pathname.endsWith('/')) url.pathname += '/'
   queue.checkWritable()
-  return new ConnectLink(queue, { ...options, ...rest, url })
+  return new ConnectLink(queue, { ...options, ...rest, url, token: options.token ?? undefined })
 }
 
 export async function disconnect(queue: WriteQueue): Promise<void> {

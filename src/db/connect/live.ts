@@ -11,6 +11,7 @@ import type { CID } from 'multiformats/cid'
 import { equalBytes } from '../../base/bytes.js'
 import { NotFoundError } from '../../base/errors.js'
 import { checkCallback, checkFlag } from '../../base/options.js'
+import { platform } from '../../base/platform.js'
 import { sleep } from '../../base/task.js'
 import { DEVICE } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
@@ -29,7 +30,7 @@ import { DeviceFiles } from './files.js'
 import { Leadership } from './leader.js'
 import { readRejection } from './lists.js'
 import { joinServer } from './membership.js'
-import type { ConnectSettings, ConnectStatus } from './options.js'
+import type { ConnectSettings, ConnectStatus, Rejection } from './options.js'
 import { WAIT_ROUTE, type WaitAnswer, type WaitRequest } from './protocol.js'
 import { type Device, readingLatest } from './records.js'
 
@@ -61,6 +62,7 @@ export class LiveConnection implements LinkWork<void> {
   /** How many rejections `onRejected` has been called for, or had come before this link. */
   #announced: number | undefined
   #announcing: Promise<void> = Promise.resolve()
+  #isAnnouncing = false
   #mayHaveWork = false
   #hasNews = true
   #isWaiting = false
@@ -103,7 +105,10 @@ export class LiveConnection implements LinkWork<void> {
     this.#backoff.interrupt()
     this.#uploads.hurry()
     this.#wake()
-    return new Promise((resolve) => this.#asking.push(resolve))
+    // A call from `onRejected` must not wait for itself. Where that cannot be told, no call during one waits for it.
+    const isFromListener = platform.hasAsyncContext ? platform.isInside(this) : this.#isAnnouncing
+    const exchanged = new Promise<Parameters<Waiter>[0]>((resolve) => this.#asking.push(resolve))
+    return isFromListener ? exchanged : exchanged.then((result) => result && this.#announcing.then(() => result))
   }
 
   async #stayConnected(): Promise<void> {
@@ -174,8 +179,7 @@ export class LiveConnection implements LinkWork<void> {
       const { onRejected } = this.#settings
       while (onRejected && this.#announced < device.rejected) {
         const rejection = await readRejection(local, ++this.#announced)
-        if (rejection)
-          this.#announcing = this.#announcing.then(() => onRejected(rejection)).then(() => {}, reportUncaught)
+        if (rejection) this.#announcing = this.#announcing.then(() => this.#announce(rejection))
       }
       this.#tell(this.#status)
       return device
@@ -183,8 +187,13 @@ export class LiveConnection implements LinkWork<void> {
   }
 
   #finish(): void {
-    const waiters = this.#finishing.splice(0)
-    if (waiters.length > 0) void this.#announcing.then(() => waiters.forEach((waiter) => waiter({ value: undefined })))
+    for (const waiter of this.#finishing.splice(0)) waiter({ value: undefined })
+  }
+
+  async #announce(rejection: Rejection): Promise<void> {
+    this.#isAnnouncing = true
+    await platform.runInside(this, async () => await this.#settings.onRejected!(rejection)).catch(reportUncaught)
+    this.#isAnnouncing = false
   }
 
   async #wait({ position }: Device): Promise<void> {
@@ -214,10 +223,10 @@ export class LiveConnection implements LinkWork<void> {
 
   #tell(status: LinkStatus): void {
     if (this.#isEnded) return
-    const { first = 0, next = 0 } = this.#device ?? {}
+    const { first = 0, next = 0, uploads = 0 } = this.#device ?? {}
     this.#status = status
     this.#leadership.tell(status)
-    this.#report({ error: undefined, ...status, pending: next - first })
+    this.#report({ error: undefined, ...status, pending: next - first, uploads })
   }
 
   /** While the link is offline, nothing else would count the new write. */

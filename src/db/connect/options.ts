@@ -9,7 +9,7 @@ import type { ConflictPolicy } from '../../replica/merge/values/conflict.js'
 /** Options of `connect`. */
 export interface ConnectOptions<T = Doc> extends Pick<HttpOptions, 'timeout' | 'fetch'> {
   /** Sent as `Authorization: Bearer …`. A function is asked at the start, and again after the server has answered 401. */
-  token?: string | (() => string | Promise<string>)
+  token?: string | null | (() => string | Promise<string>)
   /** Narrows the scope that the server allows: a filter for each collection to hold. Give every tab the same. */
   only?: Record<string, object>
   /** Hears of each write that is rejected while this link is open, once the database has undone it. */
@@ -31,6 +31,8 @@ export interface ConnectOptions<T = Doc> extends Pick<HttpOptions, 'timeout' | '
 export interface ConnectStatus extends LinkStatus {
   /** How many writes the server has not yet taken. */
   readonly pending: number
+  /** How many attachments of writes that it has taken are still to go up. */
+  readonly uploads: number
 }
 
 /** One document that a write changed, as this device saw it. */
@@ -62,6 +64,7 @@ export interface Rejection<T = Doc> extends PendingWrite<T> {
 }
 
 export interface ConnectSettings extends ConnectOptions {
+  token?: Exclude<ConnectOptions['token'], null>
   /** Its path ends with a slash. */
   url: URL
   warn: (message: string) => void

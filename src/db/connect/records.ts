@@ -33,8 +33,6 @@ export interface Device extends DeviceRecord {
   needsDefinitions?: boolean
   /** How many rejections there have ever been. */
   rejected: number
-  /** How many files wait in {@link UPLOADS}. */
-  uploads: number
 }
 
 export interface WantedFile {

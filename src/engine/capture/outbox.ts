@@ -20,6 +20,8 @@ export interface DeviceRecord {
   /** The outbox holds the entries from `first` up to, but without, `next`. */
   first: number
   next: number
+  /** How many files the server is waiting for. */
+  uploads: number
   /** The server's clock when it last answered. */
   serverTime: number
   /** The server's collections, each with the names of its indexes and summaries. */

@@ -24,9 +24,10 @@ import { mergeThreeWay, type Versions } from '../../replica/merge/values/three-w
 import { type MadeChange, noteLinks } from './claims.js'
 import { isIdIn } from './news.js'
 import type { DeviceScope } from './scope.js'
+import { isStampOf, noteStamp } from './stamps.js'
 import { isForbidden } from './visit.js'
 
-const NOT_THERE = 'the document has been deleted, or is not one that this user may read'
+const NOT_THERE = 'the server has no such document: it was deleted or rejected, or is not one that this user may read'
 
 export interface Judging {
   scope: DeviceScope
@@ -71,15 +72,23 @@ async function apply(draft: Draft, { changes, isInherited }: SentWrite, judging:
     const { spec } = admission
     const base = checked(spec, change)
     const before = await draft.document(spec, id)
-    if (before && !scope.mayRead(collection, before)) throw new Rejected(NOT_THERE)
+    if (before && !scope.mayRead(collection, before)) throw new Rejected(base ? NOT_THERE : 'this key is taken')
     if (equalBytes(before, change.after) && isInherited) continue
     if (before && isInherited) throw new Rejected('the server has another document under this key')
-    const merged = await merge(spec, { base, ours: change.after, theirs: before }, judging.conflicts)
+    const name = documentName(change)
+    const isUncontested = equalBytes(base, before) || (await isStampOf(draft.local, name, base, before))
+    const merged = await merge(
+      spec,
+      { base, ours: change.after, theirs: before },
+      isUncontested ? 'ours' : judging.conflicts,
+    )
     if (equalBytes(merged, before)) continue
     const after = await approved(spec, { collection, id, before, after: merged }, judging)
     if (after && !scope.mayRead(collection, after))
       throw new Rejected('this user may not read the document as it would become')
     if (after) admit(admission, id, after)
+    if (isUncontested && after && change.after && !equalBytes(after, change.after))
+      await noteStamp(draft.local, name, change.after, after)
     made.push({ collection, id, before, after, sent: change.after })
     await draft.countStep()
   }

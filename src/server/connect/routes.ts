@@ -89,7 +89,7 @@ export class ConnectRoutes {
     const scope = parsing(() => new DeviceScope(rights, header.only))
     await scope.loadPatterns().catch((error: unknown) => parsing(() => rethrow(error)))
     const visit: Visit = {
-      ...{ queue: this.#queue, identity: await this.#begin(), scope, hasOwnUser, limits, signal },
+      ...{ queue: this.#queue, identity: await this.begin(), scope, hasOwnUser, limits, signal },
       task: new Task({ signal }),
       isRechecked: () => rechecks !== this.#rechecks,
       onError: this.#onError,
@@ -107,8 +107,8 @@ export class ConnectRoutes {
     }
   }
 
-  /** Not before a device comes, since a database that has a feed no longer opens in earlier releases. */
-  #begin(): Promise<ServerIdentity> {
+  /** Gives the database its identity and its feed, after which earlier releases no longer open it. */
+  begin(): Promise<ServerIdentity> {
     return (this.#identity ??= ServerIdentity.begin(this.#queue).catch((error: unknown) => {
       this.#identity = undefined
       throw error
@@ -127,7 +127,7 @@ export class ConnectRoutes {
 }
 
 function checkBelonging({ identity, scope }: Visit, { server, user }: Doc): void {
-  const advice = 'it keeps its data; to connect it here, disconnect it first, or use another database'
+  const advice = 'it keeps its data; use a new database, or see docs/connect.md#joining-and-leaving'
   if (server !== identity.id) throw forbidden(`this copy belongs to another server's database, and ${advice}`)
   if (user !== scope.user) throw forbidden(`this copy belongs to another user, and ${advice}`)
 }

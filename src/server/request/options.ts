@@ -140,7 +140,7 @@ export interface Rights {
   /** Whose writes, uploads and limits these are. A device belongs to the user that it first connected as. */
   user: string | number
   /** A filter for each collection that the user may read. Nothing of any other is sent. */
-  read: Record<string, object>
+  read: Record<string, object | undefined>
   /**
    * Is shown each document that a write changes, and approves with `true`, or with `{ store }` to keep that document in
    * its place. To give a reason for rejecting, throw a `ForbiddenError`. Without it, nothing may be written.

@@ -206,6 +206,7 @@ test('after the recipe for erasing, no file of the server or a device holds the 
     await hub.db.commit()
     await hub.db.gc({ keepCommits: 1 })
   })
-  await one.db.gc()
+  await one.db.commit()
+  await one.db.gc({ keepCommits: 1, attachmentGrace: 0 })
   expect([holds(place), holds(devicePlace), await idsIn(one.c)]).toEqual([false, false, [2]])
 })

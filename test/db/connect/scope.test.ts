@@ -21,7 +21,7 @@ test('nothing of another scope reaches a device, not even in a reason', async ()
     await hub.c.update('HIDDEN-id', { note: 'HIDDEN-later' })
   })
   expect(reasonsOf(red)).toEqual(
-    [/deleted, or is not one/, /must be unique/, /as it would become/].map((reason) => expect.stringMatching(reason)),
+    [/key is taken/, /must be unique/, /as it would become/].map((reason) => expect.stringMatching(reason)),
   )
   expect([await all(red.c), await red.db.listCollections()]).toEqual([[DOCS[0]], ['c']])
   expect(tap.received()).toContain('team')

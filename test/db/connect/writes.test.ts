@@ -13,6 +13,7 @@ import {
   idsIn,
   lower,
   reasonsOf,
+  serving,
   silence,
   tapped,
   TOKEN,
@@ -47,7 +48,7 @@ test('an open link carries writes both ways unasked', async () => {
   await expect.poll(() => idsIn(two.c)).toEqual([1])
   await hub.c.delete(1)
   await expect.poll(() => idsIn(one.c)).toEqual([])
-  await expect.poll(() => one.link.status).toEqual({ state: 'synced', pending: 0 })
+  await expect.poll(() => one.link.status).toEqual({ state: 'synced', pending: 0, uploads: 0 })
 })
 
 test('a write through a handle that never connected goes with the next link', async () => {
@@ -242,4 +243,48 @@ test('one small edit costs its document and little more', async () => {
   await one.away(() => one.c.update(1, { seen: true }), { fetch: tap.fetch })
   const [{ sent, received }] = tap.on('exchange')
   expect(sent.length + received!.length).toBeLessThan(text.length + 600)
+})
+
+test.each(['theirs', 'converge', 'fail'])(
+  "under %s, the server's stamp is no conflict with the next write",
+  async (onConflict) => {
+    const write = ({ after }) => !after || { store: { ...after, title: after.title.trim(), editor: 'red' } }
+    const hub = await hubOf([], { access: byTeam(write) })
+    const one = await deviceOf(hub, 'red', { onConflict })
+    await one.away(async () => {
+      await one.c.putMany([red(1, { title: ' z ' }), red(2, { title: ' z ' })])
+      await one.c.delete(1)
+      for (const title of [' y ', ' x ']) await one.c.update(2, { title })
+    })
+    expect([await all(hub.c), one.rejected]).toEqual([[red(2, { title: 'x', editor: 'red' })], []])
+    await one.away(async () => {
+      await one.c.update(2, { title: ' a ' })
+      await hub.c.update(2, { title: 'other' })
+    })
+    expect((await hub.c.get(2)).title).toBe('other')
+  },
+)
+
+test('onRejected can write again and wait for that', async () => {
+  const hub = await hubOf([], { access: byTeam(({ after }) => after.isRight === true) })
+  const onRejected = async ({ changes: [{ after }] }) => {
+    await one.c.put({ ...after, isRight: true })
+    await one.link.synced()
+  }
+  const one = await deviceOf(hub, 'red', { onRejected })
+  await one.c.put(red(1))
+  await one.link.synced()
+  expect(await all(hub.c)).toEqual([red(1, { isRight: true })])
+})
+
+test('a backup from before the first device is the same server', async () => {
+  const [hub, backup] = [await hubOf([red(1)], { access: byTeam() }), join(scratchFolder(), 'backup')]
+  await hub.db.backup(backup)
+  const one = await deviceOf(hub, 'red')
+  await one.away(() => one.c.put(red(2)))
+  await one.link.close()
+  const again = await deviceOf(await serving(await checkedDatabase(backup), { access: byTeam() }), 'red', {
+    db: one.db,
+  })
+  expect([await idsIn(again.c), again.rejected[0].changes[0].after]).toEqual([[1], red(2)])
 })
