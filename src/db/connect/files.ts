@@ -1,6 +1,6 @@
 /** A device's attachments: up once the server has taken a link to them, and down when they are asked for. */
 import type { CID } from 'multiformats/cid'
-import { concatBytes, NO_BYTES } from '../../base/bytes.js'
+import { concatBytes } from '../../base/bytes.js'
 import { DataError, UsageError } from '../../base/errors.js'
 import { sharingRuns, Task } from '../../base/task.js'
 import { DAG_PB, digestIn, verified } from '../../codec/digest.js'
@@ -18,17 +18,9 @@ import { readFile } from '../files/attachments.js'
 import { parseCatArguments } from '../files/cat-options.js'
 import type { Client, Message } from './client.js'
 import { allDocuments } from './membership.js'
-import {
-  type DocumentRef,
-  FILE_ROUTE,
-  type FileRequest,
-  filesIn,
-  PART_ROUTE,
-  type PartAnswer,
-  type PartRequest,
-} from './protocol.js'
+import { type DocumentRef, FILE_ROUTE, type FileRequest, filesIn, type PartRequest } from './protocol.js'
 import { addRejection, type Device, readingLatest, UPLOADS, type WantedFile } from './records.js'
-import { upload } from './upload.js'
+import { sendPart, upload } from './upload.js'
 
 const MAX_FILE_DEPTH = 32
 
@@ -93,7 +85,7 @@ export class DeviceFiles {
     await this.#scan()
     for (const shownBy of [linkedFrom, ...(this.#linkers.get(subject.upload)?.documents ?? [])]) {
       const request: PartRequest = { ...subject, offset: 0, shownBy }
-      if ((await this.#client.post<PartAnswer>(PART_ROUTE, request, [NO_BYTES])).header.isDone) return undefined
+      if ((await sendPart(this.#client, request)).isDone) return undefined
     }
     return 'this device does not hold it, and no other document lets this user fetch it'
   }

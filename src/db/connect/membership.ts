@@ -1,5 +1,6 @@
 /** How a database comes to belong to a server, and stops belonging. */
 import { randomToken } from '../../base/bytes.js'
+import { corrupt } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { parseRoot } from '../../codec/digest.js'
 import { type DocumentChange, documentChanges } from '../../engine/capture/changes.js'
@@ -14,9 +15,10 @@ import { allRows } from '../../query/scan/execute.js'
 import { readCommit } from '../../replica/history/history.js'
 import { Sender } from '../../replica/history/uncommitted.js'
 import { searchHistory } from '../../replica/sync/have.js'
-import type { Client } from './client.js'
+import type { Client, Message } from './client.js'
 import { EXCHANGE_ROUTE, type Greeting, type GreetingAnswer } from './protocol.js'
 import { BASES, type Device, readingLatest, REJECTED, UPLOADS } from './records.js'
+import { isCount } from './sent-writes.js'
 
 /** Makes the database a device. What the server has not had of it goes into the outbox, one write for each document. */
 export async function joinServer(queue: WriteQueue, client: Client): Promise<void> {
@@ -24,8 +26,8 @@ export async function joinServer(queue: WriteQueue, client: Client): Promise<voi
     const past = { source: sourceOf(state), tip: state.head.commit, known: undefined, pushed: undefined }
     return (await searchHistory({ ...past, server: new Sender() }, 1)).request.have
   })
-  const { header } = await client.post<GreetingAnswer>(EXCHANGE_ROUTE, { have } satisfies Greeting)
-  const { server, user, time: serverTime, base } = header
+  const greeting: Greeting = { have }
+  const { server, user, time: serverTime, base } = await client.post(EXCHANGE_ROUTE, greeting, [], readGreeting)
   const enrol = async (draft: Draft): Promise<void> => {
     const { local, nodes, overlay } = draft
     if (await local.get(DEVICE)) return
@@ -78,6 +80,12 @@ export async function* allDocuments(overlay: Overlay): AsyncGenerator<DocumentCh
       rows.close()
     }
   }
+}
+
+/** The device keeps these for good. */
+function readGreeting({ header }: Message<GreetingAnswer>): GreetingAnswer {
+  if (typeof header.server === 'string' && typeof header.user === 'string' && isCount(header.time)) return header
+  throw corrupt('its header is not that of a greeting')
 }
 
 async function keysAgree(one: Contents, other: Contents): Promise<boolean> {

@@ -1,11 +1,12 @@
 /** The answer to an exchange, taken apart and checked. */
+import { NO_BYTES } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import { validateDocument } from '../../codec/cbor/decode.js'
 import { asLink } from '../../codec/value.js'
 import { documentName } from '../../engine/capture/changes.js'
 import type { Message } from './client.js'
 import { keyOfId } from './lists.js'
-import { type ExchangeAnswer, textIn } from './protocol.js'
+import { type ExchangeAnswer, type PageRange, textIn, type WriteOutcome } from './protocol.js'
 import type { Entry } from './records.js'
 import { isCount } from './sent-writes.js'
 
@@ -25,19 +26,9 @@ export interface News {
 }
 
 export function readNews({ header: answer, frames }: Message<ExchangeAnswer>, sent: Entry[]): News {
-  const { position, outcomes, wanted, time, definitions = [] } = answer
-  const isSound =
-    position instanceof Uint8Array &&
-    isCount(time) &&
-    outcomes.length <= sent.length &&
-    outcomes.every(
-      (one, i) => one === null || ('reason' in one ? typeof one.reason === 'string' : i === outcomes.length - 1),
-    ) &&
-    wanted.every(([link, name, id]) => asLink(link) && typeof name === 'string' && id instanceof Uint8Array) &&
-    definitions.every(
-      ([name, stored]) => typeof name === 'string' && stored.every((part) => part instanceof Uint8Array),
-    )
-  if (!isSound) throw corrupt('its header is not that of an exchange')
+  const { outcomes } = answer
+  if (!isSound(answer) || outcomes.length > sent.length) throw corrupt('its header is not that of an exchange')
+  for (const [, , id] of answer.wanted) keyOfId(id)
   const own = new Map<string, Uint8Array | undefined>()
   for (const { changes } of sent.slice(0, outcomes.length))
     for (const change of changes) own.set(documentName(change), change.after)
@@ -58,4 +49,22 @@ export function readNews({ header: answer, frames }: Message<ExchangeAnswer>, se
   })
   if (!frames.isDone) throw corrupt('it goes on past its end')
   return { answer, changes, pages }
+}
+
+function isSound(answer: ExchangeAnswer): boolean {
+  const { position, time, changes, outcomes, wanted, ranges, definitions = [] } = answer
+  const isBytes = (value: unknown): boolean => value instanceof Uint8Array
+  const isOutcome = (one: WriteOutcome, at: number): boolean =>
+    one === null || ('isConflict' in one ? at === outcomes.length - 1 : typeof one.reason === 'string')
+  const isRange = ({ collection, count, after = NO_BYTES, through = NO_BYTES }: PageRange): boolean =>
+    typeof collection === 'string' && isCount(count) && [after, through].every(isBytes)
+  return (
+    isBytes(position) &&
+    [time, changes].every(isCount) &&
+    [answer.startsLoad, answer.isLoading, answer.hasGoneBack].every((flag = false) => typeof flag === 'boolean') &&
+    outcomes.every(isOutcome) &&
+    ranges.every(isRange) &&
+    wanted.every(([link, name, id]) => asLink(link) && typeof name === 'string' && isBytes(id)) &&
+    definitions.every(([name, stored]) => typeof name === 'string' && stored.length % 2 === 1 && stored.every(isBytes))
+  )
 }

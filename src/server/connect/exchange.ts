@@ -58,6 +58,9 @@ export async function exchange(visit: Visit, request: Doc, frames: FrameReader):
     sent: upload === undefined ? parsing(() => frames.optional()) : await readUpload(local, scope.userKey, upload),
     hasGoneBack: position && (position.load?.hasGoneBack || (await identity.standingOf(local, position)) === 'lost'),
   }))
+  // The device sends it again, and must not be told that it is all here.
+  if (upload !== undefined && !sent)
+    await queue.run(({ local }) => removeUpload(local, scope.userKey, upload), undefined, { leavesPending: true })
   const offered = parsing(() => decodeSentWrites(sent ?? NO_BYTES))
   // The device must first learn what has been lost, or these writes would hide some of it.
   const outcomes = hasGoneBack || offered.length === 0 ? [] : await takeWrites(visit, offered, link, conflicts, upload)

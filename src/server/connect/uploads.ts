@@ -2,7 +2,7 @@
  * `POST /connect/part`: gathers a file, or writes that are too large for one request. The parts are local records, so an
  * upload goes on after a restart, or through another server of the same database.
  */
-import { concatBytes, NO_BYTES } from '../../base/bytes.js'
+import { concatBytes } from '../../base/bytes.js'
 import { Task } from '../../base/task.js'
 import type { Doc } from '../../base/value.js'
 import { cidText, digestOf } from '../../codec/digest.js'
@@ -58,12 +58,12 @@ export async function addPart(visit: Visit, request: Doc, frames: FrameReader): 
   return reply(isFile && answer.isDone ? await finishFile(visit, name) : answer)
 }
 
-/** Empty if it is not there, as when it has made way for others. The device then sends it again. */
-export async function readUpload(local: LocalRecords, userKey: string, name: string): Promise<Uint8Array> {
+/** Undefined if it is not there, as when it has made way for others, or if its bytes are not those that it is named for. */
+export async function readUpload(local: LocalRecords, userKey: string, name: string): Promise<Uint8Array | undefined> {
   const parts: Uint8Array[] = []
   for await (const part of partsIn(local, uploadKey(userKey, name))) parts.push(part)
   const bytes = concatBytes(parts)
-  return cidText(digestOf(bytes)) === name ? bytes : NO_BYTES
+  return cidText(digestOf(bytes)) === name ? bytes : undefined
 }
 
 export function removeUpload(local: LocalRecords, userKey: string, name: string): Promise<void> {
