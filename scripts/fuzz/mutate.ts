@@ -1,8 +1,11 @@
-/** Seeded damage to bytes, to CBOR items, and to blocks inside a CAR. */
+/** Seeded damage to bytes, to CBOR items, to frames, and to blocks inside a CAR. */
 import { createHash } from 'node:crypto'
 import { ByteWriter } from '../../src/base/bytes.js'
 import { parseCar, writeCarHeader, writeVarint } from '../../src/codec/car/frame.js'
+import { decodeLenient } from '../../src/codec/cbor/decode.js'
 import { BYTES, headLength, readArgument, skipItem, STRING } from '../../src/codec/cbor/item.js'
+import { framed, FrameReader } from '../../src/codec/frames.js'
+import { decodeMessage } from '../../src/db/connect/protocol.js'
 import { CID } from '../../src/node.js'
 import type { Random } from '../power-cuts/random.js'
 
@@ -75,6 +78,43 @@ export function mutateCbor(random: Random, bytes: Uint8Array): Uint8Array {
     () => spliced(bytes, inside, inside + 1, Buffer.of(random.pick([...random.pick(ITEMS), random.below(256)]))),
     () => mutateBytes(random, bytes, BINARY_TOKENS),
   ])()
+}
+
+/** Damages one frame as what it holds, or else their order or their framing. */
+export function mutateFrames(random: Random, bytes: Uint8Array): Uint8Array {
+  if (random.chance(0.05)) return mutateBytes(random, bytes, BINARY_TOKENS)
+  const frames = framesIn(bytes)
+  const at = random.chance(0.3) ? 0 : random.below(frames.length)
+  const frame = frames[at]
+  if (!frame?.length || random.chance(0.1))
+    frames.splice(at, 1, ...random.pick([[], [undefined], [Buffer.of()], [frame, frame], [random.pick(frames)]]))
+  else if (succeeds(() => decodeLenient(frame))) frames[at] = mutateCbor(random, frame)
+  else if (succeeds(() => framesIn(frame))) frames[at] = mutateFrames(random, frame)
+  else frames[at] = mutateBytes(random, frame, BINARY_TOKENS)
+  return framed(frames)
+}
+
+/** Mostly leaves the header readable, which takes the damage to the code behind it. */
+export function mutateMessage(random: Random, message: Uint8Array): Uint8Array {
+  for (;;) {
+    const bytes = mutateFrames(random, message)
+    if (succeeds(() => decodeMessage(bytes)) || random.chance(0.05)) return bytes
+  }
+}
+
+function framesIn(bytes: Uint8Array): (Uint8Array | undefined)[] {
+  const frames: (Uint8Array | undefined)[] = []
+  for (const reader = new FrameReader(bytes); !reader.isDone;) frames.push(reader.optional())
+  return frames
+}
+
+function succeeds(work: () => unknown): boolean {
+  try {
+    work()
+    return true
+  } catch {
+    return false
+  }
 }
 
 /** Damages one block of a CARv1, then hashes it and all that links to it again, so that every hash still matches. */

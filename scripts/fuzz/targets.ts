@@ -14,7 +14,6 @@ import {
   type IngestOptions,
   open,
   parseJson,
-  ProllyError,
   stringifyJson,
   verify,
   verifyRecord,
@@ -22,10 +21,9 @@ import {
 import { encodeProof } from '../../src/proof/encoding.js'
 import { linksInCbor } from '../../src/tree/walk/links.js'
 import type { Random } from '../power-cuts/random.js'
+import { CONNECT_TARGETS } from './connect.js'
 import { BINARY_TOKENS, mutateBlock, mutateBytes, mutateCbor, TEXT_TOKENS } from './mutate.js'
-
-/** `folder` is for the target's files. */
-type Target = (random: Random, folder: string) => Promise<void>
+import { assertSound, attempt, drain, type Target } from './target.js'
 
 const fixture = (name: string): Buffer => readFileSync(new URL(`../../test/fixtures/v1/${name}`, import.meta.url))
 
@@ -49,30 +47,12 @@ const TEXTS: [string, IngestOptions][] = [
   [`{"meta":{"n":[6,"]"]},"data":{"rows":[${RECORDS.join()}]},"end":true}`, { path: 'data.rows' }],
 ]
 
-/** The result, or undefined for a refusal. */
-async function attempt<T>(work: () => T | Promise<T>): Promise<T | undefined> {
-  try {
-    return await work()
-  } catch (error) {
-    if (error instanceof ProllyError) return undefined
-    throw error
-  }
-}
-
 async function using(db: Database | undefined, work: (db: Database) => Promise<unknown>): Promise<void> {
   try {
     if (db) await work(db)
   } finally {
     await db?.close()
   }
-}
-
-async function drain(items: AsyncIterable<unknown>): Promise<void> {
-  for await (const item of items) void item
-}
-
-async function assertSound(db: Database): Promise<void> {
-  assert.deepEqual((await db.check()).problems, [])
 }
 
 async function ingestText(random: Random, text: string, options: IngestOptions): Promise<void> {
@@ -188,4 +168,6 @@ export const TARGETS: Record<string, Target> = {
     await attempt(() => verify(proof, { root: claimed, collection, ...question }))
     await attempt(() => verifyRecord(mutateCbor(random, fixture('record.cbor')), { root, collection }))
   },
+
+  ...CONNECT_TARGETS,
 }

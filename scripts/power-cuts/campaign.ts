@@ -1,6 +1,6 @@
 /** Runs one workload after another, and keeps count of what they reached. */
 import { seeded } from './random.js'
-import { simulate } from './simulate.js'
+import { simulate, type simulateConnected } from './simulate.js'
 import { syncingPlace } from './teeth.js'
 
 export class Campaign {
@@ -11,6 +11,11 @@ export class Campaign {
   readonly paths: Record<string, number> = {}
   /** Each place in the store that has synced. */
   readonly places = new Set<string>()
+  readonly #simulate: typeof simulate | typeof simulateConnected
+
+  constructor(simulation: typeof simulate | typeof simulateConnected = simulate) {
+    this.#simulate = simulation
+  }
 
   /** Cuts at this share of the calls that alter the disk. Throws a `Violation` if the store fails. */
   async run(seed: number, share = 1): Promise<void> {
@@ -19,7 +24,7 @@ export class Campaign {
       this.places.add(syncingPlace())
       return false
     }
-    const { cuts, faults, paths } = await simulate(seed, { skipsSync, wantsCut: () => random.chance(share) })
+    const { cuts, faults, paths } = await this.#simulate(seed, { skipsSync, wantsCut: () => random.chance(share) })
     this.workloads++
     this.cuts += cuts.length
     for (const [path, count] of Object.entries(paths)) this.paths[path] = (this.paths[path] ?? 0) + count

@@ -1,19 +1,22 @@
 /** Cuts the power under simulated workloads, then takes away each sync in turn to show that the cuts would notice. */
 import { parseArgs } from 'node:util'
 import { Campaign } from './campaign.js'
-import { Violation } from './simulate.js'
+import { simulateConnected, Violation } from './simulate.js'
 import { MAX_WORKLOADS, violationWithout } from './teeth.js'
 
 const { values } = parseArgs({
   options: {
     cuts: { type: 'string', default: '100000' },
+    'connected-cuts': { type: 'string' },
     seed: { type: 'string', default: '1' },
     'no-teeth': { type: 'boolean', default: false },
   },
 })
 const [cuts, firstSeed] = [Number(values.cuts), Number(values.seed)]
-if (![cuts, firstSeed].every((number) => Number.isSafeInteger(number) && number > 0)) {
-  console.error('usage: npm run test:power -- [--cuts COUNT] [--seed FIRST] [--no-teeth]')
+// Each of these takes several times as long to check.
+const connectedCuts = Number(values['connected-cuts'] ?? Math.ceil(cuts / 30))
+if (![cuts, connectedCuts, firstSeed].every((number) => Number.isSafeInteger(number) && number > 0)) {
+  console.error('usage: npm run test:power -- [--cuts COUNT] [--connected-cuts COUNT] [--seed FIRST] [--no-teeth]')
   process.exit(2)
 }
 
@@ -31,19 +34,24 @@ function listed(counts: Record<string, number>): string {
     .join(', ')
 }
 
-const campaign = new Campaign()
-const startedAt = performance.now()
-for (let seed = firstSeed; campaign.cuts < cuts && failures < MAX_FAILURES; seed++) {
-  await campaign.run(seed).catch((error: unknown) => {
-    if (!(error instanceof Violation)) throw error
-    fail(error.message)
-  })
-  if (seed % 100 === 0) console.log(`${campaign.cuts} cuts so far`)
+async function run(name: string, campaign: Campaign, cuts: number): Promise<Campaign> {
+  const startedAt = performance.now()
+  for (let seed = firstSeed; campaign.cuts < cuts && failures < MAX_FAILURES; seed++) {
+    await campaign.run(seed).catch((error: unknown) => {
+      if (!(error instanceof Violation)) throw error
+      fail(`${name}, ${error.message}`)
+    })
+    if (seed % 100 === 0) console.log(`${campaign.cuts} cuts so far`)
+  }
+  const seconds = Math.round((performance.now() - startedAt) / 1000)
+  console.log(`${name}: ${campaign.cuts} cuts passed, in ${campaign.workloads} workloads and ${seconds} s`)
+  console.log(`faults: ${listed(campaign.faults)}`)
+  console.log(`paths: ${listed(campaign.paths)}`)
+  return campaign
 }
-const seconds = Math.round((performance.now() - startedAt) / 1000)
-console.log(`${campaign.cuts} cuts passed, in ${campaign.workloads} workloads and ${seconds} s`)
-console.log(`faults: ${listed(campaign.faults)}`)
-console.log(`paths: ${listed(campaign.paths)}`)
+
+const campaign = await run('one folder', new Campaign(), cuts)
+await run('a device and its server', new Campaign(simulateConnected), connectedCuts)
 
 // While the store fails with all its syncs, a failure without one shows nothing.
 if (failures === 0 && !values['no-teeth']) {

@@ -1,5 +1,7 @@
 /** Runs one workload and checks its cuts. */
 import { messageOf } from '../../src/base/errors.js'
+import { checkConnectedRecovery } from './connected/recovery.js'
+import { type ConnectedOptions, ConnectedWorkload } from './connected/workload.js'
 import { countingPaths } from './paths.js'
 import { seeded } from './random.js'
 import { checkRecovery } from './recovery.js'
@@ -17,28 +19,45 @@ export class Violation extends Error {
   }
 }
 
+export interface Simulated<Cut extends { events: number } = { events: number }> {
+  cuts: Cut[]
+  events: string[]
+  faults: string[]
+  paths: Record<string, number>
+  run(): Promise<void>
+}
+
 /** Returns the workload once it has run and all its cuts have passed. */
-export async function simulate(seed: number, options: WorkloadOptions): Promise<Workload> {
+export function simulate(seed: number, options: WorkloadOptions): Promise<Simulated> {
+  const random = seeded(seed)
+  return runAndCheck(seed, new Workload(seed, options), ({ disk, promised }) => checkRecovery(disk, promised, random))
+}
+
+/** The same, for a device and its server. */
+export function simulateConnected(seed: number, options: ConnectedOptions): Promise<Simulated> {
+  return runAndCheck(seed, new ConnectedWorkload(seed, options), checkConnectedRecovery)
+}
+
+async function runAndCheck<Cut extends { events: number }>(
+  seed: number,
+  workload: Simulated<Cut>,
+  check: (cut: Cut) => Promise<void>,
+): Promise<Simulated> {
+  const { cuts, events } = workload
   const restoreThresholds = shrinkThresholds(seeded(-seed))
   try {
-    return await runAndCheck(seed, new Workload(seed, options))
+    await countingPaths(workload.paths, () => unlessStuck(workload.run())).catch((error: unknown) => {
+      throw new Violation(seed, 'while running', events, error)
+    })
+    for (const [number, cut] of cuts.entries()) {
+      await unlessStuck(check(cut)).catch((error: unknown) => {
+        throw new Violation(seed, `cut ${number}`, events.slice(0, cut.events), error)
+      })
+    }
+    return workload
   } finally {
     restoreThresholds()
   }
-}
-
-async function runAndCheck(seed: number, workload: Workload): Promise<Workload> {
-  const { cuts, events } = workload
-  await countingPaths(workload.paths, () => unlessStuck(workload.run())).catch((error: unknown) => {
-    throw new Violation(seed, 'while running', events, error)
-  })
-  const random = seeded(seed)
-  for (const [number, { disk, promised, events: count }] of cuts.entries()) {
-    await unlessStuck(checkRecovery(disk, promised, random)).catch((error: unknown) => {
-      throw new Violation(seed, `cut ${number}`, events.slice(0, count), error)
-    })
-  }
-  return workload
 }
 
 function unlessStuck(work: Promise<void>): Promise<void> {
