@@ -5,10 +5,10 @@ import { UsageError } from '../../base/errors.js'
 import { toUtf8 } from '../../base/text.js'
 import { writeFrame } from '../../codec/frames.js'
 import { linksInCbor } from '../../tree/walk/links.js'
-import { type LocalRecords, numberKey } from '../local/records.js'
+import { DEVICE, type LocalRecords, numberKey } from '../local/records.js'
 import type { DocumentChange } from './changes.js'
 
-export const DEVICE = 'device'
+export { DEVICE }
 export const OUTBOX = 'outbox/'
 const CHUNK_BYTES = 2 ** 20
 

@@ -21,6 +21,9 @@ import { Tree } from '../../tree/tree.js'
 import type { Overlay } from '../overlay/overlay.js'
 import type { BlockOutput } from '../overlay/write-collection.js'
 
+/** The key of a connected database's record. It is here so that `info` needs none of the code of connecting. */
+export const DEVICE = 'device'
+
 const KEYS = new Keyspace('local').documents
 /** A draft with more changes than this brings them into its tree, which keeps its memory flat. */
 const MAX_PENDING_BYTES = 8 * 2 ** 20

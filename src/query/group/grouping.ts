@@ -2,7 +2,7 @@
 import { UsageError } from '../../base/errors.js'
 import { hasLoneSurrogate } from '../../base/text.js'
 import { type Segment, splitPath } from '../../codec/path/field-path.js'
-import { ListPath, parseListPath, spellSegments } from '../../codec/path/list-path.js'
+import { parseListPath, spellSegments } from '../../codec/path/list-path.js'
 import { isMap } from '../../codec/value.js'
 import { MAX_FIELDS } from '../../index/fields.js'
 import type { Bucket } from './bucket.js'
@@ -81,13 +81,6 @@ export function groupByOf(text: string): GroupBy {
 /** The path to the elements of the field's innermost list. Empty if it goes through none. */
 export function listOf({ segments }: GroupField): readonly Segment[] {
   return segments.slice(0, segments.findLastIndex(({ lists }) => lists > 0) + 1)
-}
-
-/** The innermost lists of these fields, each once. */
-export function listsOf(fields: readonly GroupField[]): ListPath[] {
-  const lists = new Map(fields.map(listOf).map((list) => [spellSegments(list), list]))
-  lists.delete('')
-  return [...lists.values()].map((list) => new ListPath(list))
 }
 
 /** What is left of a path after `start`, if it starts so. */

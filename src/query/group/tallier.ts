@@ -10,9 +10,9 @@ import { toBinaryString } from '../../base/text.js'
 import { LIST, NULL, writeHead } from '../../codec/cbor/item.js'
 import { folded } from '../../codec/fold/item.js'
 import { FieldPath, MISSING } from '../../codec/path/field-path.js'
-import { ListPath, NO_LIST } from '../../codec/path/list-path.js'
+import { ListPath, NO_LIST, spellSegments } from '../../codec/path/list-path.js'
 import { type Bucket, writeBucket } from './bucket.js'
-import { below, type GroupField, listsOf } from './grouping.js'
+import { below, type GroupField, listOf } from './grouping.js'
 import type { Tallied } from './query.js'
 import type { GroupTable } from './table.js'
 import type { Tally } from './tally.js'
@@ -119,4 +119,11 @@ export class Tallier {
     const path = rest.some(({ lists }) => lists > 0) ? new ListPath(rest) : new FieldPath(rest.map(({ name }) => name))
     return { origin: list + 1, path, bucket }
   }
+}
+
+/** The innermost lists of these fields, each once. */
+export function listsOf(fields: readonly GroupField[]): ListPath[] {
+  const lists = new Map(fields.map(listOf).map((list) => [spellSegments(list), list]))
+  lists.delete('')
+  return [...lists.values()].map((list) => new ListPath(list))
 }

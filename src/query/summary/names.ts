@@ -1,10 +1,10 @@
 /** The names under which a summary is stored: the fields of `by`, and then those of `sum`. */
 import { invalidArgument } from '../../base/errors.js'
 import { SUMMARY_MARK } from '../../index/fields.js'
-import { groupByOf, parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
+import { parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
 
-const BY = 'by '
-const SUM = 'sum '
+export const BY = 'by '
+export const SUM = 'sum '
 const MAX_SUMS = 12
 
 /** Checks a caller's definition, and gives the names under which it is stored. */
@@ -16,11 +16,4 @@ export function summaryNames(definition: { by?: unknown; sum?: unknown }): strin
     throw invalidArgument(`a summary is limited to ${MAX_SUMS} sums, and to 1,024 characters for all its fields`)
   }
   return names.with(0, SUMMARY_MARK + names[0])
-}
-
-export function definitionIn(names: readonly string[]): { by: unknown[]; sum: string[] } {
-  const plain = names.with(0, names[0].slice(SUMMARY_MARK.length))
-  const after = (start: string): string[] =>
-    plain.flatMap((name) => (name.startsWith(start) ? name.slice(start.length) : []))
-  return { by: after(BY).map(groupByOf), sum: after(SUM) }
 }

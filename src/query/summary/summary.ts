@@ -12,16 +12,16 @@ import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
 import { parsePath } from '../../codec/path/field-path.js'
 import type { ListPath } from '../../codec/path/list-path.js'
 import { type CollectionSpec, readFields, readMetadata } from '../../index/contents.js'
-import type { Field } from '../../index/fields.js'
+import { type Field, SUMMARY_MARK } from '../../index/fields.js'
 import { Ordering } from '../../index/index.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { ExactSum } from '../group/exact-sum.js'
-import { type GroupField, listsOf, parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
+import { groupByOf, type GroupField, parseGrouping, parseMeasured, spellGroupField } from '../group/grouping.js'
 import type { Tallied } from '../group/query.js'
 import { GroupTable } from '../group/table.js'
-import { Tallier } from '../group/tallier.js'
+import { listsOf, Tallier } from '../group/tallier.js'
 import { Tally } from '../group/tally.js'
-import { definitionIn, summaryNames } from './names.js'
+import { BY, SUM, summaryNames } from './names.js'
 
 const VERSION = 2
 /** The most that an exact sum takes in a key, and that a count and the tuple's head take. */
@@ -157,4 +157,11 @@ export function readSummary(spec: CollectionSpec, names: string[], stored: Uint8
     spec,
     readFields(names, (given) => summaryNames(definitionIn(given)), of),
   )
+}
+
+function definitionIn(names: readonly string[]): { by: unknown[]; sum: string[] } {
+  const plain = names.with(0, names[0].slice(SUMMARY_MARK.length))
+  const after = (start: string): string[] =>
+    plain.flatMap((name) => (name.startsWith(start) ? name.slice(start.length) : []))
+  return { by: after(BY).map(groupByOf), sum: after(SUM) }
 }
