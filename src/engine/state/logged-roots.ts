@@ -4,8 +4,10 @@
  * store a note of the root, which spares the next handle that opens.
  */
 import { type Awaitable, finishSteps } from '../../base/awaitable.js'
+import { equalBytes, NO_BYTES } from '../../base/bytes.js'
 import { platform } from '../../base/platform.js'
 import { Task } from '../../base/task.js'
+import type { Digest } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
@@ -13,12 +15,15 @@ import { layered, type StoreLog } from '../../store/store.js'
 import { type DocumentWrite, WriteLog } from '../../store/write-log.js'
 import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
+import { Tree } from '../../tree/tree.js'
 import { applyOverlay } from '../overlay/apply-overlay.js'
 import { Overlay } from '../overlay/overlay.js'
 import { sourceOf, type State } from './state.js'
 
 /** The tree that a store's own would be with the first `length` writes of its log. */
 interface Tip {
+  /** The root of the store's own tree. */
+  base: Digest
   log: WriteLog
   length: number
   contents: Contents
@@ -72,11 +77,26 @@ export class LoggedRoots {
   async #tipAt(state: State): Promise<Tip> {
     const { log, length, contents } = state.overlay
     let tip = this.#tip
-    if (tip?.log !== log || tip.length > length)
-      tip = { log, length: 0, contents, blocks: new MemoryPack(), cache: new NodeCache(CACHE_BYTES) }
+    const base = contents.tree.root.digest
+    if (tip?.base !== base || tip.length > length || !isStartOf(log, tip))
+      tip = { base, log, length: 0, contents, blocks: new MemoryPack(), cache: new NodeCache(CACHE_BYTES) }
+    else tip = { ...tip, log }
     if (tip.length < length) tip = await advanced(tip, state, log.writes.slice(tip.length, length))
     return (this.#tip = tip)
   }
+}
+
+/** Upkeep restates a log, and to apply it again would hold up the next write while every path that it touches is read. */
+function isStartOf(log: WriteLog, tip: Tip): boolean {
+  return log === tip.log || log.writes.slice(0, tip.length).every((write, i) => isSame(write, tip.log.writes[i]))
+}
+
+function isSame({ collection, id, document }: DocumentWrite, other: DocumentWrite | undefined): boolean {
+  return (
+    other?.collection === collection &&
+    equalBytes(other.id, id) &&
+    equalBytes(other.document ?? NO_BYTES, document ?? NO_BYTES)
+  )
 }
 
 async function advanced(tip: Tip, base: State, writes: DocumentWrite[]): Promise<Tip> {
@@ -84,7 +104,10 @@ async function advanced(tip: Tip, base: State, writes: DocumentWrite[]): Promise
   const log = new WriteLog()
   for (const write of writes) log.add(write)
   const nodes = new NodeReader(layered(blocks, sourceOf(base)), { format: DATABASE_FORMAT, strict: false, cache })
-  const overlay = new Overlay(tip.contents, { log, length: writes.length })
+  const overlay = new Overlay(tip.contents.withTree(new Tree(nodes, tip.contents.tree.root)), {
+    log,
+    length: writes.length,
+  })
   const { contents } = await finishSteps(applyOverlay(overlay, nodes, blocks, new Task()))
   return { ...tip, length: tip.length + writes.length, contents }
 }

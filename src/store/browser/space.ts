@@ -17,11 +17,14 @@ import type { Claim, Tabs } from './tabs.js'
 
 export const BEGUN = 0
 export const ENDED = 1
-/** The reserve is half of the data, which is about what deleting some of it may rewrite, up to this many pieces. */
+/** The reserve's share of the data, up to this many pieces. Deleting rewrites only tree nodes, which browsers compress. */
+const RESERVE_SHARE = 1 / 3
 const MAX_RESERVE = 64
 /** A small database's reserve has room for its journal, and up to this much for deletions. */
 const DELETING_BYTES = 2 * 2 ** 20
 const PIECES_PER_WRITE = 4
+/** Each is a file, and other transactions wait while the browser deletes them. */
+const PIECES_PER_DELETE = 8
 /** A read in another tab gets this long to finish, or to claim the packs that have just been replaced. */
 const READERS_GRACE_MS = 50
 const RETRY_MS = 5000
@@ -93,7 +96,9 @@ export class Space {
     if (isFreeing && ledger.layout.inherited > 0) return undefined
     // Before `gc` frees anything, it makes a checkpoint and writes the journal anew.
     const forGc = ledger.recent.bytes + inline + ledger.logRecordBytes + ledger.log.bytes
-    const needed = isFreeing ? forGc + inline : Math.max(bytes / 2, forGc + Math.min(bytes / 2, DELETING_BYTES))
+    const needed = isFreeing
+      ? forGc + inline
+      : Math.max(bytes * RESERVE_SHARE, forGc + Math.min(bytes / 2, DELETING_BYTES))
     const wanted = Math.min(MAX_RESERVE, Math.max(1, Math.ceil(needed / PIECE_BYTES)))
     if (reserve >= wanted && (isFreeing || reserve <= 2 * wanted)) return undefined
     return this.adding(() => this.#resizeReserve(wanted))
@@ -156,7 +161,13 @@ export class Space {
   async remove(id: string): Promise<void> {
     const { connection } = this.#journal
     if (id === BLOCKS) return void (await connection.transact([BLOCKS], 'relaxed', (rows) => void rows.clear()))
-    const [isAbandoned] = await connection.transact<[unknown]>([PACKS], 'read', (packs) => [packs.get([id, ENDED])])
+    const [isAbandoned, keys] = await connection.transact<[unknown, [string, number][]]>(
+      [PACKS, PIECES],
+      'read',
+      (packs, pieces) => [packs.get([id, ENDED]), pieces.getAllKeys(keysUnder(id))],
+    )
+    for (let at = PIECES_PER_DELETE; at < keys.length; at += PIECES_PER_DELETE)
+      await connection.transact([PIECES], 'relaxed', (pieces) => void pieces.delete(keysUnder(id, 0, keys[at][1])))
     await connection.transact([PIECES, PACKS], 'relaxed', (pieces, packs) => {
       pieces.delete(keysUnder(id))
       packs.delete(isAbandoned === true ? [id, BEGUN] : keysUnder(id))
