@@ -34,10 +34,11 @@ function listed(counts: Record<string, number>): string {
     .join(', ')
 }
 
-async function run(name: string, campaign: Campaign, cuts: number): Promise<Campaign> {
+/** The first workload is cut at every point, and the others at this share of them. */
+async function run(name: string, campaign: Campaign, cuts: number, share = 1): Promise<Campaign> {
   const startedAt = performance.now()
   for (let seed = firstSeed; campaign.cuts < cuts && failures < MAX_FAILURES; seed++) {
-    await campaign.run(seed).catch((error: unknown) => {
+    await campaign.run(seed, seed === firstSeed ? 1 : share).catch((error: unknown) => {
       if (!(error instanceof Violation)) throw error
       fail(`${name}, ${error.message}`)
     })
@@ -51,7 +52,7 @@ async function run(name: string, campaign: Campaign, cuts: number): Promise<Camp
 }
 
 const campaign = await run('one folder', new Campaign(), cuts)
-await run('a device and its server', new Campaign(simulateConnected), connectedCuts)
+await run('a device and its server', new Campaign(simulateConnected), connectedCuts, 0.02)
 
 // While the store fails with all its syncs, a failure without one shows nothing.
 if (failures === 0 && !values['no-teeth']) {

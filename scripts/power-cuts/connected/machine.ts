@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net'
 import { createHandler, type Database, type Handler, type HandlerOptions } from '../../../src/node.js'
 import type { SimulatedFolder } from '../folder.js'
 import { type Interference, SimulatedProcess } from '../process.js'
-import { openIn, PATIENCE_MS } from '../recovery.js'
+import { openIn } from '../recovery.js'
 
 export class Machine {
   disk: SimulatedFolder
@@ -26,7 +26,6 @@ export class Machine {
   /** Opens the database in a new process. With `options`, it also serves it. */
   async start(options?: HandlerOptions): Promise<void> {
     await this.stop()
-    this.disk.age(PATIENCE_MS)
     const process = (this.process = new SimulatedProcess(this.disk, this.#interference))
     const db = await openIn(process)
     this.#handler = options && (await process.run(() => createHandler(db, options)))
@@ -35,6 +34,11 @@ export class Machine {
 
   run<T>(work: (db: Database) => Promise<T>): Promise<T> {
     return this.process!.run(() => work(this.#db!))
+  }
+
+  /** Another process on the same disk, which has yet to start. */
+  neighbour(): Machine {
+    return new Machine(this.disk, this.#interference)
   }
 
   /** Kills the process, so that closing does nothing to the disk. */

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import { text } from 'node:stream/consumers'
 import type { Database } from '../../../src/node.js'
+import { PATIENCE_MS } from '../recovery.js'
 import { failureOf } from './failure.js'
 import { Machine } from './machine.js'
 import { addOne, countedIn, idsOf, SERVING, type Tally, textOf } from './tallies.js'
@@ -11,6 +12,7 @@ import type { ConnectedCut } from './workload.js'
 export async function checkConnectedRecovery(cut: ConnectedCut): Promise<void> {
   const [device, server] = [new Machine(cut.disks.device), new Machine(cut.disks.server)]
   try {
+    for (const { disk } of [device, server]) disk.age(PATIENCE_MS)
     await device.start()
     await server.start(SERVING)
     await server.listening(async (url) => {

@@ -5,6 +5,7 @@ import { altersDisk, type Fault, Faults } from '../faults.js'
 import { SimulatedFolder } from '../folder.js'
 import type { Call, SimulatedProcess } from '../process.js'
 import { biasedCoin, type Random, seeded } from '../random.js'
+import { PATIENCE_MS } from '../recovery.js'
 import { failureOf } from './failure.js'
 import { Machine } from './machine.js'
 import { addOne, type Attempt, defineTallies, type Kind, SERVING, TALLIES } from './tallies.js'
@@ -38,6 +39,8 @@ export class ConnectedWorkload {
   readonly #diskRandom: Random
   readonly #faults: Faults
   readonly #machines: Record<Side, Machine>
+  /** The processes that only write, beside those that hold the link. */
+  readonly #neighbours: Partial<Record<Side, Machine>> = {}
   readonly #attempts: Attempt[] = []
   #answered = 0
   #isSheltered = true
@@ -46,7 +49,7 @@ export class ConnectedWorkload {
     this.#options = options
     this.#random = seeded(seed)
     this.#diskRandom = seeded(this.#random.below(2 ** 30))
-    this.#faults = new Faults(seeded(this.#random.below(2 ** 30)), false)
+    this.#faults = new Faults(seeded(this.#random.below(2 ** 30)), seed % 3 === 0)
     this.#machines = { device: this.#machine('device'), server: this.#machine('server') }
   }
 
@@ -64,7 +67,7 @@ export class ConnectedWorkload {
         for (const last = this.#random.pick([4, 10, TALLIES - 3]); this.#attempts.length < last;) await this.#step(url)
       })
     } finally {
-      for (const machine of [device, server]) await machine.stop()
+      for (const machine of [device, server, ...Object.values(this.#neighbours)]) await machine.stop()
     }
   }
 
@@ -75,16 +78,22 @@ export class ConnectedWorkload {
     if (choice < 45) await this.#write()
     else if (choice < 65) await this.#talk(url)
     else if (choice < 88) await Promise.all([this.#talk(url), this.#write().then(() => this.#write())])
-    else if (choice < 94) await this.#attempt(side, 'gc', (db) => db.gc())
-    else await this.#attempt(side, 'close', (db) => db.close()).then(() => this.#machines[side].stop())
+    else if (choice < 94) await this.#attempt(this.#machines[side], `gc of the ${side}`, (db) => db.gc())
+    else
+      await this.#attempt(this.#machines[side], `close of the ${side}`, (db) => db.close()).then(() =>
+        this.#machines[side].stop(),
+      )
   }
 
   async #write(): Promise<void> {
     const [id, kind] = [this.#attempts.length, this.#random.pick(KINDS)]
     const side = kind === 'server' ? 'server' : 'device'
+    const isBeside = this.#random.chance(0.3)
+    const machine = isBeside ? await this.#neighbour(side) : this.#machines[side]
+    const name = `${kind} write ${id}${isBeside ? ' of a neighbour' : ''}`
     this.#attempts.push({ kind, outcome: 'unknown' })
-    const error = await this.#attempt(side, `${kind} write ${id}`, (db) => addOne(db, id, kind))
-    if (this.#machines[side].isUp && !error?.message.includes('may or may not'))
+    const error = await this.#attempt(machine, name, (db) => addOne(db, id, kind))
+    if (machine.isUp && !error?.message.includes('may or may not'))
       this.#attempts[id] = { kind, outcome: error ? 'failed' : 'acknowledged' }
     this.#cut()
   }
@@ -92,7 +101,7 @@ export class ConnectedWorkload {
   /** A link that ends when it is in step, or at its first error. Returns whether it got in step. */
   async #talk(url: string): Promise<boolean> {
     const made = this.#attempts.length
-    const error = await this.#attempt('device', 'link', async (db) => {
+    const error = await this.#attempt(this.#machines.device, 'link', async (db) => {
       const link = db.connect(url)
       await Promise.race([link.synced(), failureOf(link)]).finally(link.close)
     })
@@ -101,20 +110,20 @@ export class ConnectedWorkload {
     return !error
   }
 
-  async #attempt(side: Side, name: string, work: (db: Database) => Promise<unknown>): Promise<Error | undefined> {
-    this.events.push(`begin ${name} on the ${side}`)
+  async #attempt(machine: Machine, name: string, work: (db: Database) => Promise<unknown>): Promise<Error | undefined> {
+    this.events.push(`begin ${name}`)
     try {
-      await this.#machines[side].run(work)
+      await machine.run(work)
       this.events.push(`${name} done`)
     } catch (error) {
       this.events.push(`${name} failed`)
-      return this.#excused(side, error)
+      return this.#excused(machine, error)
     }
   }
 
-  #excused(side: Side, error: unknown): Error {
+  #excused(machine: Machine, error: unknown): Error {
     const mayBeFromFault = error instanceof ProllyError && ['IO', 'NETWORK'].includes(error.code)
-    if (!this.#machines[side].process!.isAlive || (mayBeFromFault && this.faults.length > 0)) return error as Error
+    if (!machine.process!.isAlive || (mayBeFromFault && this.faults.length > 0)) return error as Error
     throw error
   }
 
@@ -124,15 +133,33 @@ export class ConnectedWorkload {
       while (!machine.isUp)
         await machine
           .start(side === 'server' ? { ...SERVING, onError } : undefined)
-          .catch((error: unknown) => this.#excused(side, error))
+          .catch((error: unknown) => this.#excused(machine, error))
+  }
+
+  async #neighbour(side: Side): Promise<Machine> {
+    while (!this.#neighbours[side]?.isUp) {
+      await this.#neighbours[side]?.stop()
+      const machine = (this.#neighbours[side] = this.#machines[side].neighbour())
+      await machine.start().catch((error: unknown) => this.#excused(machine, error))
+    }
+    return this.#neighbours[side]
   }
 
   #machine(side: Side): Machine {
+    let waitsSinceSync = 0
     return new Machine(new SimulatedFolder(), {
       before: (call, process) => this.#before(side, call, process),
       shorten: (length) => this.#faults.shorten(length),
       isWrittenAnyway: biasedCoin(this.#diskRandom),
-      skipsSync: () => !this.#isSheltered && this.#options.skipsSync(side),
+      skipsSync: () => {
+        waitsSinceSync = 0
+        return !this.#isSheltered && this.#options.skipsSync(side)
+      },
+      // A writer asks this each time that it waits for another, and the wait for one that has failed is skipped.
+      judgeLiveness: (truth) => {
+        if (++waitsSinceSync > 4) this.#machines[side].disk.age(PATIENCE_MS)
+        return truth
+      },
       syncTurns: () => 1 + this.#diskRandom.below(8),
     })
   }
@@ -144,8 +171,13 @@ export class ConnectedWorkload {
     if (!fault || !this.#diskRandom.chance(FAULTS_KEPT)) return undefined
     this.events.push(`${fault} at ${call} on the ${side}`)
     this.faults.push(fault)
-    if (fault === 'kill' || fault === 'restart') process.kill()
-    if (fault === 'restart') this.#machines[side].disk = this.#machines[side].disk.afterCut(this.#diskRandom)
+    if (fault === 'kill') process.kill()
+    if (fault === 'restart') {
+      const machine = this.#machines[side]
+      for (const running of [machine, this.#neighbours[side]]) running?.process?.kill()
+      machine.disk = machine.disk.afterCut(this.#diskRandom)
+      machine.disk.age(PATIENCE_MS)
+    }
     return process.isAlive ? fault : undefined
   }
 

@@ -12,8 +12,8 @@ test.each([
   ['a part whose offset is no number', 'offset', { offset: 2n ** 60n }],
   ['a part whose refusal is no text', 'offset', { refusal: 1 }],
   ['an outcome with no reason', 'outcomes.0', { outcomes: [{}] }],
-  ['a range of no collection', 'ranges.0', { ranges: [{ count: 1 }] }],
-  ['a range whose bound is no id', 'ranges.0', { ranges: [{ collection: 'c', count: 1, after: 1 }] }],
+  ['a range of no collection', 'ranges.0', { ranges: [{ count: 2 }] }],
+  ['a range whose bound is no id', 'ranges.0', { ranges: [{ collection: 'c', count: 2, after: 1 }] }],
   ['a definition with no metadata', 'definitions', { definitions: [['c', []]] }],
 ])('%s counts as a broken connection, and leaves no trace', async (_, path, fields) => {
   let spoilt = 0
