@@ -4,6 +4,7 @@
  */
 import { EventEmitter, once } from 'node:events'
 import { mkdirSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
 
 // Every live client of PouchDB adds listeners to the same few emitters, which is no leak.
 EventEmitter.defaultMaxListeners = 0
@@ -38,6 +39,7 @@ async function pouchdb() {
   PouchDB.plugin((await import('pouchdb-adapter-memory')).default)
   let opened = 0
   return {
+    PouchDB,
     async serve(place) {
       mkdirSync(place)
       const { default: routes } = await import('express-pouchdb')
@@ -54,6 +56,7 @@ async function pouchdb() {
       const db = place ? new PouchDB(place) : new PouchDB(`memory${opened++}`, { adapter: 'memory' })
       let live
       const client = {
+        db,
         putMany: (docs) => db.bulkDocs(docs),
         count: async () => (await db.info()).doc_count,
         // Ten times the default batch, which is faster on loopback.
@@ -77,7 +80,7 @@ async function pouchdb() {
 
 export const PEERS = { prollydb, pouchdb }
 
-if (process.send) {
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
   const [name, place] = process.argv.slice(2)
   process.on('disconnect', () => process.exit())
   process.send(await (await PEERS[name]()).serve(place))

@@ -9,13 +9,13 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { convergence, holding } from '../harness/crowd.js'
 import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
 import { PEERS } from './sync-peers.js'
 
 const [documents, crowd] = [Number(process.argv[2] ?? 20_000), Number(process.argv[3] ?? 50)]
 const names = process.argv[4] ? [process.argv[4]] : ['prollydb', 'pouchdb']
 const WRITES = 50
-const SHARED_DOCUMENTS = 100
 const TARGET_MS = 100
 const scratch = scratchFolder()
 let places = 0
@@ -44,18 +44,6 @@ async function firstSync(client, url) {
   return { push: push.ms, pull: pull.ms, ...(await latency(client, url)) }
 }
 
-/** Resolves once a client holds `count` documents. It looks only when the client reports a change. */
-function holding(client, count) {
-  return new Promise((resolve) => {
-    client.onSynced = async () => {
-      if ((await client.count()) < count) return
-      client.onSynced = undefined
-      resolve()
-    }
-    client.onSynced()
-  })
-}
-
 async function latency(client, url) {
   const [writer, reader] = [await client(url, newPlace()), await client(url, newPlace())]
   await Promise.all([writer.goLive(), reader.goLive()])
@@ -68,23 +56,16 @@ async function latency(client, url) {
   return { typical: median(times), worst: Math.max(...times) }
 }
 
-async function convergence(client, url) {
+async function writingAtOnce(client, url) {
   const clients = await Promise.all(Array.from({ length: crowd }, () => client(url)))
-  await clients[0].putMany(notes(SHARED_DOCUMENTS))
-  for (const each of clients) await each.goLive()
-  await sleep(500)
-  const { ms } = await timed(() =>
-    Promise.all(clients.flatMap((each, i) => [holding(each, SHARED_DOCUMENTS + crowd), each.putMany([note(`c${i}`)])])),
-  )
-  await Promise.all(clients.map((each) => each.close()))
-  return { crowd: ms }
+  return { crowd: await convergence(clients, (i) => note(`n${i}`)) }
 }
 
 const results = []
 for (const name of names) {
   const { client } = await PEERS[name]()
   const first = await withServer(name, (url) => firstSync(client, url))
-  results.push({ ...first, ...(await withServer(name, (url) => convergence(client, url))) })
+  results.push({ ...first, ...(await withServer(name, (url) => writingAtOnce(client, url))) })
 }
 const row = (title, key, target) => [
   title,
