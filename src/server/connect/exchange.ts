@@ -64,10 +64,11 @@ export async function exchange(visit: Visit, request: Doc, frames: FrameReader):
   const offered = parsing(() => decodeSentWrites(sent ?? NO_BYTES))
   // The device must first learn what has been lost, or these writes would hide some of it.
   const outcomes = hasGoneBack || offered.length === 0 ? [] : await takeWrites(visit, offered, link, conflicts, upload)
-  const asked = { position, needsDefinitions: request.needsDefinitions === true }
-  return readingLatest(queue.states, (local, { overlay }) =>
-    answer(visit, { overlay, local }, asked, offered.slice(0, outcomes.length), outcomes),
-  )
+  const needsDefinitions = request.needsDefinitions === true
+  return readingLatest(queue.states, async (local, { overlay }) => {
+    const asked = { position: position && (await visit.advance(local, link, position)), needsDefinitions }
+    return answer(visit, { overlay, local }, asked, offered.slice(0, outcomes.length), outcomes)
+  })
 }
 
 export function isLinkName(link: unknown): link is string {

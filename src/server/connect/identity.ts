@@ -29,11 +29,15 @@ interface ServerRecord {
   eras: [era: number, start: number][]
 }
 
-export interface Position {
-  era: number
-  /** The last entry of the feed that the device has heard of, and its stamp. */
+/** An entry of the feed. */
+export interface Place {
   number: number
   stamp: number
+}
+
+/** Its place is the last that the device has heard of. */
+export interface Position extends Place {
+  era: number
   fingerprint: Uint8Array
   /** While the scope is being loaded: the last document sent, if any. */
   load?: { after?: DocumentRef; hasGoneBack?: boolean }
@@ -94,15 +98,7 @@ export class ServerIdentity {
   async standingOf(local: LocalRecords, { era, number, stamp }: Position): Promise<Standing> {
     const feed = await feedOf(local)
     if (number > feed.last) return 'lost'
-    if (number >= feed.floor) {
-      const held =
-        number === feed.last
-          ? feed.stamp
-          : number === feed.floor
-            ? feed.floorStamp
-            : (await feedEntry(local, number))!.stamp
-      return held === stamp ? 'current' : 'lost'
-    }
+    if (number >= feed.floor) return (await feedHas(local, { number, stamp })) ? 'current' : 'lost'
     const eras = await this.#eras(local)
     const at = eras.findIndex(([one]) => one === era)
     // The era may have been forgotten, which takes a device that was away for a thousand restarts.
@@ -115,6 +111,14 @@ export class ServerIdentity {
     if (record?.id !== this.id) throw new Error('the database has been replaced under the server; start it again')
     return record.eras
   }
+}
+
+/** Whether the feed reaches back to a place, and has not gone another way before it. */
+export async function feedHas(local: LocalRecords, { number, stamp }: Place): Promise<boolean> {
+  const feed = await feedOf(local)
+  if (number === feed.last) return stamp === feed.stamp
+  if (number === feed.floor) return stamp === feed.floorStamp
+  return stamp === (await feedEntry(local, number))?.stamp
 }
 
 export async function feedOf(local: LocalRecords): Promise<FeedRecord> {

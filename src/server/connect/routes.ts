@@ -92,6 +92,7 @@ export class ConnectRoutes {
       ...{ queue: this.#queue, identity: await this.begin(), scope, hasOwnUser, limits, signal },
       task: new Task({ signal }),
       isRechecked: () => rechecks !== this.#rechecks,
+      advance: (local, link, position) => this.#waiters.advance(visit, local, link, position),
       onError: this.#onError,
     }
     const isGreeting = route === EXCHANGE_ROUTE && header.server === undefined

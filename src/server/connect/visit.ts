@@ -1,9 +1,10 @@
 import { ProllyError } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
+import type { LocalRecords } from '../../engine/local/records.js'
 import { type Refusal, refusal } from '../request/answer.js'
 import type { Limits } from '../request/limits.js'
-import type { ServerIdentity } from './identity.js'
+import type { Position, ServerIdentity } from './identity.js'
 import type { DeviceScope } from './scope.js'
 
 /** One request of a device, once it is known whose it is. */
@@ -19,6 +20,8 @@ export interface Visit {
   task: Task
   /** Whether someone's rights have changed since this request's were looked up. */
   isRechecked(): boolean
+  /** The latest position that is known to be as good as this one, for a link that has been waiting here. */
+  advance(local: LocalRecords, link: string, position: Position): Promise<Position>
   onError: (error: unknown) => void
 }
 

@@ -1,6 +1,7 @@
 /**
  * `POST /connect/wait`: holds a device's request until something in its scope changes. One reader follows the feed for
  * all of them, and finds those concerned by an index of their filters, so idle devices add little to a write.
+ * What it has passed over for a device is not read again when that device next asks.
  */
 import { equalBytes } from '../../base/bytes.js'
 import { sharingRuns } from '../../base/task.js'
@@ -9,6 +10,7 @@ import { encodeMessage, WAIT_MS, type WaitAnswer } from '../../db/connect/protoc
 import { readingLatest } from '../../db/connect/records.js'
 import { feedEntry, type FeedEntry } from '../../engine/capture/feed.js'
 import { ConditionIndex } from '../../engine/live/condition-index.js'
+import type { LocalRecords } from '../../engine/local/records.js'
 import type { Overlay } from '../../engine/overlay/overlay.js'
 import { onChange } from '../../engine/state/changes.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
@@ -16,7 +18,7 @@ import type { Condition } from '../../query/filter/condition.js'
 import { busy } from '../request/answer.js'
 import { whenAborted, withTimeLimit } from '../request/limits.js'
 import { isLinkName } from './exchange.js'
-import { feedOf, type Position } from './identity.js'
+import { feedHas, feedOf, type Place, type Position } from './identity.js'
 import { changesSince, documentAt } from './news.js'
 import type { DeviceScope } from './scope.js'
 import { malformed, tooMany, type Visit } from './visit.js'
@@ -30,6 +32,15 @@ interface Waiter {
   /** The last entry of the feed that the device has heard of. */
   number: number
   wake(): void
+}
+
+/** The latest wait of a link, during which nobody else changed anything in its scope. */
+interface Lull {
+  from: Position
+  /** Up to this entry, only the sum of the changes is known to be nothing. After it, each of them is. */
+  checked: number
+  isOver: boolean
+  until?: Place
 }
 
 interface Interest {
@@ -48,6 +59,10 @@ export class Waiters {
   #unwatch: (() => void) | undefined
   /** The last entry that has been shown to the waiters. */
   #seen: number | undefined
+  /** Where the last whole reading of the feed ended. Part of one may miss a document that came and went. */
+  #read: Place | undefined
+  /** By link, oldest first. */
+  readonly #lulls = new Map<string, Lull>()
 
   constructor(states: StateReader) {
     this.#states = states
@@ -69,29 +84,60 @@ export class Waiters {
     if (!position || position.load || !equalBytes(position.fingerprint, scope.fingerprint) || visit.isRechecked())
       return encodeMessage({ hasNews: true } satisfies WaitAnswer)
 
-    let end!: (isWoken: boolean) => void
-    const ended = new Promise<boolean>((resolve) => (end = resolve))
+    const lull: Lull = { from: position, checked: Infinity, isOver: false }
+    let settle!: (isWoken: boolean) => void
+    const ended = new Promise<boolean>((resolve) => (settle = resolve))
+    const end = (isWoken: boolean): void => {
+      if (!lull.isOver) [lull.isOver, lull.until] = [true, this.#read]
+      settle(isWoken)
+    }
     const leave = this.#add({ scope, link, number: position.number, wake: () => end(true) })
     try {
       whenAborted(withTimeLimit(signal, WAIT_MS), () => end(false))
       const first = await this.#check(visit, position, link)
-      void this.#look()
+      await this.#look()
+      lull.checked = first.checked
+      if (!first.hasNews && !lull.isOver) this.#keep(link, lull, limits.maxEventStreams)
       if (first.hasNews || (await ended)) return encodeMessage({ hasNews: true } satisfies WaitAnswer)
-      return encodeMessage(signal.aborted ? first : await this.#check(visit, position, link))
+      const { hasNews, position: renewed } = signal.aborted ? first : await this.#check(visit, position, link)
+      return encodeMessage({ hasNews, position: renewed } satisfies WaitAnswer)
     } finally {
+      end(false)
       leave()
     }
   }
 
-  #check({ identity, scope }: Visit, position: Position, link: string): Promise<WaitAnswer> {
+  /** It passes over the link's own writes too. Those whose answer was lost are sent again, and answered then. */
+  async advance({ identity, scope }: Visit, local: LocalRecords, link: string, position: Position): Promise<Position> {
+    const lull = this.#lulls.get(link)
+    const until = lull?.isOver ? lull.until : this.#read
+    if (!lull || !until || until.number < Math.max(lull.checked, position.number) || position.load) return position
+    const isCovered =
+      [lull.from, position].every(({ fingerprint }) => equalBytes(fingerprint, scope.fingerprint)) &&
+      (position.number === lull.from.number || position.number >= lull.checked) &&
+      (await identity.standingOf(local, position)) !== 'lost'
+    return isCovered && (await feedHas(local, until)) ? { ...position, ...until } : position
+  }
+
+  #keep(link: string, lull: Lull, mostWaiters: number): void {
+    this.#lulls.delete(link)
+    this.#lulls.set(link, lull)
+    for (const oldest of this.#lulls.keys())
+      if (this.#lulls.size <= 2 * mostWaiters || !this.#lulls.delete(oldest)) break
+  }
+
+  /** Also gives the last entry that it took into account. */
+  #check(visit: Visit, asked: Position, link: string): Promise<WaitAnswer & { checked: number }> {
+    const { identity, scope } = visit
     return readingLatest(this.#states, async (local, { overlay }) => {
       const { last } = await feedOf(local)
       this.#seen = Math.min(this.#seen ?? last, last)
+      const position = await this.advance(visit, local, link, asked)
       const isCurrent = (await identity.standingOf(local, position)) === 'current'
       const changes = isCurrent && (await changesSince(overlay, local, scope, position.number, link))
-      if (!changes || changes.isRedefined || changes.versions.size > 0) return { hasNews: true }
-      const isStale = last - position.number >= STALE_ENTRIES
-      return { hasNews: false, position: isStale ? await identity.seal(local, position) : undefined }
+      if (!changes || changes.isRedefined || changes.versions.size > 0) return { hasNews: true, checked: last }
+      const isStale = last - asked.number >= STALE_ENTRIES
+      return { hasNews: false, position: isStale ? await identity.seal(local, position) : undefined, checked: last }
     })
   }
 
@@ -126,15 +172,17 @@ export class Waiters {
 
   async #readFeed(): Promise<void> {
     await readingLatest(this.#states, async (local, { overlay }) => {
-      const [{ floor, last }, seen] = [await feedOf(local), this.#seen]
+      const [{ floor, last, stamp }, seen, read] = [await feedOf(local), this.#seen, this.#read]
       if (seen === undefined) return
       this.#seen = last
-      if (seen < floor || seen > last) return this.wake()
-      for (let number = seen + 1; number <= last; number++) {
+      const isBroken = seen < floor || seen > last || (read?.number === seen && !(await feedHas(local, read)))
+      if (isBroken) this.wake()
+      for (let number = seen + 1; number <= last && !isBroken; number++) {
         const entry = (await feedEntry(local, number))!
         for (const waiter of await this.#concernedBy(entry, overlay))
           if (number > waiter.number && entry.origin !== waiter.link) waiter.wake()
       }
+      this.#read = { number: last, stamp }
     })
   }
 
