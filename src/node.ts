@@ -19,18 +19,18 @@ import type { StrictDatabase } from './db/strict.js'
 import type { BackUp } from './db/upkeep/backup.js'
 import type { SalvageSummary } from './db/upkeep/node/salvage.js'
 import { entryThreads } from './engine/entries/entry-set.js'
-import * as summaries from './query/summary/edits.js'
 import { provideSummaries } from './query/summary/on-demand.js'
 import type { PublishOptions } from './server/publish.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
 import { FolderStore } from './store/folder/store.js'
 import type { PublishedHead } from './store/hosted/options.js'
+import * as summaries from './query/summary/edits.js'
 
 installNodePlatform()
 provideSummaries(summaries)
 entryThreads.start = async (indexes) => (await import('./engine/entries/node/worker.js')).startEntryThread(indexes)
 
-const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, warn }) => {
+const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, spare, warn }) => {
   const scheme = /^([a-z][a-z0-9+]+):\/\//i.exec(location)?.[1].toLowerCase()
   if (scheme === 'postgres' || scheme === 'postgresql') {
     refuseRoot(root)
@@ -48,7 +48,7 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, warn
     return { store: await openCar(openFileRange(path), root), place: path }
   }
   refuseRoot(root)
-  return { store: await FolderStore.open(path, { readOnly, cacheBytes }), place: path }
+  return { store: await FolderStore.open(path, { readOnly, cacheBytes, spare }), place: path }
 }
 
 const backUp: BackUp = async (source, path, task) =>

@@ -3,7 +3,7 @@ export const NO_BYTES = new Uint8Array(0)
 /** Below this length a loop beats the view that `set` needs. */
 const SHORT_COPY = 64
 
-function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void {
+export function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void {
   if (end - start > SHORT_COPY) return target.set(source.subarray(start, end), at)
   for (; start + 4 <= end; start += 4, at += 4) {
     target[at] = source[start]

@@ -1,5 +1,6 @@
 import { Slabs } from '../base/bytes.js'
 import { type Digest, digestWord } from '../codec/digest.js'
+import type { SpareMemory } from '../store/spare-memory.js'
 import type { Node } from './node.js'
 
 const RECENT_MISSES = 1024
@@ -10,6 +11,7 @@ const RECENT_MISSES = 1024
  */
 export class NodeCache {
   readonly #capacity: number
+  readonly #spare: SpareMemory | undefined
   /** Keyed by 30 bits of the digest, which is faster than hashing and comparing strings. */
   readonly #nodes = new Map<number, Node>()
   #queue: Node[] = []
@@ -19,8 +21,11 @@ export class NodeCache {
   readonly #missed = new Int32Array(RECENT_MISSES)
   readonly #slabs = new Slabs(64 * 1024)
 
-  constructor(capacity: number) {
+  /** What it has not filled is lent to `spare`. */
+  constructor(capacity: number, spare?: SpareMemory) {
     this.#capacity = capacity
+    this.#spare = spare
+    spare?.take(-capacity)
   }
 
   /** A copy of a block to make a node of, since the block may be a small part of a large buffer. */
@@ -55,7 +60,9 @@ export class NodeCache {
     this.#nodes.set(slotOf(node.digest), node)
     this.#queue.push(node)
     node.isCached = true
+    const before = this.#weight
     for (this.#weight += node.weight; this.#weight > this.#capacity;) this.#evict()
+    this.#spare?.take(this.#weight - before)
     return node
   }
 

@@ -10,6 +10,7 @@ import type { HttpOptions } from '../../http/options.js'
 import type { BlockstoreLike } from '../../store/blockstore.js'
 import type { TrustOptions } from '../../store/hosted/options.js'
 import { MemoryStore } from '../../store/memory.js'
+import { SpareMemory } from '../../store/spare-memory.js'
 import type { Store } from '../../store/store.js'
 import { Database } from '../database.js'
 import { BackgroundUpkeep } from '../upkeep/background.js'
@@ -52,6 +53,7 @@ export interface StoreOptions {
   durability: 'strict' | 'relaxed'
   /** For the pages of packs. */
   cacheBytes: number
+  spare: SpareMemory
   warn: (message: string) => void
 }
 
@@ -118,12 +120,20 @@ export async function openWith(
       'all features',
       import('./all-features.js').then((all) => all.loadAllFeatures()),
     )
+  const spare = new SpareMemory()
   const { store, place }: { store: Store; place?: string } = url
     ? await (await importing('URLs', import('../../store/hosted/store.js'))).openRemote(url, options)
     : isNamed
-      ? await openStore(name, { readOnly, root, durability, cacheBytes: cacheSize * PAGES_SHARE, warn: warnings.warn })
+      ? await openStore(name, {
+          readOnly,
+          root,
+          durability,
+          cacheBytes: cacheSize * PAGES_SHARE,
+          spare,
+          warn: warnings.warn,
+        })
       : { store: blockstore ? await openBlockstore(blockstore, root) : new MemoryStore(), place: undefined }
-  const states = await StateReader.open(store, store.log ? cacheSize * (1 - PAGES_SHARE) : cacheSize)
+  const states = await StateReader.open(store, store.log ? cacheSize * (1 - PAGES_SHARE) : cacheSize, spare)
   if (!create && !states.last.snapshot.head) {
     await states.close()
     throw new NotFoundError('NOT_FOUND', `there is no database ${place === undefined ? 'to open' : `at ${place}`}`)

@@ -10,6 +10,7 @@ import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { emptyRoot } from '../../index/empty-root.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
+import type { SpareMemory } from '../../store/spare-memory.js'
 import {
   type BlockSource,
   fixedStore,
@@ -56,9 +57,9 @@ export class StateReader {
   }
 
   /** Takes over the store, and closes it on failure. `cacheBytes` is for nodes. */
-  static async open(store: Store, cacheBytes: number): Promise<StateReader> {
+  static async open(store: Store, cacheBytes: number, spare?: SpareMemory): Promise<StateReader> {
     try {
-      return await new StateReader(store, new NodeCache(cacheBytes)).#start()
+      return await new StateReader(store, new NodeCache(cacheBytes, spare)).#start()
     } catch (error) {
       await store.close()
       throw error

@@ -4,7 +4,7 @@ import { system } from '../../base/node/system.js'
 import { Ledger } from '../log/ledger.js'
 import { Snapshots } from '../log/snapshot.js'
 import type { Folder } from './files/folder.js'
-import { PackFiles } from './files/pack-files.js'
+import { PackFiles, type PackMemory } from './files/pack-files.js'
 import { Journal } from './journal/journal.js'
 
 /**
@@ -27,9 +27,9 @@ export class FolderReader {
   readonly #folder: Folder
   #nextJournal = ''
 
-  constructor(folder: Folder, cacheBytes: number) {
+  constructor(folder: Folder, memory: PackMemory) {
     this.#folder = folder
-    this.packs = new PackFiles(folder, cacheBytes)
+    this.packs = new PackFiles(folder, memory)
   }
 
   /** Like `refresh`, for a reader within its lease on the folder's names. */

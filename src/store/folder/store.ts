@@ -17,6 +17,7 @@ import type { DocumentWrite } from '../write-log.js'
 import { FolderBatch } from './batch.js'
 import { copyFolder } from './copy.js'
 import { Folder } from './files/folder.js'
+import type { PackMemory } from './files/pack-files.js'
 import { Turn } from './lock/turn.js'
 import { FolderReader, LEASE_MS, NAMES_LEASE_MS } from './reader.js'
 import { Staging } from './staging.js'
@@ -36,17 +37,20 @@ export class FolderStore implements Store, StoreLog, ImmediateLog {
   #lookedAt = -Infinity
   #lookedForNamesAt = -Infinity
 
-  private constructor(path: string, readOnly: boolean, cacheBytes: number) {
+  private constructor(path: string, readOnly: boolean, memory: PackMemory) {
     this.readOnly = readOnly
     this.#folder = new Folder(path)
-    this.#reader = new FolderReader(this.#folder, cacheBytes)
+    this.#reader = new FolderReader(this.#folder, memory)
     this.#turn = new Turn(this.#folder)
     this.#writer = new FolderWriter(this.#folder, this.#reader, this.#turn)
   }
 
-  /** Creates nothing: the folder is made by the first write. `cacheBytes` is for the pages of packs. */
-  static async open(path: string, { readOnly = false, cacheBytes = 0 } = {}): Promise<FolderStore> {
-    const store = new FolderStore(path, readOnly, cacheBytes)
+  /** Creates nothing: the folder is made by the first write. */
+  static async open(
+    path: string,
+    { readOnly = false, ...memory }: PackMemory & { readOnly?: boolean } = {},
+  ): Promise<FolderStore> {
+    const store = new FolderStore(path, readOnly, memory)
     try {
       store.snapshot()
       return store
@@ -136,7 +140,7 @@ export class FolderStore implements Store, StoreLog, ImmediateLog {
   }
 
   reopen(): FolderStore {
-    return new FolderStore(this.#folder.path, this.readOnly, 0)
+    return new FolderStore(this.#folder.path, this.readOnly, {})
   }
 
   size(): number {

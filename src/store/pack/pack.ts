@@ -14,6 +14,7 @@ import { cidText, type Digest, digestWord, verified } from '../../codec/digest.j
 import type { Located } from '../document-table.js'
 import type { Span } from '../store.js'
 import { FOOTER_BYTES, PACK_MAGIC, type PackDirectory, PAGE_BYTES, type TablePlace } from './format.js'
+import type { PooledRecords } from './page-pool.js'
 import { Records } from './records.js'
 import { type PageBudget, Region } from './region.js'
 import { EMPTY, homeSlot, REMOVED, SLOT_BYTES } from './slots.js'
@@ -44,6 +45,7 @@ export class Pack implements Segment {
   readonly #file: ReadableFile
   readonly #name: string
   readonly #records: Records
+  readonly #pooled: PooledRecords | undefined
   readonly #tables: Region
   readonly #documents: Map<string, PackDirectory['documents'][number]>
   #checksums: Uint8Array | undefined
@@ -59,6 +61,7 @@ export class Pack implements Segment {
     this.#documents = new Map(directory.documents.map((table) => [table.collection, table]))
     keepWithin(budget, this.#tables, 1)
     keepWithin(budget, this.#records, RECORDS_SHARE)
+    if (!this.#records.isKept) this.#pooled = budget.pooled?.(file, directory.blocks.start, checksumOf)
   }
 
   /** Reads the end of a pack of `size` bytes. Undefined if it is not of this format, or damaged there. */
@@ -121,7 +124,10 @@ export class Pack implements Segment {
       const slot = this.#find(table, hash, homeSlot(hash, this.directory.seed, table.slots))
       if (this.#tables.sawDamage) return 'unknown'
       if (slot >= 0) {
-        const document = this.#records.blockAt(this.#valueIn(table, slot) - 1, undefined, DOCUMENT_READ)
+        const offset = this.#valueIn(table, slot) - 1
+        const pooled = this.#pooled?.blockAt(offset, DOCUMENT_READ)
+        if (pooled) return pooled
+        const document = this.#records.blockAt(offset, undefined, DOCUMENT_READ)
         return document && !this.#records.sawDamage ? this.own(document) : 'unknown'
       }
       if (table.isWhole) return 'absent'

@@ -3,6 +3,7 @@ import { NO_BYTES } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import type { ReadableFile } from '../../base/platform.js'
 import { PAGE_BYTES, pageChecksum } from './format.js'
+import type { PooledRecords } from './page-pool.js'
 
 /** A region that is kept is read in pieces of up to this many pages. */
 const PIECE_PAGES = 8
@@ -17,6 +18,8 @@ const [UNREAD, UNCHECKED, SOUND, DAMAGED] = [0, 1, 2, 3]
 /** The memory that regions may take to keep all that they read. */
 export interface PageBudget {
   bytes: number
+  /** For the records of a pack that is too large to keep. */
+  pooled?: (file: ReadableFile, end: number, checksumOf: (page: number) => number) => PooledRecords
 }
 
 export class Region {

@@ -8,7 +8,9 @@ import { File } from '../../../base/node/file.js'
 import type { StoredPack } from '../../log/snapshot.js'
 import { Format1Pack } from '../../pack/format-1-pack.js'
 import { Pack } from '../../pack/pack.js'
+import { PagePool, PooledRecords } from '../../pack/page-pool.js'
 import type { PageBudget } from '../../pack/region.js'
+import { SpareMemory } from '../../spare-memory.js'
 import type { Folder } from './folder.js'
 
 export class PackFile implements StoredPack {
@@ -70,17 +72,28 @@ export class PackFile implements StoredPack {
   }
 }
 
+export interface PackMemory {
+  /** For tables, and for small packs whole. */
+  cacheBytes?: number
+  /** For the pages of documents in larger packs. */
+  spare?: SpareMemory
+}
+
 export class PackFiles {
   /** By id, oldest first. */
   #byId = new Map<string, PackFile>()
   readonly #folder: Folder
   readonly #budget: PageBudget
+  readonly #spare: SpareMemory
   /** Weakly, so that the collector frees the packs of a snapshot whose holder forgot it. */
   #retired: WeakRef<PackFile>[] = []
 
-  constructor(folder: Folder, cacheBytes: number) {
+  constructor(folder: Folder, { cacheBytes = 0, spare = new SpareMemory() }: PackMemory) {
+    const pool = new PagePool(spare)
     this.#folder = folder
-    this.#budget = { bytes: cacheBytes }
+    this.#budget = { bytes: cacheBytes, pooled: (...records) => new PooledRecords(pool, ...records) }
+    this.#spare = spare
+    spare.take(-cacheBytes)
   }
 
   get current(): PackFile[] {
@@ -90,7 +103,10 @@ export class PackFiles {
   /** Makes these the current packs, or changes nothing if one cannot be opened. */
   switchTo(ids: readonly string[]): PackFile[] {
     const leaving = [...this.#byId].filter(([id]) => !ids.includes(id)).map(([, pack]) => pack)
-    const budget = { bytes: leaving.reduce((sum, { keptBytes }) => sum + keptBytes, this.#budget.bytes) }
+    const budget = {
+      ...this.#budget,
+      bytes: leaving.reduce((sum, { keptBytes }) => sum + keptBytes, this.#budget.bytes),
+    }
     const next = new Map<string, PackFile>()
     try {
       for (const id of ids) next.set(id, this.#byId.get(id) ?? new PackFile(this.#folder.pack(id), budget))
@@ -99,6 +115,7 @@ export class PackFiles {
       throw error
     }
     this.#byId = next
+    this.#spare.take(this.#budget.bytes - budget.bytes)
     this.#budget.bytes = budget.bytes
     for (const pack of leaving) {
       pack.retire()
