@@ -104,6 +104,8 @@ class OperationParser {
     switch (this.#operator) {
       case '$set':
         return operand === undefined ? unset : set(this.#value(operand))
+      case '$setOnInsert':
+        return set(this.#value(operand))
       case '$unset':
         return unset
       case '$inc':

@@ -12,6 +12,7 @@ type Additions<E> = E | { $each: readonly E[] }
 /** What each operator takes for a field of type `V`. */
 interface Operands<V> {
   $set: V | undefined
+  $setOnInsert: Present<V> | Extract<V, null>
   $unset: true | 1 | ''
   $inc: IfMayHold<V, number, number> | IfMayHold<V, bigint, number | bigint>
   $min: Present<V>
@@ -34,6 +35,8 @@ type Targets<T, Name extends Operator> = string extends keyof T
 export interface UpdateOperators<T = Doc> {
   /** Sets each field, and makes the maps on the way to it. */
   $set?: Targets<T, '$set'>
+  /** Like `$set`, but only in a document that an upsert makes. */
+  $setOnInsert?: Targets<T, '$setOnInsert'>
   /** Removes each field. */
   $unset?: Targets<T, '$unset'>
   /** Adds to each number. */

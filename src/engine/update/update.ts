@@ -21,9 +21,9 @@ const MAX_REPEATS = 1_000_000
 export type Update<T = Doc> =
   { [K in keyof T]?: T[K] | undefined } | (UpdateOperators<T> & { [K in keyof T]?: undefined }) | ((doc: T) => T)
 
-/** From a document, which it may change, to its replacement. */
+/** From a document, which it may change, to its replacement. `isNew` is set for the start of one that an upsert makes. */
 export interface Rewrite {
-  (doc: Doc): unknown
+  (doc: Doc, isNew?: boolean): unknown
   /** Loads what the rewrite needs. Await it before the first call. */
   prepare?: () => Promise<unknown>
   /** The conditions of its `$pull`s, which can be as mistaken as a filter. */
@@ -47,8 +47,9 @@ export function parseUpdate(update: unknown, hooks: UpdateHooks = {}): Rewrite {
 
 function byOperators(update: Doc, hooks: UpdateHooks): Rewrite {
   const operations = parseOperations(update, hooks)
-  const rewrite: Rewrite = (doc) => {
-    for (const { operator, path, change } of operations) edit(doc, path, change, operator)
+  const rewrite: Rewrite = (doc, isNew) => {
+    for (const { operator, path, change } of operations)
+      if (isNew || operator !== '$setOnInsert') edit(doc, path, change, operator)
     return doc
   }
   const preparations = operations.flatMap(({ prepare }) => prepare ?? [])

@@ -4,9 +4,9 @@ import { encode } from '../../codec/cbor/encode.js'
 import { FieldPath } from '../../codec/path/field-path.js'
 import { type Doc, formatPath, isMap, type Value } from '../../codec/value.js'
 
-export const OPERATORS = ['$set', '$unset', '$inc', '$min', '$max', '$push', '$addToSet', '$pull']
+export const OPERATORS = ['$set', '$setOnInsert', '$unset', '$inc', '$min', '$max', '$push', '$addToSet', '$pull']
 /** MongoDB's other update operators. */
-export const UNSUPPORTED = ['$mul', '$rename', '$pop', '$pullAll', '$setOnInsert', '$currentDate', '$bit']
+export const UNSUPPORTED = ['$mul', '$rename', '$pop', '$pullAll', '$currentDate', '$bit']
 
 /** How a collection takes part in its updates. */
 export interface UpdateHooks {

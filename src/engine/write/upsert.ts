@@ -41,7 +41,7 @@ export async function insertSeeded(draft: Draft, name: string, seed: Doc, growth
 function grown(admission: Admission, seed: Doc, { rewrite, newKey }: Growth): Uint8Array {
   try {
     const start = encode(seed)
-    const doc = rewrite(seed)
+    const doc = rewrite(seed, true)
     if (isMap(doc)) newKey?.(doc)
     const document = encodeDocument(doc)
     admission.admit(document)

@@ -1,5 +1,6 @@
 import { update as mingoUpdate } from 'mingo'
 import { describe, expect, test } from 'vitest'
+import { open } from '../../../src/node.js'
 import { parseUpdate } from '../../../src/engine/update/update.js'
 import { checkedDatabase, failure } from '../../helpers/databases.js'
 import { seeded } from '../../helpers/seeded.js'
@@ -188,4 +189,16 @@ test('every stored value passes through the hooks with its place', () => {
 test('$pull with an empty filter takes the maps alone', async () => {
   const tags = ['x', 2, null, [{}], {}, { a: 1 }]
   expect(await updated({ tags }, { $pull: { tags: {} } })).toEqual({ tags: tags.slice(0, 4) })
+})
+
+test('$setOnInsert counts only in a document that an upsert makes', async () => {
+  const things = await (await open()).collection('things', { primaryKey: ['id'] })
+  const update = (first) => ({ $setOnInsert: { 'seen.first': first }, $inc: { n: 1 } })
+  for (const first of ['a', 'b']) await things.update(1, update(first), { upsert: true })
+  for (const first of ['c', 'd']) await things.updateMany({ id: 2 }, update(first), { upsert: true })
+  expect(await things.find().toArray()).toEqual([
+    { id: 1, n: 2, seen: { first: 'a' } },
+    { id: 2, n: 2, seen: { first: 'c' } },
+  ])
+  await expect(things.update(1, { $set: { n: 1 }, $setOnInsert: { n: 2 } })).rejects.toThrow(/conflicts/)
 })
