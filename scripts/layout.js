@@ -19,7 +19,7 @@ const ORDER = {
   ingest: '. exports csv json input',
   engine: 'live write capture define draft entries update state local overlay',
   proof: 'remote . compact',
-  query: 'warnings summary group ahead scan plan text . types filter',
+  query: 'warnings summary group join ahead scan plan text . types filter',
   index: 'schema .',
   tree: 'walk .',
   store: 'folder browser postgres hosted car log pack .',

@@ -72,3 +72,5 @@ export type { ConnectOptions, ConnectStatus, Rejection } from './db/connect/opti
 export type { SyncLink } from './replica/sync/link.js'
 export type { SyncOptions, SyncStatus, SyncSummary } from './replica/sync/options.js'
 export type { Retention } from './db/upkeep/retention.js'
+export type { Lookup, Lookups } from './query/types/types.js'
+export type { WithLookups } from './query/types/lookup-types.js'

@@ -33,8 +33,9 @@ import { FIND_OPTIONS, type ParsedQuery, parseQuery } from '../query/query.js'
 import { chooseDistinctPlan, readDistinct } from '../query/scan/distinct.js'
 import { countMatches } from '../query/scan/execute.js'
 import { summariesOf } from '../query/summary/on-demand.js'
+import type { LookupsCheck, WithLookups } from '../query/types/lookup-types.js'
 import type { Checked } from '../query/types/strict-types.js'
-import type { Filter, FindOptions, Query, QueryPath } from '../query/types/types.js'
+import type { Filter, FindOptions, Lookups, Query, QueryPath } from '../query/types/types.js'
 import { type Access, loadFor, viewThrough } from './access/access.js'
 import { type Report, WARNING_OPTIONS, type WarningOptions, type Warnings } from './access/warnings.js'
 import type { Conversion, GivenKey } from './conversion/conversion.js'
@@ -245,10 +246,18 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
    * @throws `INVALID_QUERY` at once, if the filter or an option is malformed.
    * @example const newest = await books.find({ year: { $gte: 1800 } }, { sort: { year: -1 }, limit: 10 }).toArray()
    */
+  find<const L extends Lookups<T>>(
+    filter: Filter<T> | undefined,
+    options: FindOptions<T> & MatchOptions & { fields?: undefined; lookup: L & NoInfer<LookupsCheck<L>> },
+  ): Results<WithLookups<T, L>>
+  find<const L extends Lookups<T>>(
+    filter: Filter<T> | undefined,
+    options: FindOptions<T> & MatchOptions & { lookup: L & NoInfer<LookupsCheck<L>> },
+  ): Results<WithLookups<Partial<T>, L>>
   find(filter?: Filter<T>, options?: FindOptions<T> & MatchOptions & { fields?: undefined }): Results<T>
   /** With `fields`, the results have only those fields. */
   find(filter: Filter<T> | undefined, options: FindOptions<T> & MatchOptions): Results<Partial<T>>
-  find(filter?: Filter<T>, options: FindOptions<T> & MatchOptions = {}): Results<Partial<T>> {
+  find(filter?: Filter<T>, options: FindOptions<T> & MatchOptions = {}): Results<unknown> {
     checkOptions('find', options, ALL_FIND_OPTIONS)
     const { signal, onProgress } = options
     const report = this.#warnings.reportFor(options)
@@ -257,6 +266,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
       onProgress,
       report,
       conversion: this.#conversion,
+      conversionOf: this.#conversionOf,
     })
   }
 
@@ -285,7 +295,7 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
         return await countMatches(context, plan)
       }
       const report = this.#warnings.reportFor(options)
-      return { condition: query.condition, task, report, answer, fingerprint: String }
+      return { condition: query.condition, task, report, answer, fingerprint: (count: number) => [String(count)] }
     })
   }
 
@@ -559,6 +569,12 @@ export class Collection<T = Doc> implements AsyncIterable<T> {
   async dropMergeRules(): Promise<boolean> {
     this.#warnings.noteUnknownOptions('dropMergeRules', arguments[0])
     return this.#writer.submit({ kind: 'setMergeRules', collection: this.name, rules: {} })
+  }
+
+  /** The handles of one database share its warnings. */
+  readonly #conversionOf = (handle: object, place: string): Conversion => {
+    if (#conversion in handle && handle.#warnings === this.#warnings) return handle.#conversion
+    throw invalidArgument(`${place}: from must be a name, or a collection of the same database`)
   }
 
   #view(): Awaitable<CollectionView> {

@@ -6,9 +6,10 @@ import type { Update } from '../engine/update/update.js'
 import type { ProofEncoding } from '../proof/encoding-options.js'
 import type { DistinctQuestion, GroupQuestion, Question } from '../proof/question.js'
 import type { GroupCheck, GroupOf } from '../query/group/types.js'
+import type { LookupsCheck, WithLookups } from '../query/types/lookup-types.js'
 import type { DistinctValue } from '../query/types/path-types.js'
 import type { Checked, FilterCheck, PathCheck, PathsCheck, QueryCheck } from '../query/types/strict-types.js'
-import type { Filter, FindOptions, Query, QueryPath } from '../query/types/types.js'
+import type { Filter, FindOptions, Lookups, Query, QueryPath } from '../query/types/types.js'
 import type { WarningOptions } from './access/warnings.js'
 import type { Collection, MatchOptions, UpdateOptions } from './collection.js'
 import type { GivenKey } from './conversion/conversion.js'
@@ -23,6 +24,12 @@ type StrictFilter<T, Given> = Filter<T> & Checked<Given, FilterCheck<T, Given>>
 type StrictUpdate<T, Given> = (Update<T> | UpdateOperators<T>) & Checked<Given, UpdateCheck<T, Given>>
 type StrictPaths<T, Given> = readonly QueryPath<T>[] & Checked<Given, PathsCheck<T, Given>>
 type StrictQuery<T, Plain, Given> = Plain & Checked<Given, QueryCheck<T, Given>>
+type StrictLookups<T, L> = L & NoInfer<LookupsCheck<L> & { [K in keyof L]: { localField: LocalCheck<T, L[K]> } }>
+type LocalCheck<T, L> = L extends { localField: infer P }
+  ? P extends string
+    ? PathCheck<T, P>
+    : PathsCheck<T, P>
+  : never
 
 /** A collection whose methods follow every path through `T`, so that a wrong path or value does not compile. */
 export interface StrictCollection<T = Doc> extends Collection<T> {
@@ -33,6 +40,14 @@ export interface StrictCollection<T = Doc> extends Collection<T> {
     options?: MatchOptions & UpdateOptions,
   ): Promise<number>
   deleteMany<const F>(filter: StrictFilter<T, F>, options?: MatchOptions): Promise<number>
+  find<const F, const O, const L extends Lookups<T>>(
+    filter: StrictFilter<T, F> | undefined,
+    options: StrictQuery<T, FindOptions<T> & MatchOptions & { fields?: undefined; lookup: StrictLookups<T, L> }, O>,
+  ): Results<WithLookups<T, L>>
+  find<const F, const O, const L extends Lookups<T>>(
+    filter: StrictFilter<T, F> | undefined,
+    options: StrictQuery<T, FindOptions<T> & MatchOptions & { lookup: StrictLookups<T, L> }, O>,
+  ): Results<WithLookups<Partial<T>, L>>
   find<const F, const O>(
     filter?: StrictFilter<T, F>,
     options?: StrictQuery<T, FindOptions<T> & MatchOptions & { fields?: undefined }, O>,

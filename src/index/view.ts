@@ -30,6 +30,11 @@ export class CollectionView {
     this.tree = contents.tree
   }
 
+  /** Another collection, as of the same moment. */
+  viewOf(spec: CollectionSpec): CollectionView {
+    return new CollectionView(this.contents, spec)
+  }
+
   /** Whether a filter on the list of this one-field index can pass over its null entries. A proof never can. */
   hasBareNulls?(index: Index): Promise<boolean>
 

@@ -18,6 +18,7 @@ import { Index, type Ordering } from '../index/index.js'
 import { join } from '../index/keyspace.js'
 import { CollectionView } from '../index/view.js'
 import { type Condition, partsOf } from '../query/filter/condition.js'
+import { flattened, planLookups } from '../query/join/plan.js'
 import type { Plan } from '../query/plan/plan.js'
 import { choosePlan } from '../query/plan/planner.js'
 import { chooseDistinctPlan } from '../query/scan/distinct.js'
@@ -58,8 +59,11 @@ async function choose(view: CollectionView, question: ParsedQuestion): Promise<C
     }
     case 'distinct':
       return choiceOf(await chooseDistinctPlan(view, question.field, question.query))
-    default:
-      return choiceOf(await choosePlan(view, question.query, question.kind))
+    default: {
+      const { query, kind } = question
+      const lookups = flattened(await planLookups(view, query.lookups)).map(({ plan }) => choiceOf(plan))
+      return { ...choiceOf(await choosePlan(view, query, kind)), ...(query.lookups && { lookups }) }
+    }
   }
 }
 
@@ -70,11 +74,11 @@ function choiceOf(plan: Plan): Choice {
 }
 
 /** A verifier of version 1 would misread some questions, and so is made to refuse them. Ours reads both versions alike. */
-function versionFor(question: ParsedQuestion, { index, union }: Choice): number {
+function versionFor(question: ParsedQuestion, { index, union, lookups }: Choice): number {
   const hasListPath = (condition: Condition): boolean =>
     condition.kind === 'some' || partsOf(condition).some(hasListPath)
   if (question.kind === 'get') return 1
-  if (question.kind === 'group' || question.kind === 'distinct') return 2
+  if (question.kind === 'group' || question.kind === 'distinct' || lookups) return 2
   const { condition, fieldNames } = question.query
   return union || markOf(index) || hasListPath(condition) || fieldNames.some((name) => parseListPath(name)) ? 2 : 1
 }

@@ -60,6 +60,8 @@ export interface Choice {
   index: string[]
   /** Several indexes, in place of that one. */
   union?: UnionChoice<string[]>
+  /** One for each of the question's lookups, in the order of their numbers. */
+  lookups?: Choice[]
 }
 
 export function badPlan(problem: string): ProofError {

@@ -5,12 +5,15 @@ import type { CollectionView } from '../index/view.js'
 import { conjunctsOf } from '../query/filter/condition.js'
 import { loadPatterns } from '../query/filter/pattern.js'
 import { answerGroups } from '../query/group/answer.js'
+import { Join } from '../query/join/join.js'
 import { alternativesOf, type Plan, planOver, planUnion } from '../query/plan/plan.js'
-import type { ParsedQuery } from '../query/query.js'
+import { present } from '../query/projection.js'
+import type { ParsedLookup, ParsedQuery } from '../query/query.js'
 import { readDistinct } from '../query/scan/distinct.js'
-import { countMatches, readPage } from '../query/scan/execute.js'
+import { countMatches, execute, readPage } from '../query/scan/execute.js'
 import type { QueryContext } from '../query/scan/scan.js'
 import { namedSummary } from '../query/summary/source.js'
+import type { Page } from '../query/types/types.js'
 import { type Answer, badPlan, type Choice, type ParsedQuestion } from './question.js'
 
 export { parseQuestion } from './parse-question.js'
@@ -25,7 +28,7 @@ export async function replayQuery(
   const plan = (): Promise<Plan> => planOf(context.view, query, choice)
   switch (question.kind) {
     case 'find':
-      return readPage(context, await plan(), query)
+      return replayFind(context, await plan(), query, choice)
     case 'count':
       return { count: await countMatches(context, await plan()) }
     case 'distinct':
@@ -37,6 +40,22 @@ export async function replayQuery(
       return { groups: await answerGroups(context, source, groups) }
     }
   }
+}
+
+async function replayFind(
+  context: QueryContext,
+  plan: Plan,
+  query: ParsedQuery,
+  { lookups = [] }: Choice,
+): Promise<Page> {
+  const choose = (view: CollectionView, { query: own, number }: ParsedLookup): Promise<Plan> => {
+    if (number >= lookups.length) throw badPlan('it was made without these lookups')
+    return planOf(view, own, lookups[number])
+  }
+  const join = query.lookups && (await Join.of(context, query, true, { choose }))
+  const rows = execute(context, plan, query)
+  if (join) return readPage(join.around(rows), plan, query, (row) => join.present(row))
+  return readPage(rows, plan, query, ({ document }) => present(context.view.decode(document), query.projection))
 }
 
 async function planOf({ contents, spec }: CollectionView, query: ParsedQuery, { index, union }: Choice): Promise<Plan> {

@@ -94,7 +94,7 @@ export async function verifyWith(
   }
   const planBlock = blocks.get(plan)
   if (!planBlock) throw new ProofError('PROOF_INCOMPLETE', 'the proof is incomplete: its plan is missing')
-  const choice = readChoice(readVersioned(planBlock, 'proof'))
+  const choice = readChoices(readVersioned(planBlock, 'proof'))
   const read = new Map<Digest, Uint8Array>()
   const get = (digest: Digest): Uint8Array | undefined => {
     const bytes = blocks.get(digest) ?? held.get(digest)
@@ -148,6 +148,11 @@ function copyOf(value: unknown, copies = new Map<unknown, unknown>(), depth = 0)
     copies.set(value, Array.isArray(value) ? value.map(copy) : Object.fromEntries(fields()))
   }
   return copies.get(value)
+}
+
+function readChoices(plan: Doc): Choice {
+  const lookups = Array.isArray(plan.lookups) ? plan.lookups : []
+  return { ...readChoice(plan), lookups: lookups.map((one) => readChoice(isMap(one) ? one : {})) }
 }
 
 function readChoice({ index, union }: Doc): Choice {

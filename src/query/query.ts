@@ -7,12 +7,13 @@
  */
 import { UsageError } from '../base/errors.js'
 import type { Task } from '../base/task.js'
-import { FieldPath, parsePath } from '../codec/path/field-path.js'
+import { FieldPath, parsePath, splitPath } from '../codec/path/field-path.js'
 import { isMap } from '../codec/value.js'
 import type { CollectionView } from '../index/view.js'
 import { type Bookmark, decodeBookmark } from './bookmark.js'
 import type { Condition } from './filter/condition.js'
 import { parseFilter } from './filter/filter.js'
+import { type LookupOf, type Nesting, parseLookups } from './lookup.js'
 import { parseProjection, type Projection } from './projection.js'
 import type { FindOptions } from './types/types.js'
 
@@ -33,15 +34,23 @@ export interface ParsedQuery {
   /** The paths that `projection` was made from. */
   fieldNames: readonly string[]
   fold: boolean
+  /** Undefined if there are none. */
+  lookups: readonly ParsedLookup[] | undefined
 }
 
-export const FIND_OPTIONS = ['sort', 'limit', 'skip', 'after', 'fields', 'fold']
+export type ParsedLookup = LookupOf<ParsedQuery>
 
-export function parseQuery(filter: unknown, options: { [Name in keyof FindOptions]?: unknown } = {}): ParsedQuery {
+export const FIND_OPTIONS = ['sort', 'limit', 'skip', 'after', 'fields', 'fold', 'lookup']
+
+export function parseQuery(
+  filter: unknown,
+  options: { [Name in keyof FindOptions]?: unknown } = {},
+  nesting?: Nesting,
+): ParsedQuery {
   const { fold = false } = options
   if (typeof fold !== 'boolean') throw new UsageError('INVALID_QUERY', 'fold must be true or false')
   const sort = options.sort === undefined ? [] : parseSort(options.sort, fold)
-  return {
+  const query: ParsedQuery = {
     condition: parseFilter(filter, fold),
     sort,
     limit: wholeNumber('limit', options.limit ?? Infinity),
@@ -50,7 +59,17 @@ export function parseQuery(filter: unknown, options: { [Name in keyof FindOption
     projection: options.fields === undefined ? undefined : parseProjection(options.fields),
     fieldNames: options.fields === undefined ? [] : [...(options.fields as string[])],
     fold,
+    lookups: undefined,
   }
+  return options.lookup === undefined ? query : withLookups(query, parseLookups(options.lookup, parseQuery, nesting))
+}
+
+/** `fields` may reach into what a lookup adds, and otherwise leaves it whole. */
+function withLookups(query: ParsedQuery, lookups: ParsedLookup[]): ParsedQuery {
+  const { projection } = query
+  for (const { name } of lookups) if (projection?.has(name) === false) projection.set(name, true)
+  const fieldNames = query.fieldNames.filter((text) => !lookups.some(({ name }) => name === splitPath(text)[0].name))
+  return lookups.length > 0 ? { ...query, fieldNames, lookups } : query
 }
 
 export function describeSort(sort: readonly SortField[]): string {

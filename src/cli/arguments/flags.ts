@@ -3,6 +3,7 @@ import type { Command } from 'commander'
 import type { Budget, CID, FindOptions, OpenOptions } from '../../node.js'
 import { fieldsBehind } from '../formats/columns.js'
 import { type FormatFlag, hasColumns, withFormatFlag } from '../formats/format.js'
+import { readLookups } from './lookups.js'
 import { readToken } from './secrets.js'
 import { parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
 
@@ -16,6 +17,10 @@ export interface TrustFlags extends UrlFlags {
 
 export interface ReadFlags extends TrustFlags {
   at?: CID
+}
+
+export interface FindFlags extends Omit<FindOptions, 'lookup'>, FormatFlag {
+  lookup?: string[]
 }
 
 export interface BudgetFlags {
@@ -71,11 +76,25 @@ export function withFindFlags(command: Command): Command {
     .option('--skip <n>', 'leave out the first n', parseWhole)
     .option('--after <bookmark>', 'go on from the page that gave this bookmark')
     .option('--fields <fields>', 'print these fields only, such as sku,price', parseFields)
+    .option(
+      '--lookup <name=collection:field[:foreign]>',
+      'add a field with the document whose key is in FIELD, or the list of those whose FOREIGN equals it; JSON gives all the options',
+      (text: string, earlier: string[] = []) => [...earlier, text],
+    )
 }
 
-export function findOptionsOf(flags: FindOptions & FormatFlag): FindOptions {
+export async function findOptionsOf(flags: FindFlags): Promise<FindOptions> {
   const { sort, limit, skip, after, fields, fold, format } = flags
-  return { sort, limit, skip, after, fields: fields && hasColumns(format) ? fieldsBehind(fields) : fields, fold }
+  const lookup = flags.lookup && { lookup: await readLookups(flags.lookup) }
+  return {
+    sort,
+    limit,
+    skip,
+    after,
+    fields: fields && hasColumns(format) ? fieldsBehind(fields) : fields,
+    fold,
+    ...lookup,
+  }
 }
 
 /**

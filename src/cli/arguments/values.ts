@@ -2,6 +2,10 @@
 import { InvalidArgumentError } from 'commander'
 import { CID, type Doc, type Key, parseJson, ProllyError, type Value } from '../../node.js'
 import { wrongUsage } from '../terminal/failure.js'
+import { readWhole } from '../terminal/input.js'
+
+const SAMPLE = '{"price":4}'
+const MAX_OBJECT_BYTES = 64 * 2 ** 20
 
 export type SortFields = [string, 1 | -1][]
 
@@ -53,8 +57,11 @@ export function parseSort(text: string, earlier: SortFields = []): SortFields {
   return [...earlier, ...fields]
 }
 
-export function parseObject(text: string, name: string, sample = '{"price":4}'): Doc {
-  const example = `a JSON object in single quotes, such as '${sample}'`
+function parseObject(text: string, name: string, sample = SAMPLE): Doc {
+  return objectIn(text, name, `a JSON object in single quotes, such as '${sample}'`)
+}
+
+function objectIn(text: string, name: string, example: string): Doc {
   let value: Value
   try {
     value = parseJson(text)
@@ -65,8 +72,27 @@ export function parseObject(text: string, name: string, sample = '{"price":4}'):
   throw wrongUsage(`${name} must be ${example}`)
 }
 
-export function parseFilter(text = '{}'): Doc {
-  return parseObject(text, 'FILTER')
+/** `@FILE` stands for the text of that file, and `@-` for standard input. */
+export async function readObject(text: string, name: string, sample?: string): Promise<Doc> {
+  if (!text.startsWith('@')) return parseObject(text, name, sample)
+  const path = text.slice(1)
+  if (path === '') throw wrongUsage(`${name}: give a file after @, or @- for standard input`)
+  const bytes = await readWhole(path, MAX_OBJECT_BYTES, `${name} is limited to 64 MiB of JSON`)
+  // Windows PowerShell redirects into UTF-16.
+  const encoding =
+    bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : 'utf-8'
+  const place = `${name} in ${path === '-' ? 'standard input' : path}`
+  let content: string
+  try {
+    content = new TextDecoder(encoding, { fatal: true }).decode(bytes)
+  } catch {
+    throw wrongUsage(`${place} is not UTF-8`)
+  }
+  return objectIn(content, place, `one JSON object, such as ${sample ?? SAMPLE}`)
+}
+
+export function readFilter(text = '{}'): Promise<Doc> {
+  return readObject(text, 'FILTER')
 }
 
 /**

@@ -2,7 +2,7 @@
 import type { Command } from 'commander'
 import type { CID, Collection, Database } from '../../node.js'
 import { addCommand } from '../arguments/flags.js'
-import { parseFilter, parseObject } from '../arguments/values.js'
+import { readFilter, readObject } from '../arguments/values.js'
 import { withDatabase, writing } from '../databases/database.js'
 import { undoAdvice } from '../databases/undo.js'
 import { EXIT } from '../terminal/failure.js'
@@ -59,8 +59,14 @@ function withMatchFlags(command: Command): Command {
     .option('-y, --yes', 'go on after a warning without asking')
 }
 
-function update(location: string, name: string, filterText: string, text: string, flags: MatchFlags): Promise<void> {
-  const [filter, changes] = [parseFilter(filterText), parseObject(text, 'UPDATE')]
+async function update(
+  location: string,
+  name: string,
+  filterText: string,
+  text: string,
+  flags: MatchFlags,
+): Promise<void> {
+  const [filter, changes] = [await readFilter(filterText), await readObject(text, 'UPDATE')]
   const { fold, upsert } = flags
   return writeMatches(location, name, flags, async (collection) => {
     const count = await collection.updateMany(filter, changes, { fold, upsert, ...longWork() })
@@ -68,8 +74,8 @@ function update(location: string, name: string, filterText: string, text: string
   })
 }
 
-function deleteMatches(location: string, name: string, text: string, flags: MatchFlags): Promise<void> {
-  const filter = parseFilter(text)
+async function deleteMatches(location: string, name: string, text: string, flags: MatchFlags): Promise<void> {
+  const filter = await readFilter(text)
   return writeMatches(location, name, flags, async (collection) => ({
     verb: 'delete',
     count: await collection.deleteMany(filter, { fold: flags.fold, ...longWork() }),

@@ -2,12 +2,18 @@
 import { open as openFile } from 'node:fs/promises'
 import { type Command, Option } from 'commander'
 import type { CID } from 'multiformats/cid'
-import { StoreError } from '../../base/errors.js'
-import type { DatabaseInfo } from '../../db/info.js'
-import type { ConnectLink, ConnectOptions, Database, Rejection, Value } from '../../node.js'
+import {
+  type ConnectLink,
+  type ConnectOptions,
+  type Database,
+  type DatabaseInfo,
+  type Rejection,
+  StoreError,
+  type Value,
+} from '../../node.js'
 import { addCommand } from '../arguments/flags.js'
 import { readToken } from '../arguments/secrets.js'
-import { parseObject, parseWhole } from '../arguments/values.js'
+import { parseWhole, readObject } from '../arguments/values.js'
 import { isUrl, writing } from '../databases/database.js'
 import type { MergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
@@ -74,7 +80,7 @@ export function describeUnsent({ pending, uploads }: NonNullable<DatabaseInfo['d
 async function connect(location: string, url: string, flags: ConnectFlags): Promise<void> {
   if (!isUrl(url)) throw wrongUsage('connect takes an http or https URL')
   const { onConflict, prefetch, timeout, rejections: path } = flags
-  const only = flags.only === undefined ? undefined : parseObject(flags.only, '--only', '{"issues":{"open":true}}')
+  const only = flags.only === undefined ? undefined : await readObject(flags.only, '--only', '{"issues":{"open":true}}')
   const token = await readToken(flags.tokenFile)
   const options: ConnectOptions = { token, only: only as ConnectOptions['only'], onConflict, prefetch, timeout }
   const work = async (db: Database): Promise<CID | undefined> => {

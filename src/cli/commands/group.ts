@@ -4,7 +4,7 @@ import type { GroupBy, GroupQuery } from '../../node.js'
 import { printAnswer } from '../answers/answer.js'
 import { askServer, onOneRoot, type ProofFlags, withProofFlags } from '../answers/proving.js'
 import { addCommand, withFoldFlag } from '../arguments/flags.js'
-import { parseFields, parseFilter, parseSort, parseWhole } from '../arguments/values.js'
+import { parseFields, parseSort, parseWhole, readFilter } from '../arguments/values.js'
 import { type FormatFlag, withFormatFlag } from '../formats/format.js'
 import { printJson } from '../terminal/output.js'
 import { showProgress, warn } from '../terminal/terminal.js'
@@ -53,8 +53,8 @@ export function groupQueryOf({ by, sum, avg, min, max, sort, limit, fold }: Grou
   return { by, sum, avg, min, max, sort, limit, fold }
 }
 
-function group(location: string, name: string, text: string | undefined, flags: CommandFlags): Promise<void> {
-  const query: GroupQuery = { filter: parseFilter(text), ...groupQueryOf(flags) }
+async function group(location: string, name: string, text: string | undefined, flags: CommandFlags): Promise<void> {
+  const query: GroupQuery = { filter: await readFilter(text), ...groupQueryOf(flags) }
   const question = { group: true, ...query } as const
   if (flags.askServer) return askServer(location, name, question, flags)
   return onOneRoot(location, name, flags, async (collection, prove) => {

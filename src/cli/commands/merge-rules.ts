@@ -2,7 +2,7 @@
 import type { Command } from 'commander'
 import { type MergeRules, NotFoundError } from '../../node.js'
 import { addCommand, type ReadFlags, withReadFlags } from '../arguments/flags.js'
-import { parseObject } from '../arguments/values.js'
+import { readObject } from '../arguments/values.js'
 import { readingCollection, writingCollection } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { printJson } from '../terminal/output.js'
@@ -29,8 +29,8 @@ export function addMergeRuleCommands(program: Command): void {
   addCommand(rules, 'drop <db> <collection>', 'Remove all the rules.', ['merge-rules drop shop.db parts']).action(drop)
 }
 
-function set(location: string, name: string, text: string): Promise<void> {
-  const rules = parseObject(text, 'RULES', '{"stock":"counter"}') as MergeRules
+async function set(location: string, name: string, text: string): Promise<void> {
+  const rules = (await readObject(text, 'RULES', '{"stock":"counter"}')) as MergeRules
   if (Object.keys(rules).length === 0) throw wrongUsage('RULES names no field; to remove all, use merge-rules drop')
   return writingCollection(location, name, async (collection) => {
     const before = Object.keys(await collection.getMergeRules())

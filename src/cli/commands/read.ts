@@ -1,10 +1,10 @@
 /** find, count, get and distinct. */
 import { type Command, Option } from 'commander'
-import { type Collection, type FindOptions, type Key, NotFoundError, stringifyJson } from '../../node.js'
+import { type Collection, type Key, NotFoundError, stringifyJson } from '../../node.js'
 import { printAnswer, printPage } from '../answers/answer.js'
 import { askServer, onOneRoot, type ProofFlags, withProofFlags } from '../answers/proving.js'
-import { addCommand, findOptionsOf, withFindFlags, withFoldFlag } from '../arguments/flags.js'
-import { parseFilter, parseKey } from '../arguments/values.js'
+import { addCommand, type FindFlags, findOptionsOf, withFindFlags, withFoldFlag } from '../arguments/flags.js'
+import { parseKey, readFilter } from '../arguments/values.js'
 import { type FormatFlag, withFormatFlag } from '../formats/format.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { printJson } from '../terminal/output.js'
@@ -14,14 +14,11 @@ interface FoldFlag {
   fold?: boolean
 }
 
-interface FindFlags extends ProofFlags, FindOptions, FormatFlag {
-  explain?: boolean
-}
-
 export function addReadCommands(program: Command): void {
   const findCommand = addCommand(program, 'find <db> <collection> [filter]', 'Print the documents that match.', [
     `find shop.db parts '{"kind":"bolt","price":{"$lt":5}}' --sort price:desc --limit 10`,
     `find shop.db parts '{"kind":"bolt"}' --proof bolts.car`,
+    'find shop.db orders @filter.json --lookup part=parts:sku --lookup notes=notes:id:orderId',
     'find shop.car parts --fields sku,price --format csv > parts.csv',
   ])
   const explain = new Option('--explain', 'run the query, and print how instead').conflicts('format')
@@ -58,9 +55,14 @@ export function addReadCommands(program: Command): void {
   withProofFlags(withFormatFlag(withFoldFlag(distinctCommand))).action(distinct)
 }
 
-function find(location: string, name: string, text: string | undefined, flags: FindFlags): Promise<void> {
-  const filter = parseFilter(text)
-  const options = findOptionsOf(flags)
+async function find(
+  location: string,
+  name: string,
+  text: string | undefined,
+  flags: FindFlags & ProofFlags & { explain?: boolean },
+): Promise<void> {
+  const filter = await readFilter(text)
+  const options = await findOptionsOf(flags)
   if (flags.askServer) return askServer(location, name, { filter, ...options }, flags)
   return onOneRoot(location, name, flags, async (collection, prove) => {
     const proved = await prove?.({ filter, ...options })
@@ -76,8 +78,13 @@ function find(location: string, name: string, text: string | undefined, flags: F
   })
 }
 
-function count(location: string, name: string, text: string | undefined, flags: ProofFlags & FoldFlag): Promise<void> {
-  const filter = parseFilter(text)
+async function count(
+  location: string,
+  name: string,
+  text: string | undefined,
+  flags: ProofFlags & FoldFlag,
+): Promise<void> {
+  const filter = await readFilter(text)
   const { fold } = flags
   if (flags.askServer) return askServer(location, name, { filter, fold, count: true }, flags)
   return onOneRoot(location, name, flags, async (collection, prove) => {
@@ -102,14 +109,14 @@ function get(location: string, name: string, parts: string[], flags: ProofFlags)
   })
 }
 
-function distinct(
+async function distinct(
   location: string,
   name: string,
   field: string,
   text: string | undefined,
   flags: ProofFlags & FoldFlag & FormatFlag,
 ): Promise<void> {
-  const filter = parseFilter(text)
+  const filter = await readFilter(text)
   const { fold, format } = flags
   const question = { distinct: field, filter, fold }
   if (flags.askServer) return askServer(location, name, question, flags)

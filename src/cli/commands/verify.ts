@@ -1,23 +1,23 @@
 import { type Command, Option } from 'commander'
-import { type CID, type FindOptions, stringifyJson } from '../../node.js'
+import { type CID, stringifyJson } from '../../node.js'
 import { type AnyQuestion, printProved, verifyAny } from '../answers/answer.js'
 import {
   addCommand,
   type BudgetFlags,
   budgetOf,
+  type FindFlags,
   findOptionsOf,
   withBudgetFlags,
   withFindFlags,
 } from '../arguments/flags.js'
-import { parseCid, parseFilter, parseKey } from '../arguments/values.js'
-import type { FormatFlag } from '../formats/format.js'
+import { parseCid, parseKey, readFilter } from '../arguments/values.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { readWhole } from '../terminal/input.js'
 import { say } from '../terminal/terminal.js'
 import { counted } from '../terminal/units.js'
 import { type GroupFlags, groupQueryOf, withGroupFlags } from './group.js'
 
-interface VerifyFlags extends FindOptions, Omit<GroupFlags, keyof FindOptions>, BudgetFlags, FormatFlag {
+interface VerifyFlags extends FindFlags, Omit<GroupFlags, keyof FindFlags>, BudgetFlags {
   root: CID
   count?: boolean
   get?: string[]
@@ -25,7 +25,7 @@ interface VerifyFlags extends FindOptions, Omit<GroupFlags, keyof FindOptions>, 
   distinct?: string
 }
 
-const FIND_FLAGS = ['sort', 'limit', 'skip', 'after', 'fields']
+const FIND_FLAGS = ['sort', 'limit', 'skip', 'after', 'fields', 'lookup']
 /** Twice the verifier's own budget, to allow for framing. It only keeps an endless file out of memory. */
 const MAX_FILE_BYTES = 512 * 2 ** 20
 
@@ -44,7 +44,9 @@ export function addVerifyCommand(program: Command): void {
     .requiredOption('--root <cid>', 'the root that you trust', parseCid)
     .addOption(new Option('--count', 'the proof is of a count').conflicts(FIND_FLAGS))
     .addOption(new Option('--get <key...>', 'the proof is of a get').conflicts([...FIND_FLAGS, 'count', 'fold']))
-    .addOption(new Option('--group', 'the proof is of groups').conflicts(['skip', 'after', 'fields', 'count', 'get']))
+    .addOption(
+      new Option('--group', 'the proof is of groups').conflicts(['skip', 'after', 'fields', 'lookup', 'count', 'get']),
+    )
     .addOption(
       new Option('--distinct <field>', "the proof is of a field's values").conflicts([
         ...FIND_FLAGS,
@@ -62,7 +64,7 @@ async function verifyFile(
   filter: string | undefined,
   flags: VerifyFlags,
 ): Promise<void> {
-  const question = questionOf(filter, flags)
+  const question = await questionOf(filter, flags)
   const proof = await readWhole(path, Math.max(MAX_FILE_BYTES, 2 * (flags.maxBytes ?? 0)), 'raise --max-bytes to go on')
   const answer = await verifyAny(proof, { root: flags.root, collection, budget: budgetOf(flags), ...question })
   await printProved(answer, collection, { proof, root: flags.root }, { ...flags, question })
@@ -84,12 +86,16 @@ function sayAbsent(collection: string, parts: string[]): void {
   }
 }
 
-function questionOf(text: string | undefined, flags: VerifyFlags): AnyQuestion {
-  if (flags.group) return { group: true, filter: parseFilter(text), ...groupQueryOf(flags) }
+async function questionOf(text: string | undefined, flags: VerifyFlags): Promise<AnyQuestion> {
+  if (flags.group) return { group: true, filter: await readFilter(text), ...groupQueryOf(flags) }
   if (flags.by ?? flags.sum ?? flags.avg ?? flags.min ?? flags.max)
     throw wrongUsage('--by, --sum, --avg, --min and --max need --group')
-  if (flags.distinct !== undefined) return { distinct: flags.distinct, filter: parseFilter(text), fold: flags.fold }
+  if (flags.distinct !== undefined)
+    return { distinct: flags.distinct, filter: await readFilter(text), fold: flags.fold }
   if (flags.get && text !== undefined) throw wrongUsage('--get takes a key, and no FILTER')
   if (flags.get) return { get: parseKey(flags.get) }
-  return { filter: parseFilter(text), ...(flags.count ? { count: true, fold: flags.fold } : findOptionsOf(flags)) }
+  return {
+    filter: await readFilter(text),
+    ...(flags.count ? { count: true, fold: flags.fold } : await findOptionsOf(flags)),
+  }
 }

@@ -15,7 +15,8 @@ export interface Aggregate<Value> {
   task: Task
   report: Report | undefined
   answer(view: CollectionView, report: Report | undefined): Promise<Value>
-  fingerprint(value: Value): string
+  /** As a `LiveAnswer` has it. */
+  fingerprint(value: Value): string[]
 }
 
 /** If `parse` throws, the promise rejects with that error, and the calls of the live query throw it. */
@@ -34,7 +35,7 @@ export function ask<Value>(access: Access, collection: string, parse: () => Aggr
       async answer(view, isFirst) {
         // The promise has given the warnings already. In strict mode they are errors, which the consumer must get.
         const value = await aggregate.answer(view, isFirst && access.warnings.strict ? aggregate.report : undefined)
-        return { value, fingerprint: [aggregate.fingerprint(value)] }
+        return { value, fingerprint: aggregate.fingerprint(value) }
       },
     }),
   )

@@ -38,7 +38,8 @@ export function findGroups(
       if (conversion.dates) for (const group of groups) giveDates(group, conversion)
       return groups
     }
-    return { condition: query.query.condition, task, report: access.warnings.reportFor(options), answer, fingerprint }
+    const report = access.warnings.reportFor(options)
+    return { condition: query.query.condition, task, report, answer, fingerprint: (groups) => groups.map(fingerprint) }
   })
 }
 

@@ -1,5 +1,6 @@
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { onFirstUse } from '../../base/on-demand.js'
 import { Task, type TaskOptions } from '../../base/task.js'
 import { toBinaryString } from '../../base/text.js'
 import { encode } from '../../codec/cbor/encode.js'
@@ -11,13 +12,16 @@ import { decodeId } from '../../index/documents.js'
 import { unmarked } from '../../index/fields.js'
 import { PrimaryKey } from '../../index/index.js'
 import { CollectionView } from '../../index/view.js'
+import { Join } from '../../query/join/join.js'
+import type { LookupPlan, LookupPlanning } from '../../query/join/plan.js'
 import { branchesOf, isExact, needsNoDocument, type Plan } from '../../query/plan/plan.js'
 import { choosePlan, type Purpose } from '../../query/plan/planner.js'
 import { present } from '../../query/projection.js'
 import type { ParsedQuery } from '../../query/query.js'
 import { bookmarkAfter, execute, readPage } from '../../query/scan/execute.js'
-import { forEachRow, type QueryContext, type Row } from '../../query/scan/scan.js'
+import { forEachRow, type QueryContext, type Row, type Rows } from '../../query/scan/scan.js'
 import type { DocumentRecord, Page } from '../../query/types/types.js'
+import { holding } from '../../store/store.js'
 import { type Access, coldView, viewThrough } from '../access/access.js'
 import type { Report } from '../access/warnings.js'
 import type { Conversion } from '../conversion/conversion.js'
@@ -39,6 +43,8 @@ export interface Explanation {
   sort: 'none' | 'index' | 'memory'
   /** What had to be read to decide the filter: nothing beyond the ranges, the index entries, or the documents. */
   filter: 'range' | 'entry' | 'document'
+  /** Set if the query has lookups, by their names. */
+  lookups?: Record<string, LookupExplanation>
   /** How many documents were returned. */
   returned: number
   /** The different blocks read with a cold cache, metadata and planning included. */
@@ -47,15 +53,32 @@ export interface Explanation {
   warnings: string[]
 }
 
+/** How one lookup was answered. */
+export interface LookupExplanation {
+  /** The related collection. */
+  from: string
+  /** `key` and `index` read only the related documents. `scan` reads the collection once for each batch of results. */
+  method: 'key' | 'index' | 'scan'
+  /** The fields of the index or primary key that was read; null for a scan of every document. */
+  index: string[] | null
+  /** Set if it has lookups of its own. */
+  lookups?: Record<string, LookupExplanation>
+}
+
+const loadJoins = onFirstUse('lookups', () => import('../../query/join/join.js'))
+
 /** How the results of one `find` are read. */
 interface Reading extends TaskOptions {
   report: Report | undefined
   conversion: Conversion
+  /** That of a handle which a lookup names. */
+  conversionOf: (handle: object, place: string) => Conversion
 }
 
 export interface Planned {
   context: QueryContext
   plan: Plan
+  join?: Join
 }
 
 export function planIn(view: CollectionView, query: ParsedQuery, purpose: Purpose, task?: Task): Awaitable<Planned> {
@@ -90,7 +113,7 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
    * @example for await (const book of books.find({ year: { $lt: 1900 } })) console.log(book.title)
    */
   [Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
-    return this.#stream(({ document }, { view }) => this.#present(view.decode(document)))
+    return this.#stream((row, planned) => this.#present(row, planned))
   }
 
   /**
@@ -100,10 +123,10 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
    */
   records(): AsyncGenerator<DocumentRecord<T>, void, undefined> {
     this.#access.warnings.noteUnknownOptions('records', arguments[0])
-    return this.#stream(({ id, document }, { view }) => ({
-      id: this.#options.conversion.givenKey(decodeId(view.spec, id)),
-      cid: toCid(digestOf(document)),
-      doc: this.#present(view.decode(document)),
+    return this.#stream((row, planned) => ({
+      id: this.#options.conversion.givenKey(decodeId(planned.context.view.spec, row.id)),
+      cid: toCid(digestOf(row.document)),
+      doc: this.#present(row, planned),
     }))
   }
 
@@ -137,10 +160,9 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
    */
   async page(): Promise<Page<T>> {
     this.#access.warnings.noteUnknownOptions('page', arguments[0])
-    const { context, plan } = await this.#plan(this.#query)
-    if (!this.#options.conversion.dates) return (await readPage(context, plan, this.#query)) as Page<T>
-    const page = await readPage(context, plan, { ...this.#query, projection: undefined })
-    return { ...page, docs: page.docs.map((doc) => this.#present(doc)) }
+    const query = this.#query
+    const planned = await this.#plan(query, true)
+    return readPage(rowsOf(planned, query), planned.plan, query, (row) => this.#present(row, planned))
   }
 
   /**
@@ -152,14 +174,15 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
   async *batches(): AsyncGenerator<Page<T>, void, undefined> {
     this.#access.warnings.noteUnknownOptions('batches', arguments[0])
     const query = this.#query
-    const { context, plan } = await this.#plan(query)
-    const rows = execute(context, plan, query)
+    const planned = await this.#plan(query, false)
+    const { context, plan } = planned
+    const rows = rowsOf(planned, query)
     try {
       for (let left = query.limit, batch = await rows.next(); batch; batch = await rows.next()) {
         context.task?.throwIfAborted()
         this.#access.noteProgress?.()
         if (batch.length === 0) continue
-        const docs = batch.map((row) => this.#present(context.view.decode(row.document)))
+        const docs = batch.map((row) => this.#present(row, planned))
         yield (left -= docs.length) > 0 ? { docs } : { docs, next: bookmarkAfter(batch[batch.length - 1], plan, query) }
       }
     } finally {
@@ -208,9 +231,10 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
     const query = this.#query
     const latest = await this.#access.contents(false)
     const { view, blocksRead } = await coldView(latest, this.#name)
-    const { context, plan } = await planIn(view, query, 'find', new Task(this.#options))
+    const planned = await this.#planIn(view, query, false)
+    const { context, plan, join } = planned
     let returned = 0
-    await forEachRow(execute(context, plan, query), () => void returned++)
+    await forEachRow(rowsOf(planned, query), () => void returned++)
     const branches = branchesOf(plan)
     return {
       index: chosenIndex(plan, query),
@@ -220,6 +244,7 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
       direction: branches[0].reverse ? 'backward' : 'forward',
       sort: query.sort.length === 0 ? 'none' : plan.ordered ? 'index' : 'memory',
       filter: branches.every(isExact) ? 'range' : branches.every(needsNoDocument) ? 'entry' : 'document',
+      ...(join && { lookups: explainLookups(join.plans) }),
       returned,
       blocksRead: blocksRead(),
       warnings: await queryWarnings(new CollectionView(latest, context.view.spec), query),
@@ -238,62 +263,93 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
   async #liveAnswer(view: CollectionView, report: Report | undefined): Promise<LiveAnswer<T[]>> {
     const query = this.#query
     if (report) report(await queryWarnings(view, query))
-    const { context, plan } = await planIn(view, query, 'find', new Task(this.#options))
+    const planned = await this.#planIn(view, query, true, { allowsAbsent: true })
+    const { join } = planned
+    const fingerprintOf = ({ document }: Row): string =>
+      toBinaryString(query.projection ? encode(present(view.decode(document), query.projection)) : document)
     const answer: LiveAnswer<T[]> = { value: [], fingerprint: [] }
-    await forEachRow(execute(context, plan, query), ({ document }) => {
-      const stored = view.decode(document)
-      answer.fingerprint.push(toBinaryString(query.projection ? encode(present(stored, query.projection)) : document))
-      answer.value.push(this.#present(stored))
+    await forEachRow(rowsOf(planned, query), (row) => {
+      answer.fingerprint.push(join ? join.fingerprint(row) : fingerprintOf(row))
+      answer.value.push(this.#present(row, planned))
     })
-    return answer
+    return { ...answer, dependencies: join?.dependencies() }
   }
 
   /** Dates are found first, since `fields` can move an element within its list. */
-  #present(stored: Doc): T {
-    return present(this.#options.conversion.givenDocument(stored), this.#query.projection) as T
+  #present(row: Row, { context, join }: Planned): T {
+    const { conversion, conversionOf } = this.#options
+    if (!join) return present(conversion.givenDocument(context.view.decode(row.document)), this.#query.projection) as T
+    return join.present(row, (stored, lookup) => {
+      if (!lookup) return conversion.givenDocument(stored)
+      return lookup.handle ? conversionOf(lookup.handle, lookup.place).givenDocument(stored) : stored
+    }) as T
   }
 
-  #plan(query: ParsedQuery): Awaitable<Planned> {
+  #plan(query: ParsedQuery, isWhole: boolean): Awaitable<Planned> {
     return andThen(viewThrough(this.#access, this.#name), (view) => {
-      const task = new Task(this.#options)
       const { report } = this.#options
-      if (!report) return planIn(view, query, 'find', task)
+      if (!report) return this.#planIn(view, query, isWhole)
       return queryWarnings(view, this.#query)
         .then(report)
-        .then(() => planIn(view, query, 'find', task))
+        .then(() => this.#planIn(view, query, isWhole))
+    })
+  }
+
+  #planIn(view: CollectionView, query: ParsedQuery, isWhole: boolean, planning?: LookupPlanning): Awaitable<Planned> {
+    const task = new Task(this.#options)
+    if (!query.lookups) return planIn(view, query, 'find', task)
+    return holding(view.tree.nodes.source, async () => {
+      const joining = (await loadJoins()).Join.of({ view, task }, query, isWhole, planning)
+      const [join, planned] = await Promise.all([joining, (async () => planIn(view, query, 'find', task))()])
+      return { ...planned, join }
     })
   }
 
   async #collect(query: ParsedQuery): Promise<T[]> {
-    const planned = this.#plan(query)
-    const { context, plan } = planned instanceof Promise ? await planned : planned
+    const planning = this.#plan(query, true)
+    const planned = planning instanceof Promise ? await planning : planning
     const docs: T[] = []
-    const rows = execute(context, plan, query)
+    const rows = rowsOf(planned, query)
     try {
       for (;;) {
         const next = rows.next()
         const batch = next instanceof Promise ? await next : next
         if (!batch) return docs
-        for (const { document } of batch) docs.push(this.#present(context.view.decode(document)))
+        for (const row of batch) docs.push(this.#present(row, planned))
       }
     } finally {
       rows.close()
     }
   }
 
-  async *#stream<U>(convert: (row: Row, context: QueryContext) => U): AsyncGenerator<U, void, undefined> {
-    const { context, plan } = await this.#plan(this.#query)
-    const rows = execute(context, plan, this.#query)
+  async *#stream<U>(convert: (row: Row, planned: Planned) => U): AsyncGenerator<U, void, undefined> {
+    const planned = await this.#plan(this.#query, false)
+    const rows = rowsOf(planned, this.#query)
     try {
       for (let batch = await rows.next(); batch; batch = await rows.next()) {
-        context.task?.throwIfAborted()
+        planned.context.task?.throwIfAborted()
         for (const row of batch) {
           this.#access.noteProgress?.()
-          yield convert(row, context)
+          yield convert(row, planned)
         }
       }
     } finally {
       rows.close()
     }
   }
+}
+
+function rowsOf({ context, plan, join }: Planned, query: ParsedQuery): Rows {
+  const rows = execute(context, plan, query)
+  return join ? join.around(rows) : rows
+}
+
+function explainLookups(plans: LookupPlan[]): Record<string, LookupExplanation> {
+  const explain = ({ lookup: { from, query }, view, method, plan, inner }: LookupPlan): LookupExplanation => ({
+    from,
+    method,
+    index: method === 'key' ? [...view.spec.primaryKey.names] : chosenIndex(plan, { ...query, sort: [] }),
+    ...(inner.length > 0 && { lookups: explainLookups(inner) }),
+  })
+  return Object.fromEntries(plans.map((plan) => [plan.lookup.name, explain(plan)]))
 }

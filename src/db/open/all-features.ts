@@ -21,6 +21,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../query/ahead/scout.js'),
     import('../../query/filter/regex-engine.js'),
     import('../../query/summary/edits.js'),
+    import('../../query/join/join.js'),
     import('../../replica/go/export.js'),
     import('../../replica/go/import.js'),
     import('../../replica/history/diff.js'),

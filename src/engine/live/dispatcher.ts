@@ -5,8 +5,8 @@ import { sharingRuns, Task } from '../../base/task.js'
 import type { Condition } from '../../query/filter/condition.js'
 import { hold } from '../../store/store.js'
 import { onChange } from '../state/changes.js'
-import type { State } from '../state/state.js'
 import type { StateReader } from '../state/state-reader.js'
+import type { State } from '../state/state.js'
 import { changedIds } from './changed-ids.js'
 import { ConditionIndex } from './condition-index.js'
 
@@ -14,10 +14,8 @@ import { ConditionIndex } from './condition-index.js'
 export interface Follower {
   readonly collection: string
   readonly condition: Condition
-  /** Whether its last answer may not be that of the dispatcher's `state`. */
-  isStale: boolean
-  /** Called when it has been made stale. */
-  wake(): void
+  /** Called when its last answer may no longer be that of the dispatcher's `state`. */
+  concern(): void
   /** Called when the database closes. */
   stop(): void
 }
@@ -37,6 +35,7 @@ export class Dispatcher {
   readonly #unlisten: () => void
   #release = (): void => {}
   #isScheduled = false
+  #isMoving = false
 
   private constructor(states: StateReader) {
     this.#states = states
@@ -66,6 +65,11 @@ export class Dispatcher {
     this.#release()
   }
 
+  /** Whether it has moved on from this state, or begun to. */
+  hasLeft(state: State): boolean {
+    return this.#isMoving || this.state !== state
+  }
+
   /** Moves on to a state that has every write acknowledged before the call, or sets `failure`. Never rejects. */
   readonly catchUp = sharingRuns(() => this.#look())
 
@@ -86,6 +90,7 @@ export class Dispatcher {
       const state = latest instanceof Promise ? await latest : latest
       this.failure = undefined
       if (state.snapshot === this.state?.snapshot) return
+      this.#isMoving = true
       release = hold(state.snapshot)
       // The earlier state may have been swept. If it is the later one that is unreadable, the queries say so.
       concerned = this.state ? await this.#concernedBy(this.state, state).catch(() => this.#everyone()) : []
@@ -95,13 +100,11 @@ export class Dispatcher {
       this.failure = { error }
       concerned = this.#everyone()
     } finally {
+      this.#isMoving = false
       release()
     }
     // Marks go with the move of `state`. One made earlier could be cleared by a run on the old state.
-    for (const follower of concerned) {
-      follower.isStale = true
-      follower.wake()
-    }
+    for (const follower of concerned) follower.concern()
   }
 
   async #concernedBy(from: State, to: State): Promise<Set<Follower>> {

@@ -7,8 +7,8 @@
  * An overlay never changes. The writes concern documents only, so `contents` are right about collections and indexes.
  */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
-import { onFirstUse } from '../../base/on-demand.js'
 import { ByteWriter } from '../../base/bytes.js'
+import { onFirstUse } from '../../base/on-demand.js'
 import { toBinaryString } from '../../base/text.js'
 import { decodeStored } from '../../codec/cbor/decode-stored.js'
 import type { Doc } from '../../codec/value.js'
@@ -201,6 +201,10 @@ class OverlaidView extends CollectionView implements WithGains {
     super(overlay.contents, spec)
     this.#overlay = overlay
     this.readAhead = this.tree.nodes.source.roundTrips && READ_AHEAD
+  }
+
+  override viewOf(spec: CollectionSpec): CollectionView {
+    return new OverlaidView(this.#overlay, spec)
   }
 
   override document(id: Uint8Array): Awaitable<Uint8Array | undefined> {

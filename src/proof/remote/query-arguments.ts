@@ -3,10 +3,10 @@ import { invalidArgument } from '../../base/errors.js'
 import type { Budget } from '../../base/limits.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
-import { type Doc, isMap } from '../../codec/value.js'
+import type { Doc } from '../../codec/value.js'
 import type { HttpOptions } from '../../http/options.js'
 import { checkCollectionName } from '../../index/keyspace.js'
-import { toPortable } from '../../query/filter/portable.js'
+import { toPortableQuery } from '../../query/portable-query.js'
 import type { TrustOptions } from '../../store/hosted/options.js'
 import type { ProofCache } from '../compact/cache.js'
 import { parseQuestion } from '../parse-question.js'
@@ -51,11 +51,5 @@ export function readRemoteQuery(options: RemoteQueryOptions): RemoteQuery {
 /** The question as the server will read it, so that both sides run exactly the same one. */
 function inWireForm(asked: Record<string, unknown>): Doc {
   if (parseQuestion(asked).kind === 'get' && asked.get === undefined) throw invalidArgument('get needs a key')
-  const { sort, limit, skip } = asked
-  const finite = (value: unknown): unknown => (value === Infinity ? Number.MAX_SAFE_INTEGER : value)
-  // A map's fields lose their order on the way.
-  const pairs = isMap(sort) ? Object.entries(sort) : sort
-  return decode(
-    encode({ ...asked, ...toPortable(asked.filter), sort: pairs, limit: finite(limit), skip: finite(skip) }),
-  ) as Doc
+  return decode(encode(toPortableQuery(asked))) as Doc
 }

@@ -6,8 +6,7 @@ import { stringifyJson } from '../../codec/json/print.js'
 import { Http, type Reply } from '../../http/client.js'
 import { parseUrl } from '../../http/parse-url.js'
 import { kindOf, nameOf, routeOf } from '../../http/url.js'
-import { fromPortable } from '../../query/filter/portable.js'
-import type { Filter } from '../../query/types/types.js'
+import { fromPortableQuery } from '../../query/portable-query.js'
 import { parseHead } from '../../store/hosted/head.js'
 import {
   CAR_TYPE,
@@ -46,9 +45,7 @@ export async function sendQuery(location: string, query: RemoteQuery): Promise<A
   const accept = typeof DecompressionStream === 'function' ? `${COMPACT_TYPE}, ${CAR_TYPE}` : CAR_TYPE
 
   const check = async (proof: Uint8Array, under: Digest): Promise<Answer & Proved> => {
-    const { regexps, ...asked } = question
-    const filter = fromPortable(question.filter, regexps) as Filter | undefined
-    const options = { ...asked, filter, collection, root: toCid(under), budget, cache }
+    const options = { ...fromPortableQuery(question), collection, root: toCid(under), budget, cache }
     const { answer, plan, planBlock, read: used } = await verifyWith(proof, options, held)
     const blocks = new Map([[plan, planBlock], ...used])
     return { ...answer, root: options.root, proof: writeCar({ root: under, plan, blocks }) }

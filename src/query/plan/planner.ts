@@ -26,7 +26,7 @@ export type Purpose = 'find' | 'count'
 
 // The work for each entry, relative to reading it.
 const LOAD_COST = 4
-const LOOKUP_COST = 8
+const DESCENT_COST = 8
 const SORT_COST = 4
 /** Of a plan with more ranges, only a sample is counted. */
 const COUNTED_RANGES = 16
@@ -47,7 +47,7 @@ export function choosePlan(view: CollectionView, query: ParsedQuery, purpose: Pu
     query.sort.length > 0 ||
     (fields.length > 0 && mayTest(query.condition, fields[0].path.names[0]))
   const plans = mayHelp(spec.primaryKey) ? [primary()] : []
-  if (!pinned && plans.some(isLookup)) return plans[0]
+  if (!pinned && plans.some(isByKey)) return plans[0]
   return andThen(view.contents.indexes(spec), (indexes) => {
     if (pinned) return planOver(pinnedIndex(indexes, pinned), query)
     const helpful = indexes.filter(mayHelp)
@@ -116,7 +116,7 @@ function unionsOver(orderings: Ordering[], query: ParsedQuery): Plan[] {
 }
 
 /** Whether the plan fetches single documents by their keys, or none at all. */
-function isLookup({ narrowed, equalities, ordering, ranges }: IndexPlan): boolean {
+function isByKey({ narrowed, equalities, ordering, ranges }: IndexPlan): boolean {
   return narrowed && equalities === ordering.fields.length && ranges.length <= 1
 }
 
@@ -132,7 +132,7 @@ function isUseful(plan: IndexPlan, query: ParsedQuery, purpose: Purpose): boolea
 }
 
 /** Prefers more fixed fields, then a plan that is in order or exact, then fewer fields, then the primary key. */
-function byShape(a: IndexPlan, b: IndexPlan, query: ParsedQuery): number {
+export function byShape(a: IndexPlan, b: IndexPlan, query: ParsedQuery): number {
   const goesOn = (plan: IndexPlan): number => Number(query.sort.length > 0 && plan.ordered) + Number(isExact(plan))
   return b.equalities - a.equalities || goesOn(b) - goesOn(a) || a.ordering.fields.length - b.ordering.fields.length
 }
@@ -154,7 +154,7 @@ async function cheapest(view: CollectionView, plans: Plan[], query: ParsedQuery,
         const wanted = query.limit + (isExact(branch) ? 0 : query.skip)
         const entries = plan.ordered ? sizes[i][j] * Math.min(1, wanted / matching) : sizes[i][j]
         if (purpose === 'count' && needsNoDocument(branch)) return entries
-        const fetch = LOAD_COST + (branch.ordering instanceof Index ? LOOKUP_COST : 0)
+        const fetch = LOAD_COST + (branch.ordering instanceof Index ? DESCENT_COST : 0)
         return entries * (1 + fetch + (plan.ordered || purpose === 'count' ? 0 : SORT_COST))
       }),
     ),

@@ -5,7 +5,6 @@ import { ProllyError } from '../../base/errors.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { headLength, LIST, readArgument, writeHead } from '../../codec/cbor/item.js'
 import { FLOOR_OF, Kind } from '../../codec/cbor/order.js'
-import type { Doc } from '../../codec/value.js'
 import { Index } from '../../index/index.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { join } from '../../index/keyspace.js'
@@ -13,7 +12,6 @@ import { holding } from '../../store/store.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { badBookmark, encodeBookmark } from '../bookmark.js'
 import { branchesOf, compareBounds, type IndexPlan, isExact, type Plan, planOver } from '../plan/plan.js'
-import { present } from '../projection.js'
 import { describeSort, type ParsedQuery, parseQuery } from '../query.js'
 import type { Page } from '../types/types.js'
 import { forEachRow, IndexScan, type QueryContext, type Row, type Rows } from './scan.js'
@@ -44,13 +42,10 @@ export function allRows(context: QueryContext): Rows {
   return execute(context, planOver(context.view.spec.primaryKey, query), query)
 }
 
-export async function readPage(context: QueryContext, plan: Plan, query: ParsedQuery): Promise<Page> {
-  const docs: Doc[] = []
+export async function readPage<T>(rows: Rows, plan: Plan, query: ParsedQuery, show: (row: Row) => T): Promise<Page<T>> {
+  const docs: T[] = []
   let last: Row | undefined
-  await forEachRow(
-    execute(context, plan, query),
-    (row) => void docs.push(present(context.view.decode((last = row).document), query.projection)),
-  )
+  await forEachRow(rows, (row) => void docs.push(show((last = row))))
   return last && docs.length >= query.limit ? { docs, next: bookmarkAfter(last, plan, query) } : { docs }
 }
 

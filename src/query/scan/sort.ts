@@ -3,7 +3,6 @@ import { ByteWriter, compareBytes } from '../../base/bytes.js'
 import { LimitError } from '../../base/errors.js'
 import { platform } from '../../base/platform.js'
 import { type SortedRecords, Sorter } from '../../base/sorter.js'
-import * as cbor from '../../codec/cbor/item.js'
 import { invertSortKey, writeSortKey } from '../../codec/cbor/sort-key.js'
 import { writeFolded } from '../../codec/fold/item.js'
 import { MISSING } from '../../codec/path/field-path.js'
@@ -11,6 +10,7 @@ import { describeFields } from '../../index/fields.js'
 import { hold } from '../../store/store.js'
 import type { ParsedQuery, SortField } from '../query.js'
 import { BATCH_BYTES, type QueryContext, type Row, type Rows } from './scan.js'
+import * as cbor from '../../codec/cbor/item.js'
 
 /** The memory for sort values and ids. Documents are not kept, but read again as they are returned. */
 const SORT_BUDGET = 64 * 2 ** 20
@@ -111,6 +111,12 @@ function writePosition(sort: SortField[], document: Uint8Array, id: Uint8Array):
   }
   cbor.writeHead(position, cbor.BYTES, id.length)
   position.append(id)
+}
+
+/** Bytes that order documents as the sort does. */
+export function rankOf(sort: SortField[], document: Uint8Array, id: Uint8Array): Uint8Array {
+  writePosition(sort, document, id)
+  return sortKeyOf(sort, position.bytes).slice()
 }
 
 /** Valid until the next call. */

@@ -103,7 +103,34 @@ export interface FindOptions<T = Doc> {
   fields?: readonly QueryPath<T>[]
   /** Compares and sorts text without regard to case or accents. */
   fold?: boolean
+  /** Adds fields with related documents to each result. */
+  lookup?: Lookups<T>
 }
+
+/** Adds a field to each result, with the documents of another collection that are related to it. See docs/queries.md#lookups. */
+export interface Lookup<T = Doc> {
+  /** The related collection: its name, or a handle on it, whose type and `dates` the documents then have. */
+  from: string | { readonly name: string }
+  /** The result's field that names the related documents. It may go through a list. Give several for a compound key. */
+  localField: QueryPath<T> | readonly QueryPath<T>[]
+  /** The field that must equal it in the related documents, which come as a list. By default it is their primary key. */
+  foreignField?: string | readonly string[]
+  /** Which of the related documents to keep. By default all. */
+  filter?: Filter
+  /** Their order. */
+  sort?: Sort
+  /** The most to give each result. By default there is no limit. */
+  limit?: number
+  /** The only fields of theirs to return. By default all. */
+  fields?: readonly string[]
+  /** Has `filter` and `sort` disregard case and accents. */
+  fold?: boolean
+  /** Lookups for the related documents in turn, up to four levels in all. */
+  lookup?: Lookups
+}
+
+/** Lookups, by the names of the fields that they add. */
+export type Lookups<T = Doc> = { readonly [name: string]: Lookup<T> }
 
 /** A filter with its options. */
 export interface Query<T = Doc> extends FindOptions<T> {

@@ -6,16 +6,16 @@ import { fromUtf8 } from '../../base/text.js'
 import { cidText, type Digest, parseRoot } from '../../codec/digest.js'
 import { parseJson } from '../../codec/json/parse.js'
 import { isMap } from '../../codec/value.js'
-import { sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
+import { sourceOf } from '../../engine/state/state.js'
 import { Contents } from '../../index/contents.js'
 import { checkCollectionName } from '../../index/keyspace.js'
-import { encodeProof } from '../../proof/encoding.js'
 import { parseEncoding } from '../../proof/encoding-options.js'
+import { encodeProof } from '../../proof/encoding.js'
 import { parseQuestion } from '../../proof/parse-question.js'
 import { makeProof } from '../../proof/prove.js'
 import type { ParsedQuestion } from '../../proof/question.js'
-import { fromPortable } from '../../query/filter/portable.js'
+import { fromPortableQuery } from '../../query/portable-query.js'
 import { printHead, type RemoteHead } from '../../store/hosted/head.js'
 import { CAR_TYPE, COMPACT_TYPE, HEAD_HEADER, HELD_PARAMETER, OVER_LIMIT } from '../../store/hosted/protocol.js'
 import { getIfHeld, recording } from '../../store/store.js'
@@ -108,15 +108,12 @@ function parseRequest(body: Uint8Array): Asked {
   const text = fromUtf8(body)
   const fields = text === undefined ? undefined : parseJson(text)
   if (!isMap(fields)) throw invalidArgument('the request must be a JSON object in UTF-8')
-  const { collection, root, filter, regexps, ...question } = fields
+  const { collection, root, ...question } = fields
   checkCollectionName(collection)
-  if (isMap(question.sort) && Object.keys(question.sort).length > 1) {
-    throw invalidArgument('a JSON object has no order, so give sort as a list of pairs: [["age", -1], ["name", 1]]')
-  }
   return {
     collection,
     root: root === undefined ? undefined : parseRoot(root),
-    question: parseQuestion({ ...question, filter: fromPortable(filter, regexps) }),
+    question: parseQuestion(fromPortableQuery(question)),
   }
 }
 

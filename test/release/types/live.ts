@@ -3,14 +3,18 @@ import type { Order } from './documents.js'
 
 declare const plain: Collection<Order>
 declare const strict: StrictCollection<Order>
-declare function useSyncExternalStore<T>(subscribe: (onChange: () => void) => () => void, getSnapshot: () => T): T
+declare function useSyncExternalStore<T>(
+  subscribe: (onChange: () => void) => () => void,
+  getSnapshot: () => T,
+  onServer: () => T,
+): T
 /** A store, as Svelte declares one. */
 interface Readable<T> {
   subscribe(this: void, run: (value: T) => void, invalidate?: () => void): () => void
 }
 
 for (const query of [plain.find({ status: 'open' }), strict.find({ status: 'open' })]) {
-  useSyncExternalStore(query.subscribe, query.getSnapshot) satisfies Order[] | undefined
+  useSyncExternalStore(query.subscribe, query.getSnapshot, () => undefined) satisfies Order[] | undefined
   query satisfies Readable<Order[] | undefined>
   query.watch() satisfies AsyncIterable<Order[]>
 }
