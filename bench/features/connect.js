@@ -219,11 +219,13 @@ async function idle(peer, shape) {
 /** Each gives rows of a title, a figure, how to show it, and our target, which may follow from PouchDB's figure. */
 const WORK = { load, edit, crowd, photos, idle }
 
+const peers = await Promise.all(names.map(async (name) => ({ name, ...(await PEERS[name]()) })))
+
 for (const work of positionals.length > 0 ? positionals : Object.keys(WORK)) {
   const table = [['', 'shape', ...names, 'target']]
   for (const shape of work === 'photos' ? shapes.slice(0, 1) : shapes) {
     const results = []
-    for (const name of names) results.push(await WORK[work]({ name, ...(await PEERS[name]()) }, shape))
+    for (const peer of peers) results.push(await WORK[work](peer, shape))
     for (const [at, [title, ours, show, target]] of results[0].entries()) {
       const figures = results.map((rows) => rows[at]?.[1])
       const limit = typeof target === 'function' ? figures[1] && target(figures[1]) : target
