@@ -9,10 +9,10 @@ const SOURCE = join(import.meta.dirname, '..', 'src')
  */
 const ORDER = {
   '': 'cli explorer . server db replica collection ingest engine proof query index tree store http codec base',
-  cli: '. commands explorer answers databases arguments formats terminal',
+  cli: '. commands explorer answers databases review arguments formats terminal',
   explorer: 'page worker .',
   server: '. connect routes request',
-  db: 'open . connect upkeep files',
+  db: 'open . history exchange connect upkeep files',
   replica: 'sync link . merge transfer go history',
   'replica/merge': '. ancestry trace values',
   collection: '. loading read review define conversion access',

@@ -74,3 +74,7 @@ export type { SyncOptions, SyncStatus, SyncSummary } from './replica/sync/option
 export type { Retention } from './db/upkeep/retention.js'
 export type { Lookup, Lookups } from './query/types/types.js'
 export type { WithLookups } from './query/types/lookup-types.js'
+export type { DefinitionChange } from './replica/history/definitions.js'
+export type { HistoryEntry } from './replica/history/document-history.js'
+export type { DiffOptions, DiffStat } from './db/history/compare.js'
+export type { NamedState } from './db/history/names.js'

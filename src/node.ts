@@ -151,7 +151,7 @@ export async function publish(db: Database, path: string, options: PublishOption
   return (await import('./server/publish.js')).publish(db, path, owned)
 }
 
-export type { DefinitionChange, Push, Rights } from './server/request/options.js'
+export type { Push, Rights } from './server/request/options.js'
 export type { Handler, HandlerOptions, PublishOptions, SalvageSummary, ServeOptions, Server }
 export * from './exports.js'
 export * from './db/extras.js'

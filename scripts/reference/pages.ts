@@ -20,7 +20,7 @@ export const PAGES: Page[] = [
     file: 'database.md',
     title: 'Databases and transactions',
     sections: [
-      ...functions('open salvage'),
+      ...functions('open salvage readCarInfo'),
       { name: 'Database', receiver: 'db' },
       { name: 'Transaction', receiver: 'tx' },
       { name: 'ReadableBlockstore', receiver: 'db.blockstore' },

@@ -1,5 +1,5 @@
 /** The one check of a call's options: their names, and the kinds that many calls share. */
-import { invalidArgument } from './errors.js'
+import { invalidArgument, option } from './errors.js'
 import { didYouMean } from './suggest.js'
 
 /**
@@ -60,3 +60,7 @@ function copyList(value: unknown): unknown {
 }
 
 export const TASK_OPTIONS = ['signal', 'onProgress']
+
+export function checkText(name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== 'string') throw invalidArgument(`${option(name)} must be text`)
+}

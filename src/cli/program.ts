@@ -17,6 +17,8 @@ import { addIndexCommands } from './commands/indexes.js'
 import { addIngestCommand } from './commands/ingest.js'
 import { addLinkCommands } from './commands/links.js'
 import { addMergeRuleCommands } from './commands/merge-rules.js'
+import { addMergeCommand } from './commands/merge.js'
+import { addNameCommands } from './commands/names.js'
 import { addReadCommands } from './commands/read.js'
 import { addRemoteCommands } from './commands/remote.js'
 import { addSchemaCommands } from './commands/schema.js'
@@ -24,6 +26,7 @@ import { addSummaryCommands } from './commands/summary.js'
 import { addSyncCommand } from './commands/sync.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { addVerifyCommand } from './commands/verify.js'
+import { addChoices } from './databases/choices.js'
 import { print } from './terminal/output.js'
 import { say } from './terminal/terminal.js'
 
@@ -59,12 +62,15 @@ export function createProgram(): Command {
   addSchemaCommands(program)
   addMergeRuleCommands(program)
   addExchangeCommands(program.commandsGroup('Exchange:'))
+  addMergeCommand(program)
   addRemoteCommands(program.commandsGroup('Over HTTP:'))
   addSyncCommand(program)
   addConnectCommands(program)
   addHistoryCommands(program.commandsGroup('History:'))
+  addNameCommands(program)
   addLinkCommands(program.commandsGroup('Links and files:'))
   addUpkeepCommands(program.commandsGroup('Upkeep:'))
+  addChoices(program)
   return program.helpCommand(true)
 }
 

@@ -8,9 +8,9 @@
  */
 /* eslint-disable prefer-rest-params -- `arguments` notices options that a signature does not offer. */
 import type { CID } from 'multiformats/cid'
-import { invalidArgument, UsageError } from '../base/errors.js'
+import { invalidArgument, unlessRefused, UsageError } from '../base/errors.js'
 import { importing, onFirstUse } from '../base/on-demand.js'
-import { checkCallback, readOptions, TASK_OPTIONS } from '../base/options.js'
+import { checkCallback, checkFlag, checkText, readOptions, TASK_OPTIONS } from '../base/options.js'
 import { type ByteSource, isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
 import { cidIn, ownDigest, parseRoot, toCid } from '../codec/digest.js'
@@ -20,8 +20,10 @@ import type { Warnings } from '../collection/access/warnings.js'
 import type { StateReader } from '../engine/state/state-reader.js'
 import { sourceOf } from '../engine/state/state.js'
 import { WriteQueue } from '../engine/write/queue.js'
-import { Contents } from '../index/contents.js'
+import { copyKey, type Key } from '../index/documents.js'
+import { checkCollectionName } from '../index/keyspace.js'
 import type { Change } from '../replica/history/diff.js'
+import type { HistoryEntry } from '../replica/history/document-history.js'
 import type { Commit } from '../replica/history/history.js'
 import { type RootChange, watch, type WatchOptions } from '../replica/history/watch.js'
 import { printWarning } from '../replica/link/link.js'
@@ -36,13 +38,16 @@ import { SyncLink } from '../replica/sync/link.js'
 import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../replica/sync/options.js'
 import { type ExportOptions, type ExportSettings, parseExportOptions } from '../replica/transfer/export-options.js'
 import type { ExportSummary } from '../replica/transfer/export.js'
-import type { Incoming } from '../replica/transfer/receive.js'
+import type { BlockSource, Head } from '../store/store.js'
 import { type ConnectLink, disconnect, startLink } from './connect/link.js'
 import type { ConnectOptions } from './connect/options.js'
-import type { Intake } from './exchange.js'
+import type { Intake } from './exchange/exchange.js'
+import type { Other } from './exchange/other.js'
 import { blockstoreOver, type ReadableBlockstore } from './files/blocks.js'
 import { type CatOptions, parseCatArguments } from './files/cat-options.js'
 import type { ResolveOptions } from './files/resolve.js'
+import type { Comparison, DatabaseStatus, DiffOptions, DiffStat, DiffStatOptions } from './history/compare.js'
+import type { NamedState } from './history/names.js'
 import { type DatabaseInfo, describeDatabase } from './info.js'
 import { Scope } from './scope.js'
 import { runTransaction, type Transaction } from './transaction.js'
@@ -56,11 +61,36 @@ export type OtherDatabase = ByteSource | string | Database
 /** A state to compare: the CID of a root or a commit, or another database. */
 export type Revision = CID | OtherDatabase
 
+/** Options of `commit`. */
+export interface CommitOptions {
+  /** Who makes it. By default, `open`'s. */
+  author?: string
+}
+
+/** Options of `log`. */
+export interface LogOptions {
+  /** Adds `arrived` to the commits that merges and syncs brought this copy to. */
+  moves?: boolean
+}
+
+/** Options of `createTag` and `createBranch`. */
+export interface NameOptions {
+  /** An earlier commit to name, in any form that `at` takes. Nothing is committed then. */
+  at?: CID | string | Date
+}
+
+/** Options of `restore`. */
+export interface RestoreOptions extends ImportOptions {
+  /** Does not commit the contents that it replaces, so that uncommitted changes stay out of the history. */
+  discard?: boolean
+}
+
 const loadAttachments = onFirstUse('attachments', () => import('./files/attachments.js'))
-const loadExchange = onFirstUse('exporting and merging', () => import('./exchange.js'))
-const loadHistory = onFirstUse('history', () => import('./history.js'))
+const loadExchange = onFirstUse('exporting and merging', () => import('./exchange/exchange.js'))
+const loadHistory = onFirstUse('history', () => import('./history/history.js'))
 
 const RECEIVE_OPTIONS = ['budget', 'primaryKeys', 'onWarning', ...TASK_OPTIONS]
+const RESTORE_OPTIONS = ['discard', ...RECEIVE_OPTIONS]
 
 /**
  * An open database, which `open` gives. A read sees every write that was acknowledged before it, whichever process made
@@ -75,6 +105,8 @@ export class Database extends Scope {
   /** Names where the database is, so that repeated merges from a read-only one have a base. */
   readonly #place: string | undefined
   readonly #backUp: BackUp | undefined
+  /** For a branch, the database that was opened. */
+  #main: Database = this
 
   /** @internal */
   constructor(queue: WriteQueue, warnings: Warnings, place?: string, backUp?: BackUp) {
@@ -134,10 +166,15 @@ export class Database extends Scope {
    * @throws Only the common errors.
    * @example const { cid } = await db.commit('Add two books')
    */
-  async commit(message?: string): Promise<Commit> {
-    this.#warnings.noteUnknownOptions('commit', arguments[1])
+  commit(message: string | undefined, options: CommitOptions | undefined): Promise<Commit>
+  /** By the `author` that `open` was given, if any. */
+  commit(message?: string): Promise<Commit>
+  async commit(message?: string, options?: CommitOptions): Promise<Commit> {
+    this.#warnings.noteUnknownOptions('commit', options, ['author'])
+    const author = options?.author
+    checkText('author', author)
     if (message !== undefined && typeof message !== 'string') throw invalidArgument('a commit message must be text')
-    return this.#queue.run(async (draft) => (await loadHistory()).commit(draft, message))
+    return this.#queue.run(async (draft) => (await loadHistory()).commit(draft, message, author))
   }
 
   /**
@@ -145,27 +182,120 @@ export class Database extends Scope {
    * @throws Only the common errors.
    * @example for (const { time, message } of await db.log()) console.log(time, message)
    */
-  async log(): Promise<Commit[]> {
-    this.#warnings.noteUnknownOptions('log', arguments[0])
-    return (await loadHistory()).log(this.#states)
+  log(options: LogOptions | undefined): Promise<Commit[]>
+  /** As every copy with this history has them. */
+  log(): Promise<Commit[]>
+  async log(options?: LogOptions): Promise<Commit[]> {
+    this.#warnings.noteUnknownOptions('log', options, ['moves'])
+    return (await loadHistory()).log(this.#queue, options?.moves === true)
   }
 
   /**
-   * A read-only view of a root or a commit, fixed for as long as this database is open. It need not be closed.
+   * Yields each committed change to one document, newest first, through merges.
+   * @throws `NOT_FOUND` if there has never been such a collection.
+   * @example for await (const { time, author, after } of db.history('books', '1')) console.log(time, author, after)
+   */
+  history(collection: string, key: Key): AsyncGenerator<HistoryEntry, void, undefined> {
+    checkCollectionName(collection)
+    const owned = copyKey(key)
+    return streaming(async () => (await loadHistory()).history(this.#states, collection, owned))
+  }
+
+  /**
+   * The latest commit, if there is one, and what has changed since. It reads no document.
+   * @throws Only the common errors.
+   * @example
+   * const { collections } = await db.status()
+   * collections // => [{ collection: 'books', added: 2, changed: 0, removed: 0 }]
+   */
+  async status(): Promise<DatabaseStatus> {
+    return (await loadHistory()).status(this.#states)
+  }
+
+  /**
+   * Commits, and gives that commit a name, which keeps its contents from `gc`. See docs/merging.md#tags-and-branches.
+   * @throws `INVALID_ARGUMENT` if a tag or a branch has that name.
+   * @example const { commit, root } = await db.createTag('v1')
+   */
+  createTag(name: string, options: NameOptions = {}): Promise<NamedState> {
+    return this.#createName('tag', name, options)
+  }
+
+  /**
+   * Drops a tag, and returns whether it was there.
+   * @throws `NOT_FOUND` if it is a branch.
+   * @example await db.dropTag('v1') // => false
+   */
+  dropTag(name: string): Promise<boolean> {
+    return this.#queue.run(async (draft) => (await loadHistory()).dropName(draft, 'tag', name))
+  }
+
+  /**
+   * The tags, by name.
+   * @throws Only the common errors.
+   * @example await db.listTags() // => []
+   */
+  async listTags(): Promise<NamedState[]> {
+    return (await loadHistory()).listNames(this.#states, 'tag')
+  }
+
+  /**
+   * Commits, and starts a branch there. It copies nothing.
+   * @throws `INVALID_ARGUMENT` if a tag or a branch has that name.
+   * @example await db.createBranch('trial')
+   */
+  createBranch(name: string, options: NameOptions = {}): Promise<NamedState> {
+    return this.#createName('branch', name, options)
+  }
+
+  /**
+   * Drops a branch, merged or not, and returns whether it was there.
+   * @throws `NOT_FOUND` if it is a tag.
+   * @example await db.dropBranch('trial') // => false
+   */
+  dropBranch(name: string): Promise<boolean> {
+    return this.#queue.run(async (draft) => (await loadHistory()).dropName(draft, 'branch', name))
+  }
+
+  /**
+   * The branches other than `main`, by name.
+   * @throws Only the common errors.
+   * @example await db.listBranches() // => []
+   */
+  async listBranches(): Promise<NamedState[]> {
+    return (await loadHistory()).listNames(this.#states, 'branch')
+  }
+
+  /**
+   * A database that reads and writes a branch, for as long as this one is open. It need not be closed. `main` gives the
+   * database that was opened.
+   * @throws `NOT_FOUND` if there is no such branch.
+   * @example
+   * await db.createBranch('trial')
+   * const trial = await db.branch('trial')
+   * await db.merge(trial)
+   */
+  async branch(name: string): Promise<Database> {
+    const main = this.#main
+    if (name === 'main') return main
+    const queue = await (await loadHistory()).openBranch(main.#queue, name)
+    const branch = new Database(queue, this.#warnings, main.#place && `${main.#place}#${name}`, main.#backUp)
+    branch.#main = main
+    return branch
+  }
+
+  /**
+   * A read-only view of an earlier state, fixed for as long as this database is open. It need not be closed. It takes a
+   * root, a commit or the start of one, a tag, a branch, or a date, which means the commit that this copy was at then.
    * @throws `NOT_FOUND` if this database does not hold that root or commit, or no longer does.
    * @example
    * const past = await db.at((await db.commit()).cid)
    * await books.delete('1')
    * await (await past.collection('books')).count() // => 2
    */
-  async at(revision: CID | string): Promise<Database> {
+  async at(revision: CID | string | Date): Promise<Database> {
     this.#warnings.noteUnknownOptions('at', arguments[1])
-    const digest = parseRoot(revision)
-    if (this.#states.keepingShown) await this.#states.keepingShown
-    const { contents, head } = this.#states.justShown(digest) ?? (await this.#states.rooted())
-    const { source } = contents.tree.nodes
-    const fixed =
-      digest === head.root ? head : await (await loadFor(contents, loadHistory)).resolveRevision(source, digest)
+    const { source, head: fixed } = await this.#resolve(revision)
     return new Database(
       new WriteQueue(await this.#states.fixedAt(source, fixed)),
       this.#warnings,
@@ -176,7 +306,7 @@ export class Database extends Scope {
 
   /**
    * Replaces the contents with those of an earlier root or commit, or of another database, which is checked as by
-   * `import`. What it replaces is committed first. Merges carry a restoration to other copies as any other change.
+   * `import`. What it replaces is committed first, unless `discard` is set. Merges carry a restoration to other copies as any other change.
    * @throws `NOT_FOUND` if that root, commit or file is not there.
    * @throws `MISSING_BASE` if the file holds only the changes since a root that this database lacks.
    * @example
@@ -186,15 +316,17 @@ export class Database extends Scope {
    */
   restore(revision: CID | string): Promise<void>
   /** Takes the contents of another database, checked as by `import`. */
-  restore(other: Revision, options?: ImportOptions): Promise<void>
-  async restore(revision: Revision, options?: ImportOptions): Promise<void> {
+  restore(other: Revision, options?: RestoreOptions): Promise<void>
+  async restore(revision: Revision, options?: RestoreOptions): Promise<void> {
+    const how = this.#receiveOptions({ discard: options?.discard, onWarning: options?.onWarning })
+    checkFlag('discard', how.discard)
     if (isOtherDatabase(revision)) {
-      const intake = this.#intake(revision, readOptions('restore', options ?? {}, RECEIVE_OPTIONS))
-      return (await loadExchange()).restore(intake)
+      const intake = this.#intake(revision, readOptions('restore', options ?? {}, RESTORE_OPTIONS))
+      return (await loadExchange()).restore(intake, how)
     }
-    this.#warnings.noteUnknownOptions('restore', options, RECEIVE_OPTIONS)
+    this.#warnings.noteUnknownOptions('restore', options, RESTORE_OPTIONS)
     const digest = parseRoot(revision)
-    await this.#queue.run(async (draft) => (await loadHistory()).restore(draft, digest), new Task())
+    await this.#queue.run(async (draft) => (await loadHistory()).restore(draft, digest, how), new Task())
   }
 
   /**
@@ -207,10 +339,22 @@ export class Database extends Scope {
    * await books.delete('1')
    * for await (const { type, id } of db.diff(root)) console.log(type, id)
    */
-  diff(from: Revision, to?: Revision, options: ImportOptions = {}): AsyncGenerator<Change, void, undefined> {
-    options = readOptions('diff', options, RECEIVE_OPTIONS)
-    if (from === undefined) throw invalidArgument('diff needs a root, a commit or another database to compare with')
-    return this.#diff([from, to].map(owned), options, new Task(options))
+  diff(from: Revision, to?: Revision, options: DiffOptions = {}): AsyncGenerator<Change, void, undefined> {
+    const comparison = this.#comparison('diff', [from, to], options, ['onDefinition'])
+    return streaming(async () => (await loadHistory()).diff(comparison()))
+  }
+
+  /**
+   * Like `diff`, but only counts the documents, and lists the changed definitions.
+   * @throws `NOT_FOUND` if a root, commit or file is not there.
+   * @throws `MISSING_BASE` if a file holds only the changes since a root that this database lacks.
+   * @example
+   * const { collections } = await db.diffStat(copy)
+   * collections[0].added // => 2
+   */
+  async diffStat(from: Revision, to?: Revision, options: DiffStatOptions = {}): Promise<DiffStat> {
+    const comparison = this.#comparison('diffStat', [from, to], options, [])
+    return (await loadHistory()).diffStat(comparison())
   }
 
   /**
@@ -242,10 +386,7 @@ export class Database extends Scope {
    */
   exportStream(options: ExportOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
     const settings = this.#exportSettings(options)
-    const queue = this.#queue
-    return (async function* (): AsyncGenerator<Uint8Array, void, undefined> {
-      yield* (await loadExchange()).exportStream(queue, settings)
-    })()
+    return streaming(async () => (await loadExchange()).exportStream(this.#queue, settings))
   }
 
   /**
@@ -379,10 +520,7 @@ export class Database extends Scope {
    */
   cat(link: CID | string, options: CatOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
     const range = parseCatArguments(link, options)
-    const states = this.#states
-    return (async function* (): AsyncGenerator<Uint8Array, void, undefined> {
-      yield* (await loadAttachments()).readFile(states, range)
-    })()
+    return streaming(async () => (await loadAttachments()).readFile(this.#states, range))
   }
 
   /**
@@ -394,6 +532,7 @@ export class Database extends Scope {
    * @example await db.backup('library-backup.db')
    */
   async backup(path: string, options: TaskOptions = {}): Promise<ExportSummary> {
+    if (this.#main !== this) return this.#main.backup(path, options)
     if (typeof path !== 'string' || path === '') throw invalidArgument('backup takes the path of a new folder')
     const task = startTask('backup', options)
     if (!this.#backUp) throw new UsageError('UNSUPPORTED', 'there is no file system here; use exportStream')
@@ -410,7 +549,7 @@ export class Database extends Scope {
     const task = startTask('gc', options, ['keepCommits', 'attachmentGrace'])
     const { keepCommits, attachmentGrace } = options
     const { gc } = await importing('gc', import('./upkeep/gc.js'))
-    return gc(this.#queue, { keepCommits, attachmentGrace }, task)
+    return gc(this.#queue.main, { keepCommits, attachmentGrace }, task)
   }
 
   /**
@@ -457,37 +596,55 @@ export class Database extends Scope {
     if (!options.dryRun) this.#queue.checkWritable()
     return {
       into: { queue: this.#queue, place: this.#place },
-      from: other instanceof Database ? { queue: other.#queue, place: other.#place } : owned(other),
+      from: Database.#other(other),
       options: this.#receiveOptions(options),
       task,
     }
   }
 
-  async *#diff(
-    revisions: (Revision | undefined)[],
-    options: ImportOptions,
-    task: Task,
-  ): AsyncGenerator<Change, void, undefined> {
-    const { changesBetween, resolveRevision } = await loadHistory()
-    const { contents } = await this.#states.rooted()
-    const { nodes } = contents.tree
-    const received: Incoming[] = []
-    const open = async (revision: Revision | undefined): Promise<Contents> => {
-      if (revision === undefined) return contents
-      if (revision instanceof Database) return (await revision.#states.rooted()).contents
-      if (!isOtherDatabase(revision)) {
-        return Contents.open(nodes, (await resolveRevision(nodes.source, parseRoot(revision))).root)
-      }
-      const { openIncoming, receive } = await loadExchange()
-      received.push(await receive(revision, this.#receiveOptions(options), task))
-      return openIncoming(received[received.length - 1], nodes.source)
-    }
-    try {
-      yield* changesBetween(await open(revisions[0]), await open(revisions[1]), task)
-    } finally {
-      for (const incoming of received) incoming.close()
-    }
+  static #other(other: OtherDatabase): Other {
+    return other instanceof Database ? { queue: other.#queue, place: other.#place } : owned(other)
   }
+
+  /** A bad CID fails the comparison, and not the call that makes it. */
+  #comparison(call: string, revisions: (Revision | undefined)[], given: DiffOptions, more: string[]): () => Comparison {
+    const options = this.#receiveOptions(readOptions(call, given, ['collection', ...more, ...RECEIVE_OPTIONS]))
+    if (revisions[0] === undefined)
+      throw invalidArgument(`${call} needs a root, a commit or another database to compare with`)
+    if (options.collection !== undefined) checkCollectionName(options.collection)
+    checkCallback('onDefinition', options.onDefinition)
+    const others = revisions.map((one) =>
+      one !== undefined && isOtherDatabase(one) ? { other: Database.#other(one) } : undefined,
+    )
+    const task = new Task(options)
+    return () => ({
+      states: this.#states,
+      sides: revisions.map((one, i) => others[i] ?? (one && parseRoot(one))),
+      options,
+      task,
+    })
+  }
+
+  async #resolve(revision: unknown): Promise<{ source: BlockSource; head: Head }> {
+    const digest = unlessRefused(() => parseRoot(revision))
+    if (this.#states.keepingShown) await this.#states.keepingShown
+    const state = (digest && this.#states.justShown(digest)) || (await this.#states.rooted())
+    const { contents, head } = state
+    const found =
+      digest === head.root ? head : await (await loadFor(contents, loadHistory)).resolve(this.#queue, state, revision)
+    return { source: contents.tree.nodes.source, head: found }
+  }
+
+  async #createName(kind: 'tag' | 'branch', name: string, options: NameOptions): Promise<NamedState> {
+    const { at } = readOptions(kind === 'tag' ? 'createTag' : 'createBranch', options, ['at'])
+    const named = at === undefined ? undefined : (await this.#resolve(at)).head
+    return this.#queue.run(async (draft) => (await loadHistory()).createName(draft, kind, name, named))
+  }
+}
+
+/** Starts the stream when its first item is asked for. */
+async function* streaming<T>(start: () => Promise<AsyncIterable<T>>): AsyncGenerator<T, void, undefined> {
+  yield* await start()
 }
 
 /** Text that reads as a CID is one, and any other is a path. */

@@ -72,6 +72,8 @@ export interface Head {
   pins?: Digest
   /** The root of the tree of local records, once there have been any. Releases of formats 1 and 2 must not meet it. */
   local?: Digest
+  /** The block that lists the tags and branches, once there have been any. They must not meet this either. */
+  names?: Digest
 }
 
 /** The head at one moment, with the blocks under it. It stays readable through later saves, and through sweeps if it is held. */

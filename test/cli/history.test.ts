@@ -46,7 +46,9 @@ describe('exchange', () => {
     expect([status, stdout, `${db.root}`]).toEqual([3, '', before])
     expect(lines(stderr)).toEqual([
       'conflict in "parts" at "a": both sides changed price',
+      '    price: base 3, ours 20, theirs 10',
       'conflict in "parts" at "b": deleted here, changed there',
+      '    price: base 1, ours (none), theirs 10',
       expect.stringContaining('--on-conflict'),
     ])
     expect(await cli.ok('merge db other --on-conflict theirs')).toBe(`${other.root}`)

@@ -51,7 +51,7 @@ test('update, delete and drop say how many, and print the new root', async () =>
   const { cli, db, parts } = await shop()
   const expectWrite = async (command: string, stderr: string) =>
     expect(await cli.run(command)).toMatchObject({ status: 0, stdout: `${db.root}\n`, stderr })
-  const undo = () => `to undo it: prollydb restore db ${db.root}\n`
+  const undo = () => `to undo it: prollydb restore db ${db.root} --discard\n`
   await expectWrite('update db parts {"kind":"nut"} {"price":9}', `updated 1 document\n${undo()}`)
   await expectWrite('delete db parts {"kind":"bolt"}', `deleted 3 documents\n${undo()}`)
   expect(await parts.find().toArray()).toEqual([{ ...PARTS[2], price: 9 }])

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { SpareMemory } from '../../src/store/spare-memory.js'
@@ -9,7 +9,10 @@ import { failure, scratchFolder } from '../helpers/databases.js'
 import { seeded } from '../helpers/seeded.js'
 
 const MiB = 2 ** 20
-const DOCS = Array.from({ length: 3000 }, (_, id) => ({ id, text: `<${id}>`.padEnd([10, 700, 5000, 20_000][id % 50 ? id % 3 : 3], '.') }))
+const DOCS = Array.from({ length: 3000 }, (_, id) => ({
+  id,
+  text: `<${id}>`.padEnd([10, 700, 5000, 20_000][id % 50 ? id % 3 : 3], '.'),
+}))
 
 async function loaded() {
   const path = scratchFolder()
@@ -33,7 +36,8 @@ test('documents are right whether the pool holds all, some or none of a pack', a
     const c = await reader(path, cacheSize)
     for (let pass = 0; pass < 2; pass++) {
       filled.mockClear()
-      for (const doc of shuffled(DOCS)) if ((await c.get(doc.id)).text !== doc.text) throw new Error(`${doc.id} is wrong`)
+      for (const doc of shuffled(DOCS))
+        if ((await c.get(doc.id)).text !== doc.text) throw new Error(`${doc.id} is wrong`)
     }
     refills.push(filled.mock.calls.length > 0)
   }
@@ -42,11 +46,17 @@ test('documents are right whether the pool holds all, some or none of a pack', a
 
 test('a damaged page is not kept, and costs only the document that is wrong', async () => {
   const path = await loaded()
-  flip(join(path, readdirSync(path).find((name) => name.endsWith('.pack'))), '<1503>')
+  flip(
+    join(
+      path,
+      readdirSync(path).find((name) => name.endsWith('.pack') && readFileSync(join(path, name)).includes('<1503>')),
+    ),
+    '<1503>',
+  )
   const c = await reader(path, 16 * MiB)
   for (let pass = 0; pass < 2; pass++) {
     expect(await c.get(1504)).toEqual(DOCS[1504])
-    expect((await failure(c.get(1503))).code).toBe('CORRUPT')
+    expect((await failure(c.get(1503))).code).toBe('HASH_MISMATCH')
   }
 })
 

@@ -16,7 +16,7 @@ import {
   verify,
   type VerifyOptions,
 } from '../../node.js'
-import { withDatabase } from '../databases/database.js'
+import { withMain } from '../databases/database.js'
 import { documentLayout, groupLayout } from '../formats/columns.js'
 import { type FormatFlag, hasColumns, printRows } from '../formats/format.js'
 import { printLine } from '../terminal/output.js'
@@ -92,7 +92,7 @@ async function provedKey(collection: string, { proof, root }: Proved): Promise<r
   try {
     const path = join(folder, 'proof.car')
     await writeFile(path, car).catch(explain)
-    return await withDatabase(
+    return await withMain(
       path,
       { readOnly: true, root },
       async (db) => (await db.collection(collection, { create: false })).primaryKey,

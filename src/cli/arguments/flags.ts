@@ -16,7 +16,7 @@ export interface TrustFlags extends UrlFlags {
 }
 
 export interface ReadFlags extends TrustFlags {
-  at?: CID
+  at?: string
 }
 
 export interface FindFlags extends Omit<FindOptions, 'lookup'>, FormatFlag {
@@ -30,7 +30,7 @@ export interface BudgetFlags {
 
 export function withReadFlags(command: Command): Command {
   command
-    .option('--at <cid>', 'read an earlier root or commit', parseCid)
+    .option('--at <revision>', 'read an earlier root, a commit or the start of one, a tag, a branch or a date')
     .option('--root <cid>', 'the root to trust, for a CAR file or a URL; for a folder, the same as --at', parseCid)
   return withUrlFlags(command)
 }

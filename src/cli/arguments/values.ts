@@ -2,7 +2,7 @@
 import { InvalidArgumentError } from 'commander'
 import { CID, type Doc, type Key, parseJson, ProllyError, type Value } from '../../node.js'
 import { wrongUsage } from '../terminal/failure.js'
-import { readWhole } from '../terminal/input.js'
+import { readText } from '../terminal/input.js'
 
 const SAMPLE = '{"price":4}'
 const MAX_OBJECT_BYTES = 64 * 2 ** 20
@@ -61,7 +61,7 @@ function parseObject(text: string, name: string, sample = SAMPLE): Doc {
   return objectIn(text, name, `a JSON object in single quotes, such as '${sample}'`)
 }
 
-function objectIn(text: string, name: string, example: string): Doc {
+export function objectIn(text: string, name: string, example: string): Doc {
   let value: Value
   try {
     value = parseJson(text)
@@ -77,17 +77,8 @@ export async function readObject(text: string, name: string, sample?: string): P
   if (!text.startsWith('@')) return parseObject(text, name, sample)
   const path = text.slice(1)
   if (path === '') throw wrongUsage(`${name}: give a file after @, or @- for standard input`)
-  const bytes = await readWhole(path, MAX_OBJECT_BYTES, `${name} is limited to 64 MiB of JSON`)
-  // Windows PowerShell redirects into UTF-16.
-  const encoding =
-    bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : 'utf-8'
+  const content = await readText(path, MAX_OBJECT_BYTES, `${name} is limited to 64 MiB of JSON`)
   const place = `${name} in ${path === '-' ? 'standard input' : path}`
-  let content: string
-  try {
-    content = new TextDecoder(encoding, { fatal: true }).decode(bytes)
-  } catch {
-    throw wrongUsage(`${place} is not UTF-8`)
-  }
   return objectIn(content, place, `one JSON object, such as ${sample ?? SAMPLE}`)
 }
 

@@ -1,4 +1,4 @@
-/** export, import and merge. */
+/** export and import. */
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { CID, Database, ExportOptions, ImportOptions } from '../../node.js'
 import {
@@ -11,17 +11,16 @@ import {
   withReadFlags,
   withTrustFlags,
 } from '../arguments/flags.js'
-import { parseCid, parseFields } from '../arguments/values.js'
+import { cidIn, parseFields } from '../arguments/values.js'
 import {
   commitsWhatItGives,
   isFolder,
   isWritable,
   reading,
-  withDatabase,
+  withMain,
   withOther,
   writing,
 } from '../databases/database.js'
-import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { interruption, longWork } from '../terminal/interrupt.js'
 import { print, printLine } from '../terminal/output.js'
@@ -29,7 +28,9 @@ import { isSameFile } from '../terminal/replace-file.js'
 import { say, warn } from '../terminal/terminal.js'
 import { counted, formatBytes } from '../terminal/units.js'
 
-interface ExportFlags extends ReadFlags, BudgetFlags, Pick<ExportOptions, 'since' | 'format' | 'history'> {}
+interface ExportFlags extends ReadFlags, BudgetFlags, Pick<ExportOptions, 'format' | 'history' | 'tags'> {
+  since?: string
+}
 
 export interface ReceiveFlags extends BudgetFlags {
   key?: ImportOptions['primaryKeys']
@@ -42,7 +43,8 @@ export function addExchangeCommands(program: Command): void {
     'Commit the database and write it to a CAR file. "-" is standard output.',
     ['export shop.db shop.car', 'export shop.db news.car --since bafyrei…', 'export shop.db - | gzip > shop.car.gz'],
   )
-    .option('--since <cid>', 'write only what a holder of this root or commit lacks', parseCid)
+    .option('--since <revision>', 'write only what a holder of this root, commit or tag lacks')
+    .option('--tags', 'carry the tags too, with their contents')
     .addOption(
       new Option('--format <format>', 'indexed is for static hosting, go for ipld-prolly-indexer')
         .choices(['car', 'indexed', 'go'])
@@ -62,14 +64,6 @@ export function addExchangeCommands(program: Command): void {
     ],
   )
   withTrustFlags(withReceiveFlags(importCommand)).action(importFrom)
-
-  const mergeCommand = addCommand(
-    program,
-    'merge <db> <file.car>',
-    'Merge a CAR file, another database folder or a URL, all or nothing. "-" is standard input.',
-    ['merge shop.db branch.car', 'merge shop.db branch.car --on-conflict theirs'],
-  )
-  withTrustFlags(withReceiveFlags(withMergeFlags(mergeCommand))).action(merge)
 }
 
 export function withReceiveFlags(command: Command): Command {
@@ -95,11 +89,12 @@ async function exportTo(location: string, path: string, flags: ExportFlags): Pro
   if (path === '-' && process.stdout.isTTY) throw wrongUsage('a CAR is not text; name a file, or redirect the output')
   if (await isSameFile(path, location)) throw wrongUsage('the output is the database itself; choose another file')
   warnOfTextName(path)
-  const { since, format, history } = flags
-  const options = { since, format, history, budget: budgetOf(flags), onWarning: warn }
+  const { since, format, history, tags } = flags
   const readOnly = isFolder(location) && !isWritable(location)
   if (readOnly) warn(`${location} is read-only, so this export is not committed there`)
   const work = async (db: Database): Promise<void> => {
+    const known = since === undefined ? undefined : (cidIn(since) ?? (await commitNamed(db, since)))
+    const options = { since: known, format, history, tags, budget: budgetOf(flags), onWarning: warn }
     if (path === '-') {
       for await (const chunk of db.exportStream({ ...options, signal: interruption() })) await print(chunk)
       return
@@ -109,6 +104,11 @@ async function exportTo(location: string, path: string, flags: ExportFlags): Pro
     await printLine(root)
   }
   await reading(location, flags, work, { readOnly })
+}
+
+async function commitNamed(db: Database, revision: string): Promise<CID> {
+  const past = await db.at(revision)
+  return (await past.status()).commit?.cid ?? past.root
 }
 
 function warnOfTextName(path: string): void {
@@ -122,9 +122,9 @@ function warnOfTextName(path: string): void {
 }
 
 /** Like `withOther`, but a folder with merge rules commits what it gives, so that no change of a counter counts twice. */
-function withSource<T>(path: string, flags: TrustFlags, work: Parameters<typeof withOther<T>>[2]): Promise<T> {
+export function withSource<T>(path: string, flags: TrustFlags, work: Parameters<typeof withOther<T>>[2]): Promise<T> {
   return withOther(path, flags, async (other) =>
-    (await commitsWhatItGives(path)) ? withDatabase(path, { create: false }, work) : work(other),
+    (await commitsWhatItGives(path)) ? withMain(path, { create: false }, work) : work(other),
   )
 }
 
@@ -136,11 +136,4 @@ function importFrom(location: string, path: string, flags: ReceiveFlags & TrustF
       return root
     })
   return writing(location, work, { create: true })
-}
-
-function merge(location: string, path: string, flags: ReceiveFlags & MergeFlags & TrustFlags): Promise<void> {
-  const options = { ...receiveOptionsOf(flags), ...longWork() }
-  return mergeInto(location, flags, (db, how) =>
-    (flags.dryRun ? withOther : withSource)(path, flags, (other) => db.merge(other, { ...options, ...how })),
-  )
 }

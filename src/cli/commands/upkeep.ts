@@ -10,7 +10,7 @@ import {
 } from '../../node.js'
 import { addCommand, type ReadFlags, withReadFlags } from '../arguments/flags.js'
 import { parseWhole } from '../arguments/values.js'
-import { commitsWhatItGives, isFolder, reading, withDatabase, writing } from '../databases/database.js'
+import { changesOnlyIn, commitsWhatItGives, isFolder, reading, withDatabase, writing } from '../databases/database.js'
 import { longWork } from '../terminal/interrupt.js'
 import { printJson, printLine } from '../terminal/output.js'
 import { printable } from '../terminal/quoting.js'
@@ -63,6 +63,21 @@ function info(location: string, flags: ReadFlags & { json?: boolean }): Promise<
     await printJson([
       { ...found, root: found.root.toString(), ...(found.commit && { commit: found.commit.toString() }) },
     ])
+  }).catch(async (error: unknown) => {
+    const { root, since, commits } = await changesOnlyIn(location, error)
+    const found = {
+      root: String(root),
+      commit: commits[0]?.cid.toString(),
+      since: String(since),
+      commits: commits.length,
+    }
+    if (flags.json) return printJson([found])
+    await printLine(
+      Object.entries(found)
+        .map(([name, value]) => `${name.padEnd(8)}${value}`)
+        .join('\n'),
+    )
+    say('the file holds only the changes since that root; to see them, use merge --dry-run --diff')
   })
 }
 
@@ -115,7 +130,7 @@ async function check(location: string, flags: ReadFlags & { repair?: boolean }):
 }
 
 function reportSalvage(summary: SalvageSummary): void {
-  const { damage, root, passedOver, commit, loggedWrites, lostLocalRecords, setAside } = summary
+  const { damage, root, passedOver, commit, loggedWrites, lostLocalRecords, lostNames, setAside } = summary
   say(damage)
   for (const later of passedOver)
     say(`could not salvage the later root ${later.toString()}: blocks of it are lost or damaged`)
@@ -123,6 +138,7 @@ function reportSalvage(summary: SalvageSummary): void {
   say(`salvaged the root ${root.toString()}${log}`)
   say(commit ? `salvaged the history up to commit ${commit.toString()}` : 'salvaged no history')
   if (lostLocalRecords) say("lost what connect keeps: a device's unsent writes, or a server's marks of those it took")
+  if (lostNames) say('lost the tags and branches')
   for (const path of setAside) say(`kept a damaged file as ${path}`)
   say('later writes may be lost; until gc, the folder keeps every block that was found')
 }

@@ -8,14 +8,28 @@ import {
   DataError,
   open,
   type OpenOptions,
+  readCarInfo,
 } from '../../node.js'
 import { type ReadFlags, type TrustFlags, urlOptionsOf } from '../arguments/flags.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { pathOrInput } from '../terminal/input.js'
 import { printLine } from '../terminal/output.js'
 import { warn } from '../terminal/terminal.js'
+import { chosen } from './choices.js'
 
-export async function withDatabase<T>(
+/** For the database that the command is about. */
+export function withDatabase<T>(
+  location: string,
+  options: OpenOptions,
+  work: (db: Database) => Promise<T>,
+): Promise<T> {
+  const { branch, author } = chosen
+  return withMain(location, { ...options, author }, async (db) =>
+    work(branch === undefined ? db : await db.branch(branch)),
+  )
+}
+
+export async function withMain<T>(
   location: string,
   options: OpenOptions,
   work: (db: Database) => Promise<T>,
@@ -46,7 +60,7 @@ export async function reading<T>(
     { create: false, root: trusted, ...(await urlOptionsOf(flags)), ...options },
     async (db) => {
       const base = root && !trusted ? await db.at(root) : db
-      return work(at ? await base.at(at) : base)
+      return work(at !== undefined ? await base.at(at) : base)
     },
   )
 }
@@ -92,11 +106,27 @@ export async function withOther<T>(
   work: (other: string | ByteSource | Database) => Promise<T>,
 ): Promise<T> {
   const trust = { root: flags.root, ...(await urlOptionsOf(flags)) }
-  if (isUrl(location)) return withDatabase(location, trust, work)
+  if (isUrl(location)) return withMain(location, trust, work)
   if (Object.values(trust).some((value) => value !== undefined)) {
     throw wrongUsage('--root and the flags for a URL need an http or https URL to read from')
   }
-  return isStore(location) ? withDatabase(location, { readOnly: true }, work) : work(pathOrInput(location))
+  return isStore(location) ? withMain(location, { readOnly: true }, work) : work(pathOrInput(location))
+}
+
+/** Whether the text names something outside the database, and so is not a tag or the like. */
+export function isOther(text: string): boolean {
+  return text === '-' || isForeign(text) || isStore(text) || statsOf(text) !== undefined
+}
+
+/** What a file says of itself, if the error came because it holds only some changes. Otherwise throws the error. */
+export async function changesOnlyIn(
+  location: string,
+  error: unknown,
+): Promise<Awaited<ReturnType<typeof readCarInfo>>> {
+  const isPartial = error instanceof DataError && error.code === 'MISSING_BLOCK' && isFile(location)
+  const found = isPartial ? await readCarInfo(location).catch(() => undefined) : undefined
+  if (!found?.since) throw error
+  return found
 }
 
 function isStore(location: string): boolean {
@@ -133,7 +163,7 @@ function statsOf(location: string): Stats | undefined {
 export async function commitsWhatItGives(path: string): Promise<boolean> {
   const hasRules = async (db: Database): Promise<boolean> =>
     (await db.info()).collections.some(({ mergeRules }) => mergeRules)
-  return isStore(path) && isWritable(path) && withDatabase(path, { readOnly: true }, hasRules)
+  return isStore(path) && isWritable(path) && withMain(path, { readOnly: true }, hasRules)
 }
 
 export function isWritable(path: string): boolean {

@@ -1,8 +1,9 @@
 /** What merge, pull and sync share: their flags, and how they report. */
 import { type Command, Option } from 'commander'
 import type { CID, Database, MergeOptions, MergeSummary } from '../../node.js'
+import { describeCounts } from '../review/changes.js'
 import { say, warn } from '../terminal/terminal.js'
-import { counted, formatNumber } from '../terminal/units.js'
+import { counted } from '../terminal/units.js'
 import { withDatabase, writing } from './database.js'
 
 export interface MergeFlags extends Pick<MergeOptions, 'dryRun' | 'onMissingBase'> {
@@ -35,19 +36,20 @@ export function mergeInto(
   location: string,
   { onConflict, onMissingBase, dryRun }: MergeFlags,
   merge: (db: Database, options: MergeOptions) => Promise<MergeSummary>,
+  { create } = { create: true },
 ): Promise<void> {
   const work = async (db: Database): Promise<CID> => {
     const summary = await merge(db, { onConflict, onMissingBase, dryRun, onWarning: warn })
     say(describe(summary, dryRun ? 'would merge' : 'merged'))
     return summary.root
   }
-  if (!dryRun) return writing(location, work, { create: true })
-  return withDatabase(location, { create: true }, async (db) => void (await work(db)))
+  if (!dryRun) return writing(location, work, { create })
+  return withDatabase(location, { create }, async (db) => void (await work(db)))
 }
 
 function describe({ kind, added, changed, removed, conflicts }: MergeSummary, verb: string): string {
   if (kind === 'up-to-date') return 'already up to date'
-  const counts = Object.entries({ added, changed, removed }).map(([what, n]) => `${formatNumber(n)} ${what}`)
+  const counts = [describeCounts({ added, changed, removed })]
   if (conflicts > 0) counts.push(`${counted(conflicts, 'conflict')} settled`)
   return `${verb} (${kind}): ${counts.join(', ')}`
 }

@@ -1,6 +1,6 @@
 /** Standard input, and small files that are read whole. */
 import { createReadStream, fstatSync } from 'node:fs'
-import { LimitError, NotFoundError, StoreError } from '../../node.js'
+import { LimitError, NotFoundError, StoreError, UsageError } from '../../node.js'
 import { say } from './terminal.js'
 
 let isTaken = false
@@ -42,4 +42,17 @@ export async function readWhole(path: string, maxBytes = Infinity, advice = ''):
   }
   if (size > maxBytes) throw new LimitError(`${name} is too large; ${advice}`)
   return Buffer.concat(chunks)
+}
+
+/** Like `readWhole`, for UTF-8, or for the UTF-16 that Windows PowerShell redirects into. */
+export async function readText(path: string, maxBytes: number, advice: string): Promise<string> {
+  const bytes = await readWhole(path, maxBytes, advice)
+  const mark = (bytes[0] << 8) | bytes[1]
+  try {
+    return new TextDecoder(mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8', {
+      fatal: true,
+    }).decode(bytes)
+  } catch {
+    throw new UsageError('INVALID_ARGUMENT', `${path === '-' ? 'standard input' : path} is not UTF-8`)
+  }
 }

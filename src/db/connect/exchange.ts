@@ -164,15 +164,14 @@ async function settled(
       const theirs = servers.get(documentName(change))?.document
       const spec = await contents.mustGet(collection)
       const versions = { base, ours, theirs }
-      const { value, conflicts } = await mergeThreeWay(versions, {
-        rules: RuleTree.of(spec.mergeRules),
-        winner: 'ours',
-      })
+      const rules = RuleTree.of(spec.mergeRules)
+      const { value, conflicts } = await mergeThreeWay(versions, { rules, winner: 'ours' })
       let after = value
       if (conflicts.length > 0) {
         const subject = { collection, id: keyOfId(id), fields: conflicts.filter((path) => path !== null) }
         const kept = await resolveWith(onConflict, conflictOver(subject, { ...versions, merged: value ?? theirs }))
-        after = kept && encodeDocument(kept)
+        if (kept === 'theirs') after = (await mergeThreeWay(versions, { rules, winner: kept })).value
+        else if (kept !== 'ours') after = kept && encodeDocument(kept)
       }
       changes.push({ collection, id, before: theirs, after })
     }

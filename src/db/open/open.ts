@@ -1,7 +1,7 @@
 /** What the portable and the Node `open` share. */
 import { invalidArgument, NotFoundError, option } from '../../base/errors.js'
 import { importing } from '../../base/on-demand.js'
-import { readOptions } from '../../base/options.js'
+import { checkText, readOptions } from '../../base/options.js'
 import { type Digest, parseRoot } from '../../codec/digest.js'
 import { type WarningOptions, Warnings } from '../../collection/access/warnings.js'
 import { StateReader } from '../../engine/state/state-reader.js'
@@ -23,6 +23,8 @@ export interface OpenOptions extends TrustOptions, HttpOptions, WarningOptions {
   readOnly?: boolean
   /** With false, a database that is not there is an error. By default true, or false with `readOnly`. */
   create?: boolean
+  /** Named in the commits that this handle makes, but not in a merge's unless that has a message. */
+  author?: string
   /** The memory for tree nodes and the pages of packs, in bytes. By default 128 MiB. */
   cacheSize?: number
   /** Lets a folder or IndexedDB free the space of earlier roots that were shown but not committed. By default only `gc` does. */
@@ -94,6 +96,7 @@ export async function openWith(
     'onWarning',
     'strict',
     'preload',
+    'author',
     ...URL_OPTIONS,
     ...(isNamed ? [] : ['blockstore']),
   ])
@@ -102,6 +105,7 @@ export async function openWith(
   const { durability = 'strict' } = options
   if (durability !== 'strict' && durability !== 'relaxed')
     throw invalidArgument(`${option('durability')} must be "strict" or "relaxed"`)
+  checkText('author', options.author)
   const retain = parseRetention(options.retain)
   const warnings = new Warnings(options)
   const root = options.root === undefined ? undefined : parseRoot(options.root)
@@ -139,6 +143,7 @@ export async function openWith(
     throw new NotFoundError('NOT_FOUND', `there is no database ${place === undefined ? 'to open' : `at ${place}`}`)
   }
   const queue = new WriteQueue(states, readOnly)
+  queue.author = options.author
   if (store.log) queue.upkeep = new BackgroundUpkeep(queue, store.log, retain)
   return new Database(queue, warnings, place, backUp)
 }

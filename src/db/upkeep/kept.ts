@@ -7,6 +7,7 @@ import { type Digest, toCid } from '../../codec/digest.js'
 import { CommitGraph } from '../../replica/history/graph.js'
 import { heldRoots } from '../../replica/history/held-roots.js'
 import type { StoredCommit } from '../../replica/history/history.js'
+import { readNames } from '../../replica/history/names.js'
 import { type Pin, readPins } from '../../replica/history/pins.js'
 import { hasOneBase } from '../../replica/merge/ancestry/masks.js'
 import type { BlockSource, Head } from '../../store/store.js'
@@ -14,7 +15,7 @@ import type { BlockSource, Head } from '../../store/store.js'
 export interface Kept {
   /** Newest first. */
   commits: StoredCommit[]
-  /** The earlier trees, newest first. */
+  /** The other trees: earlier ones, newest first, and those of tags and branches. */
   roots: Digest[]
   /** The tree of local records. */
   local: Digest | undefined
@@ -35,16 +36,44 @@ export interface KeptOptions {
 export async function keptBy(source: BlockSource, head: Omit<Head, 'root'>, options: KeptOptions = {}): Promise<Kept> {
   const { keepCommits = Infinity, attachmentGrace, since } = options
   const graph = new CommitGraph(source)
-  const commits =
-    head.commit && since?.commit
-      ? (await graph.since([head.commit], [since.commit])).commits
-      : await graph.log(head.commit)
-  const roots = await heldRoots(source, await unpruned(graph, commits, keepCommits))
-  const trees = { commits, roots, local: head.local }
+  const named = [...(await readNames(source, head.names)).values()]
+  const tips = [
+    ...(head.commit ? [head.commit] : []),
+    ...named.flatMap(({ kind, commit }) => (kind === 'branch' ? commit : [])),
+  ]
+  const known = since?.commit && [since.commit]
+  const [commits, wanted] = [new Set<StoredCommit>(), new Set<StoredCommit>()]
+  for (const tip of tips) {
+    const log = known ? (await graph.since([tip], known)).commits : await graph.log(tip)
+    for (const commit of log) commits.add(commit)
+    for (const commit of await unpruned(graph, log, keepCommits)) wanted.add(commit)
+  }
+  // A tag may be all that is left of a branch.
+  const tagged = named.flatMap(({ kind, commit }) => (kind === 'tag' ? commit : []))
+  for (const commit of tagged.length > 0 ? (await graph.since(tagged, tips)).commits : []) {
+    commits.add(commit)
+    if (keepCommits === Infinity) wanted.add(commit)
+  }
+  if (keepCommits < Infinity) for (const base of await mergeBases(graph, tips)) wanted.add(base)
+  const roots = [...new Set([...(await heldRoots(source, [...wanted])), ...named.map(({ root }) => root)])]
+  const trees = { commits: [...commits], roots, local: head.local }
+  const links = head.names ? [toCid(head.names)] : []
   // Each pin links to its attachment and to the pin before.
-  if (attachmentGrace === undefined) return { ...trees, links: head.pins ? [toCid(head.pins)] : [], pins: [] }
+  if (attachmentGrace === undefined)
+    return { ...trees, links: head.pins ? [...links, toCid(head.pins)] : links, pins: [] }
   const pins = withinGrace(await readPins(source, head.pins), attachmentGrace)
-  return { ...trees, links: pins.map(({ link }) => link), pins }
+  return { ...trees, links: [...links, ...pins.map(({ link }) => link)], pins }
+}
+
+/** Past this many branches, only their bases with the first, which is the main one, are kept. */
+const MAX_PAIRED_BRANCHES = 32
+
+async function mergeBases(graph: CommitGraph, tips: Digest[]): Promise<StoredCommit[]> {
+  const bases: StoredCommit[] = []
+  for (const [at, one] of (tips.length > MAX_PAIRED_BRANCHES ? tips.slice(0, 1) : tips).entries())
+    for (const other of tips.slice(at + 1))
+      bases.push(...(await graph.split([one], [other], { ours: 0, theirs: 0 })).bases)
+  return bases
 }
 
 export function withinGrace(pins: Pin[], grace: number): Pin[] {

@@ -7,7 +7,7 @@ import { unlessDamaged } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import { readPins } from '../../replica/history/pins.js'
-import { type BlockSource, hashing, mustGet } from '../../store/store.js'
+import { type BlockSource, hashing, type Head, mustGet } from '../../store/store.js'
 import { linkedFrom, Node } from '../../tree/node.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { exhaust, Walk } from '../../tree/walk/walk.js'
@@ -31,16 +31,23 @@ export class Wholeness {
 
   /** The contents of a commit may have been pruned, but not in part. */
   ofHistory(tip: Digest): Promise<boolean> {
-    return passes(async () => {
-      for (const root of (await keptBy(this.#source, { commit: tip })).roots)
-        if (!(await this.ofTree(root))) return false
-      return true
-    })
+    return this.#ofKept({ commit: tip })
+  }
+
+  ofNames(names: Digest): Promise<boolean> {
+    return this.#ofKept({ names })
   }
 
   ofPins(latest: Digest): Promise<boolean> {
     return passes(async () => {
       await this.#follow((await readPins(this.#source, latest)).map(({ link }) => link))
+      return true
+    })
+  }
+
+  #ofKept(head: Omit<Head, 'root'>): Promise<boolean> {
+    return passes(async () => {
+      for (const root of (await keptBy(this.#source, head)).roots) if (!(await this.ofTree(root))) return false
       return true
     })
   }

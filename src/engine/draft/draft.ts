@@ -35,7 +35,12 @@ export class Draft {
   /** The rest of the head. */
   commit: Digest | undefined
   pins: Digest | undefined
+  names: Digest | undefined
   readonly local: LocalRecords
+  /** Undefined for the main one. */
+  branch: string | undefined
+  /** Of the commits that the work makes, unless it names another. */
+  author: string | undefined
   /** False while a device takes in its server's documents, which may clash with writes that the server has yet to refuse. */
   checksUnique = true
   /** The store as the work found it, unless the draft is never to be saved. */
@@ -57,6 +62,7 @@ export class Draft {
     this.overlay = new Overlay(this.base.withTree(new Tree(this.nodes, root)), { below: base })
     this.commit = head?.commit
     this.pins = head?.pins
+    this.names = head?.names
     this.local = new LocalRecords(head?.local, base, this.nodes, blocks)
   }
 
@@ -83,7 +89,7 @@ export class Draft {
 
   /** Without what is pending. */
   get head(): Head {
-    return { root: this.root, commit: this.commit, pins: this.pins, local: this.local.root }
+    return { root: this.root, commit: this.commit, pins: this.pins, local: this.local.root, names: this.names }
   }
 
   /** Runs `work`, and undoes what it did to the contents and the local records if it fails. */

@@ -75,6 +75,11 @@ export class StateReader {
     }
     const release = hold(source)
     const store = fixedStore(snapshot, { trusted: this.store.trusted, close: () => Promise.resolve(release()) })
+    return this.over(store)
+  }
+
+  /** A reader of other heads over the same blocks, which closes with this one. */
+  over(store: Store): Awaitable<StateReader> {
     return new StateReader(store, this.#cache, this).#start()
   }
 

@@ -45,6 +45,9 @@ export class WriteQueue implements Writer {
   readonly states: StateReader
   readonly readOnly: boolean
   upkeep: Upkeep | undefined
+  author: string | undefined
+  /** Undefined for the main one. */
+  readonly branch: string | undefined
   readonly #saver: DraftSaver
   #turnedAt = 0
   readonly #waiting: Queued[] = []
@@ -57,6 +60,11 @@ export class WriteQueue implements Writer {
     this.states = states
     this.#saver = new DraftSaver(states)
     this.readOnly = readOnly || states.store.readOnly
+  }
+
+  /** The queue of the whole store. */
+  get main(): WriteQueue {
+    return this
   }
 
   get isIdle(): boolean {
@@ -173,6 +181,7 @@ export class WriteQueue implements Writer {
         try {
           const draft = new Draft(base.overlay, batch, base.head, this.#guard)
           draft.snapshot = base.snapshot
+          draft.author = this.author
           // With options, the save is never a record in the log, which could not carry the staged blocks.
           if (staged) draft.saveOptions = {}
           const answers: (() => void)[] = []

@@ -1,27 +1,33 @@
+import { option } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { refuseIfConnected } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
 import { CommitGraph } from './graph.js'
 import { makeCommit, readCommit, resolveRevision, type StoredCommit } from './history.js'
-import { marksOfDraft } from './uncommitted.js'
+import { hasUncommittedWrites, marksOfDraft } from './uncommitted.js'
 
 const NONCE_BYTES = 8
 
 /** Commits the draft's root. If that is the last commit's root and there is no message, that commit serves. */
-export async function commitRoot(draft: Draft, message?: string): Promise<StoredCommit> {
+export async function commitRoot(draft: Draft, message?: string, author?: string): Promise<StoredCommit> {
   const last = draft.commit === undefined ? undefined : await readCommit(draft.nodes.source, draft.commit)
-  return last?.root === draft.root && message === undefined ? last : addCommit(draft, message)
+  return last?.root === draft.root && message === undefined ? last : addCommit(draft, message, author)
 }
 
-export async function addCommit(draft: Draft, message?: string): Promise<StoredCommit> {
+/** Like `commitRoot`, for a state that a copy will start from. Writes that cancel out get a commit too. */
+export function commitAll(draft: Draft): Promise<StoredCommit> {
+  return hasUncommittedWrites(draft) ? addCommit(draft) : commitRoot(draft)
+}
+
+async function addCommit(draft: Draft, message?: string, author = draft.author): Promise<StoredCommit> {
   const { root } = draft
   const parents = draft.commit === undefined ? [] : [draft.commit]
   const depth = await new CommitGraph(draft.nodes.source).depthAfter(parents)
   const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES))
   return advance(
     draft,
-    makeCommit({ root, parents, time: Date.now(), message, depth, nonce, marks: marksOfDraft(draft) }),
+    makeCommit({ root, parents, time: Date.now(), message, author, depth, nonce, marks: marksOfDraft(draft) }),
   )
 }
 
@@ -31,12 +37,32 @@ export function advance(draft: Draft, commit: StoredCommit): StoredCommit {
   return commit
 }
 
-/** Moves the root to an earlier one. The root that it leaves is committed first, so that this can be undone. */
-export async function restore(draft: Draft, revision: Digest): Promise<void> {
+export interface Restoring {
+  discard?: boolean
+  onWarning?: (message: string) => void
+}
+
+/** Unless they are to be discarded, commits the contents that a restore is about to replace, so that it can be undone. */
+export async function leaveContents(draft: Draft, { discard, onWarning }: Restoring): Promise<void> {
+  const last = draft.commit && (await readCommit(draft.nodes.source, draft.commit))
+  const travels = 'so they travel with every export or sync that has history'
+  if (last && last.root === draft.root) {
+    if (discard)
+      onWarning?.(`the replaced contents were committed already, ${travels}; to drop them, prune the history`)
+  } else if (!discard) {
+    await commitRoot(draft)
+    onWarning?.(
+      `the replaced contents are now a commit in the history, ${travels}; ${option('discard')} would have left them out`,
+    )
+  }
+}
+
+/** Moves the root to an earlier one. */
+export async function restore(draft: Draft, revision: Digest, how: Restoring): Promise<void> {
   await refuseIfConnected(draft.local, 'restore')
   const { root } = await resolveRevision(draft.base.tree.nodes.source, revision)
   const restored = await Contents.open(draft.nodes, root)
   if (root === draft.root) return
-  await commitRoot(draft)
+  await leaveContents(draft, how)
   draft.replace(restored)
 }

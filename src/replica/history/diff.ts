@@ -33,18 +33,24 @@ export async function* changesBetween(
   from: Contents,
   to: Contents,
   task: Task,
+  only?: string,
 ): AsyncGenerator<Change, void, undefined> {
   const releases = [from, to].map(({ tree }) => hold(tree.nodes.source))
   try {
-    yield* readChanges(from, to, task)
+    yield* readChanges(from, to, task, only)
   } finally {
     for (const release of releases) release()
   }
 }
 
-async function* readChanges(from: Contents, to: Contents, task: Task): AsyncGenerator<Change, void, undefined> {
+async function* readChanges(
+  from: Contents,
+  to: Contents,
+  task: Task,
+  only?: string,
+): AsyncGenerator<Change, void, undefined> {
   task.begin('comparing', 'documents')
-  for (const collection of await collectionsIn(from, to)) {
+  for (const collection of only === undefined ? await collectionsIn(from, to) : [only]) {
     const [oldSpec, newSpec] = [await from.collection(collection), await to.collection(collection)]
     const diff = await DocumentDiff.open(from.tree, to.tree, (newSpec ?? oldSpec)!)
     while (await diff.next()) {

@@ -20,6 +20,7 @@ export interface CommitFields extends MergeRecord {
   /** Milliseconds since 1970. */
   time: number
   message?: string
+  author?: string
   /** The length of the longest chain of commits that ends here. Format 1 did not record it. */
   depth?: number
   /** Random, so that two copies that make the same change in the same millisecond make two commits. */
@@ -45,10 +46,14 @@ export interface Commit {
   time: Date
   /** The message that it was given, if any. */
   message?: string
+  /** Who made it, if they said. Nothing checks that. */
+  author?: string
+  /** Only from `log({ moves: true })`, if a merge or a sync brought this copy here: when, and from which commit. */
+  arrived?: { time: Date; from?: CID }
 }
 
 export function makeCommit(fields: CommitFields): StoredCommit {
-  const { root, parents, time, message, depth, nonce, marks } = fields
+  const { root, parents, time, message, author, depth, nonce, marks } = fields
   const bytes = encode({
     ...marks,
     type: 'commit',
@@ -57,6 +62,7 @@ export function makeCommit(fields: CommitFields): StoredCommit {
     parents: parents.map((parent) => toCid(parent)),
     time,
     message,
+    author,
     depth,
     nonce,
     ...encodeMergeRecord(fields),
@@ -64,14 +70,15 @@ export function makeCommit(fields: CommitFields): StoredCommit {
   return { ...fields, digest: digestOf(bytes), bytes }
 }
 
-export function describeCommit({ digest, root, parents, time, message }: StoredCommit): Commit {
-  const commit = {
+export function describeCommit({ digest, root, parents, time, message, author }: StoredCommit): Commit {
+  return {
     cid: toCid(digest),
     root: toCid(root),
     parents: parents.map((parent) => toCid(parent)),
     time: new Date(time),
+    ...(message !== undefined && { message }),
+    ...(author !== undefined && { author }),
   }
-  return message === undefined ? commit : { ...commit, message }
 }
 
 /** The fields of a block of the given `type`, or undefined if it is something else. */
@@ -97,7 +104,7 @@ function digestNamedBy(value: Value | undefined): Digest | undefined {
 function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefined {
   const fields = readTyped(bytes, 'commit')
   if (!fields) return undefined
-  const { root, parents, time, message, depth } = fields
+  const { root, parents, time, message, author, depth } = fields
   const malformed = (): DataError => corrupt(`commit ${cidText(digest)} is malformed`)
   const named = (value: Value | undefined): Digest => {
     const found = digestNamedBy(value)
@@ -112,6 +119,7 @@ function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefine
     parents: parents.map(named),
     time,
     message: typeof message === 'string' ? message : undefined,
+    author: typeof author === 'string' ? author : undefined,
     depth: Number.isSafeInteger(depth) ? (depth as number) : undefined,
     ...parseMergeRecord(fields),
     marks: fields,

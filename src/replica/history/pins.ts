@@ -22,12 +22,23 @@ export function addPin(draft: Draft, { link, time }: Pin): void {
 /** Oldest first. */
 export async function readPins(source: BlockSource, latest: Digest | undefined): Promise<Pin[]> {
   const pins: Pin[] = []
+  for await (const pin of pinsFrom(source, latest)) pins.push(pin)
+  return pins.reverse()
+}
+
+export interface StoredPin extends Pin {
+  digest: Digest
+  previous: Digest | undefined
+}
+
+/** Newest first. */
+export async function* pinsFrom(source: BlockSource, latest: Digest | undefined): AsyncGenerator<StoredPin, void> {
   for (let digest = latest; digest;) {
-    const { link, time, previous } = readTyped(await mustGet(source, digest), 'pin') ?? {}
+    const { link, time, previous: earlier } = readTyped(await mustGet(source, digest), 'pin') ?? {}
     const cid = asLink(link)
     if (!cid || typeof time !== 'number') throw corrupt('a pin is malformed')
-    pins.push({ link: cid, time })
-    digest = previous === undefined ? undefined : namedDigest(previous, 'a pin')
+    const previous = earlier === undefined ? undefined : namedDigest(earlier, 'a pin')
+    yield { link: cid, time, digest, previous }
+    digest = previous
   }
-  return pins.reverse()
 }

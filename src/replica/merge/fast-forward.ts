@@ -7,6 +7,7 @@ import type { RootedState } from '../../engine/state/state.js'
 import type { Head } from '../../store/store.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { heldRoots } from '../history/held-roots.js'
+import { takeCommit } from '../history/moves.js'
 import { type Incoming, openIncoming } from '../transfer/receive.js'
 import { OneBase } from './ancestry/one-base.js'
 import { TreeMerge } from './merge-trees.js'
@@ -58,7 +59,7 @@ export async function fastForward(draft: Draft, incoming: Incoming, { from, comm
   const committed = new Set<Digest>(commits.map(({ root }) => root))
   const roots = (incoming.roots ?? (await heldRoots(nodes.source, commits))).filter((root) => committed.has(root))
   await theirBlocks.copyHistory(commits, { roots, nearby: sides.ours.tree, rangesRead: [] })
-  draft.commit = commits[0].digest
+  await takeCommit(draft, commits[0].digest, from.commit)
   await theirBlocks.checkRoots([...committed])
   return true
 }

@@ -5,6 +5,7 @@ import { advance, commitRoot } from '../history/commit.js'
 import { byDigest, type CommitGraph, PATIENCE, type Ranked, type Split } from '../history/graph.js'
 import { type CommitFields, makeCommit } from '../history/history.js'
 import type { MergeRecord } from '../history/merge-record.js'
+import { takeCommit } from '../history/moves.js'
 import type { Incoming } from '../transfer/receive.js'
 import { carriedBy, followsBase, masksOf, toCarry } from './ancestry/masks.js'
 
@@ -47,14 +48,14 @@ export async function recordMerge(
   draft: Draft,
   ourTip: Ranked | undefined,
   lineage: Lineage | undefined,
-  fields: MergeRecord & Pick<CommitFields, 'marks'>,
+  fields: MergeRecord & Pick<CommitFields, 'marks' | 'message' | 'author'>,
 ): Promise<void> {
-  if (!lineage) return void (await commitRoot(draft))
+  if (!lineage) return void (await commitRoot(draft, fields.message, fields.author))
   const [{ root }, { tip, split }] = [draft, lineage]
   const ours = split.ours.length === 0 && !split.cut ? undefined : ourTip
-  if (!ours && root === tip.root) return void (draft.commit = tip.digest)
+  if (!ours && root === tip.root && fields.message === undefined) return takeCommit(draft, tip.digest, ourTip?.digest)
   const parents = (ours ? [ours, tip] : [tip]).sort(byDigest)
-  advance(
+  const { digest } = advance(
     draft,
     makeCommit({
       root,
@@ -68,4 +69,5 @@ export async function recordMerge(
       ...fields,
     }),
   )
+  await takeCommit(draft, digest, ourTip?.digest)
 }

@@ -1,7 +1,9 @@
-import { invalidArgument } from '../../base/errors.js'
-import { checkFlag } from '../../base/options.js'
+import { invalidArgument, option } from '../../base/errors.js'
+import { checkCallback, checkFlag, checkText } from '../../base/options.js'
 import type { TaskOptions } from '../../base/task.js'
 import type { Doc } from '../../codec/value.js'
+import type { DefinitionChange } from '../history/definitions.js'
+import type { Change } from '../history/diff.js'
 import type { ReceiveOptions } from '../transfer/receive.js'
 import type { ConflictPolicy } from './values/conflict.js'
 
@@ -19,22 +21,44 @@ export interface MergeOptions<T = Doc> extends ImportOptions {
   onMissingBase?: 'fail' | 'union'
   /** Does all the work and meets its failures, but saves nothing. A function in `onConflict` is still called. */
   dryRun?: boolean
+  /** For the merge's commit. With it or `author`, two sides that merge each other no longer make the same commit. */
+  message?: string
+  /** For the merge's commit. */
+  author?: string
+  /** Hears of each collection here that the merge has created, dropped or defined differently, or would. */
+  onDefinition?: (change: DefinitionChange) => unknown
+  /** With `dryRun`, hears of each document here that would change, after the definitions. */
+  onChange?: (change: Change) => unknown
 }
 
-export const MERGE_OPTIONS = ['onConflict', 'onMissingBase', 'dryRun']
+export const MERGE_OPTIONS = ['onConflict', 'onMissingBase', 'dryRun', 'message', 'author', 'onDefinition', 'onChange']
 
 /** The options of a merge, checked. */
-export interface MergeSettings extends Pick<MergeOptions, 'onMissingBase' | 'dryRun' | 'onWarning'> {
+export interface MergeSettings extends Omit<MergeOptions, 'onConflict'> {
   policy: ConflictPolicy
   /** Whether the other side is the server of a sync. */
   isWithServer?: boolean
 }
 
 export function parseMergeOptions(options: MergeOptions): MergeSettings {
-  const { onConflict: policy = 'fail', onMissingBase = 'fail', dryRun = false, onWarning } = options
+  const {
+    onConflict: policy = 'fail',
+    onMissingBase = 'fail',
+    dryRun = false,
+    onWarning,
+    message,
+    author,
+    onDefinition,
+    onChange,
+  } = options
   if (typeof policy !== 'function' && !['fail', 'ours', 'theirs', 'converge'].includes(policy))
     throw invalidArgument('onConflict must be "fail", "ours", "theirs", "converge" or a function')
   if (!['fail', 'union'].includes(onMissingBase)) throw invalidArgument('onMissingBase must be "fail" or "union"')
   checkFlag('dryRun', dryRun)
-  return { policy, onMissingBase, dryRun, onWarning }
+  checkText('message', message)
+  checkText('author', author)
+  checkCallback('onDefinition', onDefinition)
+  if (checkCallback('onChange', onChange) && !dryRun)
+    throw invalidArgument(`${option('onChange')} needs ${option('dryRun')}`)
+  return { policy, onMissingBase, dryRun, onWarning, message, author, onDefinition, onChange }
 }

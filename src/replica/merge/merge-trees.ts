@@ -204,7 +204,10 @@ export class TreeMerge {
         const kept = await this.#draft.guard.run(() =>
           resolveWith(policy, conflictOver(subject, { ...versions, merged })),
         )
-        const chosen = kept && encodeDocument(kept)
+        const chosen =
+          kept === 'ours' || kept === 'theirs'
+            ? (await this.#ancestry.combine(document, kept)).value
+            : kept && encodeDocument(kept)
         this.report.noteChoice(document.document.fingerprint, changedPaths(value, chosen))
         return chosen
       }

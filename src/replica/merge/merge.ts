@@ -4,7 +4,7 @@
  * - The other side is never trusted. Only its documents and definitions are read, and all else is derived anew.
  * - A merge is one write. If it fails, nothing has changed.
  * - Which value wins is for ancestry/ancestry.ts to say, where the rules stand together.
- * - Its commit depends on neither who merges nor when, so two sides that reach one root also reach one commit.
+ * - Unless it is given a message or an author, its commit depends on neither who merges nor when, so two sides that reach one root also reach one commit.
  */
 import type { CID } from 'multiformats/cid'
 import { corrupt, invalidArgument } from '../../base/errors.js'
@@ -131,7 +131,8 @@ export class Merge {
     // A union has read every leaf of their documents that we lack.
     const rangesRead = isUnion ? merge.comparedRanges : []
     await theirBlocks.copyHistory(commits, { roots: incoming.roots, nearby: (base ?? sides.ours).tree, rangesRead })
-    await recordMerge(draft, ourTip, lineage, { ...merge.report.record, marks: incoming.sender.marks })
+    const { message, author = message === undefined ? undefined : draft.author } = this.#settings
+    await recordMerge(draft, ourTip, lineage, { ...merge.report.record, marks: incoming.sender.marks, message, author })
     // With no commit in common, their trees were copied as differences from whatever the file gave as `since`.
     const since = incoming.since && lineage?.split.bases.length === 0 ? [incoming.since] : []
     await theirBlocks.checkRoots([...commits.map(({ root }) => root), ...(incoming.roots ?? []), ...since])

@@ -1,7 +1,7 @@
 import type { CID } from 'multiformats/cid'
 import { invalidArgument } from '../../base/errors.js'
 import type { Budget } from '../../base/limits.js'
-import { readOptions, TASK_OPTIONS } from '../../base/options.js'
+import { checkFlag, readOptions, TASK_OPTIONS } from '../../base/options.js'
 import { Task, type TaskOptions } from '../../base/task.js'
 import { type Digest, parseRoot } from '../../codec/digest.js'
 
@@ -19,6 +19,8 @@ export interface ExportOptions extends TaskOptions {
    * records still travel.
    */
   history?: boolean
+  /** Carries the tags too, with their contents even without `history`. `import` and `merge` take them. By default false. */
+  tags?: boolean
   /** The most to write. By default there is no limit. */
   budget?: Budget
   /** Hears what the format cannot carry. */
@@ -26,7 +28,7 @@ export interface ExportOptions extends TaskOptions {
 }
 
 /** The options of an export, checked. */
-export interface ExportSettings extends Pick<ExportOptions, 'budget' | 'onWarning'> {
+export interface ExportSettings extends Pick<ExportOptions, 'budget' | 'onWarning' | 'tags'> {
   task: Task
   format: NonNullable<ExportOptions['format']>
   history: boolean
@@ -34,12 +36,22 @@ export interface ExportSettings extends Pick<ExportOptions, 'budget' | 'onWarnin
 }
 
 export function parseExportOptions(given: ExportOptions): ExportSettings {
-  const options = readOptions('export', given, ['since', 'format', 'history', 'budget', 'onWarning', ...TASK_OPTIONS])
+  const options = readOptions('export', given, [
+    'since',
+    'format',
+    'history',
+    'tags',
+    'budget',
+    'onWarning',
+    ...TASK_OPTIONS,
+  ])
   const task = new Task(options)
-  const { format = 'car', history = true, budget } = options
+  const { format = 'car', history = true, tags, budget } = options
   const since = options.since === undefined ? undefined : parseRoot(options.since, 'since')
   if (!['car', 'indexed', 'go'].includes(format)) throw invalidArgument('format must be "car", "indexed" or "go"')
   if (since && format !== 'car')
     throw invalidArgument(`the format "${format}" holds a whole database, so it takes no "since"`)
-  return { task, format, history, budget, since, onWarning: options.onWarning }
+  checkFlag('tags', tags)
+  if (tags && format === 'go') throw invalidArgument('the format "go" has no tags')
+  return { task, format, tags, history, budget, since, onWarning: options.onWarning }
 }

@@ -11,6 +11,7 @@ import { HEADER_KEY } from '../../index/keyspace.js'
 import { hold } from '../../store/store.js'
 import { Tree } from '../../tree/tree.js'
 import { type Block, Walk, type WalkOptions } from '../../tree/walk/walk.js'
+import { encodeNames, type Names } from '../history/names.js'
 import { type Differences, differencesOf } from './differences.js'
 import type { ExportSettings } from './export-options.js'
 import { encodeManifest } from './manifest.js'
@@ -29,10 +30,11 @@ export interface ExportSummary {
 export async function* writeExport(
   outgoing: Outgoing,
   { task, format, history, budget, since, onWarning }: ExportSettings,
+  tags?: Names,
 ): AsyncGenerator<Uint8Array> {
   async function* car(): AsyncGenerator<Uint8Array> {
     const selector = new Selector(outgoing)
-    const selection = await selector.lackedBy(since ? await selector.holdingsOf(since) : { commits: [] }, history)
+    const selection = await selector.lackedBy(since ? await selector.holdingsOf(since) : { commits: [] }, history, tags)
     const differences = await differencesOf(outgoing, selection, 'optional', task)
     yield* writeCar(outgoing, selection, differences, { task, meter: new Meter(budget, UNLIMITED) })
   }
@@ -77,13 +79,15 @@ export async function* carLackedBy(
 
 async function* writeCar(
   { contents: { tree }, source, commit }: Outgoing,
-  { commits, roots, since }: Selection,
+  { commits, roots, since, tags }: Selection,
   { trees, presumed, optional }: Differences,
   plan: WalkOptions,
 ): AsyncGenerator<Uint8Array> {
   const base = since ? (await Contents.open(tree.nodes, since)).tree : undefined
   const required = roots.filter((root) => !optional.has(root))
+  const names = tags?.size ? [encodeNames(tags)] : []
   const manifest = encodeManifest({
+    tags: names[0]?.digest,
     head: commit.digest,
     roots: required,
     since,
@@ -99,7 +103,7 @@ async function* writeCar(
   async function* blocks(): AsyncGenerator<Block[]> {
     // Every read starts with these, so a reader of a hosted file finds them in its first request.
     const toMetadata = base ? [] : await tree.pathTo(HEADER_KEY)
-    yield* walk.blocks([manifest, ...toMetadata.map(({ node }) => node)])
+    yield* walk.blocks([manifest, ...names, ...toMetadata.map(({ node }) => node)])
     plan.task.begin('exporting', 'entries', base || roots.length > 1 ? undefined : tree.root.count)
     const nodes = base ? tree.nodes : tree.nodes.forOnePass()
     const difference = async (root: Digest): Promise<AsyncGenerator<Block[]>> => {

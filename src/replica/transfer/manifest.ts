@@ -19,9 +19,11 @@ export interface Manifest {
    * without them. They are here alone, since earlier releases take any root that they find for a whole tree.
    */
   optional: Uint8Array[]
+  /** A block of names, if the file carries tags. */
+  tags?: Digest
 }
 
-export function encodeManifest({ head, roots, since, presumed, optional }: Manifest): {
+export function encodeManifest({ head, roots, since, presumed, optional, tags }: Manifest): {
   digest: Digest
   bytes: Uint8Array
 } {
@@ -33,6 +35,7 @@ export function encodeManifest({ head, roots, since, presumed, optional }: Manif
     since: since && toCid(since).bytes,
     presumed: presumed.length > 0 ? presumed.map((root) => toCid(root).bytes) : undefined,
     optional: optional.length > 0 ? optional : undefined,
+    tags: tags && toCid(tags),
   })
   return { digest: digestOf(bytes), bytes }
 }
@@ -55,5 +58,6 @@ export function decodeManifest(bytes: Uint8Array): Manifest | undefined {
     since: fields.since === undefined ? undefined : namedDigest(fields.since, what),
     presumed: listed(fields.presumed ?? []),
     optional,
+    tags: fields.tags === undefined ? undefined : namedDigest(fields.tags, what),
   }
 }

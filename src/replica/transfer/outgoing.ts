@@ -3,9 +3,9 @@ import type { Task } from '../../base/task.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
 import { type BlockSource, layered, oneBlock } from '../../store/store.js'
-import { addCommit, commitRoot } from '../history/commit.js'
+import { commitAll } from '../history/commit.js'
 import { readCommit, type StoredCommit } from '../history/history.js'
-import { hasUncommittedWrites, isAllCommitted, standInFor } from '../history/uncommitted.js'
+import { isAllCommitted, standInFor } from '../history/uncommitted.js'
 
 /** A root with the commit that names it, ready to give to another database. */
 export interface Outgoing {
@@ -48,7 +48,7 @@ export async function prepareOutgoing(queue: WriteQueue, mayCommit = !queue.read
   const isCommitted = isAllCommitted(head, snapshot, last)
   // Exporting what is committed already must need no write access.
   if (mayCommit && (!isCommitted || !queue.isIdle)) {
-    const commit = await queue.run((draft) => (hasUncommittedWrites(draft) ? addCommit(draft) : commitRoot(draft)))
+    const commit = await queue.run(commitAll)
     const { nodes } = (await queue.states.latest()).overlay.contents.tree
     return { contents: await Contents.open(nodes, commit.root), source: nodes.source, commit, recorded: true }
   }

@@ -32,7 +32,7 @@ export interface ReceiveOptions {
 }
 
 /** The other side of a merge or a diff. */
-export interface Incoming extends Partial<Pick<Manifest, 'since' | 'presumed' | 'optional'>> {
+export interface Incoming extends Partial<Pick<Manifest, 'since' | 'presumed' | 'optional' | 'tags'>> {
   root: Digest
   /** Absent if it came with no history. */
   commit?: Digest
@@ -102,7 +102,7 @@ async function stage(
   car: CarStream,
   staged: StagedBlocks,
   { meter, name, onManifest }: { meter: Meter; name: string } & Pick<CarOptions, 'onManifest'>,
-): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since' | 'presumed' | 'optional'>> {
+): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since' | 'presumed' | 'optional' | 'tags'>> {
   const [root, second] = car.roots.map(ownDigest)
   if (!root) throw new DataError('NOT_A_DATABASE', `${name} is not a database: its first root is not a tree of ours`)
   for await (const batch of car.batches) {
@@ -127,6 +127,7 @@ async function stage(
     since: manifest?.since,
     presumed: manifest?.presumed,
     optional: manifest?.optional,
+    tags: manifest?.tags,
   }
 }
 

@@ -6,6 +6,7 @@ import { getIfHeld } from '../../store/store.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { heldRoots } from '../history/held-roots.js'
 import { resolveRevision, type StoredCommit } from '../history/history.js'
+import type { Names } from '../history/names.js'
 import type { Outgoing } from './outgoing.js'
 
 /** What a receiver is sure to have. */
@@ -24,6 +25,7 @@ export interface Selection {
   commits: StoredCommit[]
   /** The roots whose trees travel, the exported one first. */
   roots: Digest[]
+  tags?: Names
   /** The root whose blocks stay behind. */
   since?: Digest
   /** Commits whose trees the receiver has. */
@@ -45,16 +47,22 @@ export class Selector {
     this.#graph = new CommitGraph(outgoing.source)
   }
 
-  /** All that a receiver with these holdings lacks. Without `history`, only the exported tree travels. */
-  async lackedBy({ commits: known, root: since, vouched }: Holdings, history: boolean): Promise<Selection> {
+  /** All that a receiver with these holdings lacks. Without `history`, only the exported tree travels, and those of `tags`. */
+  async lackedBy(
+    { commits: known, root: since, vouched }: Holdings,
+    history: boolean,
+    tags?: Names,
+  ): Promise<Selection> {
     const { source, commit: tip } = this.#outgoing
     const { commits: lacked, bases } = await this.#graph.since([tip.digest], known)
     // A copy that was taken before its root was committed has that commit's parents, but not the commit itself.
     const earlier = [...lacked, ...bases.filter(({ root }) => root === since)]
     const commits = [tip, ...earlier.filter(({ digest }) => digest !== tip.digest)]
+    const tagged = new Set([...(tags?.values() ?? [])].map(({ commit }) => commit))
     return {
       commits,
-      roots: await heldRoots(source, history ? [tip, ...lacked] : [tip]),
+      tags,
+      roots: await heldRoots(source, [tip, ...lacked.filter(({ digest }) => history || tagged.has(digest))]),
       since,
       vouched: new Set(vouched),
     }

@@ -1,10 +1,7 @@
 /** The server's public types. They name none of Node's, so that a program compiles without those. */
 import type { Doc } from '../../base/value.js'
-import type { IndexInfo } from '../../collection/define/indexes.js'
-import type { SummaryInfo } from '../../collection/define/summaries.js'
-import type { Schema } from '../../index/contents.js'
 import type { Key } from '../../index/documents.js'
-import type { MergeRules } from '../../index/merge-rules.js'
+import type { DefinitionChange } from '../../replica/history/definitions.js'
 import type { Change } from '../../replica/history/diff.js'
 
 /** Options of `serve`: where it listens, whom it answers, and its limits. */
@@ -171,30 +168,4 @@ export interface Push<Request extends HttpRequest = HttpRequest> {
   request: Request
   /** All that the push would change: definitions first, then documents. It is read as it is iterated, until `authorize` returns. */
   changes: AsyncIterable<Change | DefinitionChange>
-}
-
-/** A collection that is created, dropped, or defined differently. */
-export interface DefinitionChange {
-  /** Tells it from a change to a document. */
-  type: 'definition'
-  /** The collection's name. */
-  collection: string
-  /** Absent if the collection is created. */
-  before?: CollectionDefinition
-  /** Absent if the collection is dropped. */
-  after?: CollectionDefinition
-}
-
-/** All that a collection is, apart from its documents. */
-export interface CollectionDefinition {
-  /** The fields of its primary key. */
-  primaryKey: string[]
-  /** Its schema, if it has one. */
-  schema?: Schema
-  /** Its merge rules, if it has any. */
-  mergeRules?: MergeRules
-  /** Its indexes. */
-  indexes: IndexInfo[]
-  /** Its summaries. */
-  summaries: SummaryInfo[]
 }

@@ -1,15 +1,12 @@
 /** Shows a push to `authorize`, and lets it pass only on a plain yes. */
 import type { IncomingMessage } from 'node:http'
-import { isDeepStrictEqual } from 'node:util'
 import { ForbiddenError, messageOf } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
-import { describeIndex } from '../../collection/define/indexes.js'
-import { describeSummary } from '../../collection/define/summaries.js'
 import type { Contents } from '../../index/contents.js'
-import { type Change, changesBetween, collectionsIn } from '../../replica/history/diff.js'
-import { definitionIn } from '../../replica/merge/merge-definitions.js'
+import { type DefinitionChange, definitionChanges } from '../../replica/history/definitions.js'
+import { type Change, changesBetween } from '../../replica/history/diff.js'
 import { forbidden } from '../request/answer.js'
-import type { CollectionDefinition, DefinitionChange, ServeOptions } from '../request/options.js'
+import type { ServeOptions } from '../request/options.js'
 
 export type Authorize = NonNullable<ServeOptions['authorize']>
 
@@ -59,23 +56,6 @@ export async function approve(
 }
 
 async function* allChanges({ before, after }: Versions, task: Task): AsyncGenerator<Change | DefinitionChange> {
-  for (const collection of await collectionsIn(before, after)) {
-    const [old, next] = [await describe(before, collection), await describe(after, collection)]
-    if (isDeepStrictEqual(old, next)) continue
-    yield { type: 'definition', collection, ...(old && { before: old }), ...(next && { after: next }) }
-  }
+  yield* await definitionChanges(before, after)
   yield* changesBetween(before, after, task)
-}
-
-async function describe(contents: Contents, name: string): Promise<CollectionDefinition | undefined> {
-  const spec = await contents.collection(name)
-  if (!spec) return undefined
-  const { indexes, summaries } = await definitionIn(contents, spec)
-  return structuredClone({
-    primaryKey: [...spec.primaryKey.names],
-    ...(spec.schema && { schema: spec.schema }),
-    ...(spec.mergeRules && { mergeRules: spec.mergeRules }),
-    indexes: indexes.map(describeIndex),
-    summaries: summaries.map(describeSummary),
-  })
 }

@@ -12,7 +12,7 @@ import { decodeV2Header, isV2, type Layout, readIndexLayout, usualIndexLayout } 
 import { decode } from '../../codec/cbor/decode.js'
 import { type Digest, ownDigest, verified } from '../../codec/digest.js'
 import { asLink, isMap } from '../../codec/value.js'
-import { type FixedStore, fixedStore, type Snapshot } from '../store.js'
+import { type FixedStore, fixedStore, type Head, type Snapshot } from '../store.js'
 import { CarBlocks } from './blocks.js'
 
 /** The first read, which in an export holds the headers, the history, the root and the path to the metadata. */
@@ -29,9 +29,9 @@ export async function openCar(file: RangeReader, root?: Digest): Promise<FixedSt
   try {
     const { roots, blocks } = await openBlocks(file)
     const own = ownDigest(roots[0])!
-    const commit = root === undefined || root === own ? await commitOf(blocks, ownDigest(roots[1])) : undefined
+    const history = root === undefined || root === own ? await historyOf(blocks, ownDigest(roots[1])) : undefined
     const snapshot: Snapshot = {
-      head: { root: root ?? own, commit },
+      head: { root: root ?? own, ...history },
       version: 1,
       // Copied, so that a block which the caller keeps does not hold on to the whole range that it came in.
       get: (digest, codec) =>
@@ -101,8 +101,8 @@ async function storedIndex(file: RangeReader, { dataStart, indexStart }: Layout)
   return index
 }
 
-/** The commit that an export's second root names. In a file from elsewhere that root may be anything. */
-async function commitOf(blocks: CarBlocks, history: Digest | undefined): Promise<Digest | undefined> {
+/** The commit and the tags that an export's second root names. In a file from elsewhere that root may be anything. */
+async function historyOf(blocks: CarBlocks, history: Digest | undefined): Promise<Omit<Head, 'root'> | undefined> {
   const bytes = history === undefined ? undefined : await blocks.get(history)
   if (!bytes) return undefined
   verified(bytes, history!)
@@ -112,7 +112,7 @@ async function commitOf(blocks: CarBlocks, history: Digest | undefined): Promise
     const version = typeof value.version === 'number' ? `version ${value.version}` : 'no version'
     throw new DataError('UNKNOWN_VERSION', `the file's history has ${version}, and this release reads version 1`)
   }
-  return ownDigest(asLink(value.head))
+  return { commit: ownDigest(asLink(value.head)), names: ownDigest(asLink(value.tags)) }
 }
 
 function notOurs(name: string, root: CID | undefined): DataError {

@@ -1,6 +1,7 @@
 /** Every change to a folder goes through here, and either adds one record to the journal or starts the next journal. */
 import { finishSteps, type Steps } from '../../base/awaitable.js'
 import { syncFolder, syncFolderIfAllowed, tryQuietly } from '../../base/node/file.js'
+import { needsFormat3 } from '../head.js'
 import type { Change } from '../log/changes.js'
 import { encodeTreeRecord, NEW_LAYOUT } from '../log/ledger.js'
 import { THRESHOLDS } from '../log/thresholds.js'
@@ -47,7 +48,7 @@ export class FolderWriter {
     try {
       if (!change.appliesTo(this.#reader.ledger)) return false
       this.#makeJournalDurable()
-      if (this.#bringsLocalRecords(change)) this.#shutOutEarlierReleases(change.head)
+      if (this.#stepsFormat(change)) this.#shutOutEarlierReleases(change.head)
       else if (this.#needsNewJournal(change, staging)) this.#replaceJournal()
       else isWritten = this.#write(change, tenure, staging)
     } catch (error) {
@@ -150,8 +151,8 @@ export class FolderWriter {
   }
 
   /** FORMAT cannot tell that the step was taken: its writer may have died before it started the journal. */
-  #bringsLocalRecords({ head }: Change): boolean {
-    return head?.local !== undefined && !this.#reader.ledger.layout.head?.local && !this.#hasShutOutEarlierReleases
+  #stepsFormat({ head }: Change): boolean {
+    return needsFormat3(head) && !needsFormat3(this.#reader.ledger.layout.head) && !this.#hasShutOutEarlierReleases
   }
 
   /** They would drop the records with their next save. One that has the folder open reads FORMAT at each new journal. */

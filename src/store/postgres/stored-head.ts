@@ -1,11 +1,11 @@
 /**
- * The head as its row has it. Earlier releases read the row's format only on opening, and would drop local records with
+ * The head as its row has it. Earlier releases read the row's format only on opening, and would drop local records, tags and branches with
  * their next save. So a head that names some is nested, and they find no root in it.
  */
 import { decode } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { isMap } from '../../codec/value.js'
-import { decodeHead, encodeHead, refuseUnknownFields } from '../head.js'
+import { decodeHead, encodeHead, needsFormat3, refuseUnknownFields } from '../head.js'
 import type { Head } from '../store.js'
 
 export const PLAIN_FORMAT = 1
@@ -13,7 +13,9 @@ export const NESTED_FORMAT = 2
 
 export function storedHead(head: Head): { format: number; bytes: Uint8Array } {
   const bytes = encodeHead(head)
-  return head.local ? { format: NESTED_FORMAT, bytes: encode({ main: bytes }) } : { format: PLAIN_FORMAT, bytes }
+  return needsFormat3(head)
+    ? { format: NESTED_FORMAT, bytes: encode({ main: bytes }) }
+    : { format: PLAIN_FORMAT, bytes }
 }
 
 export function readStoredHead(bytes: Uint8Array): Head {

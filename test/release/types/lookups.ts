@@ -43,9 +43,9 @@ const found = await strict.find({ id: 1 }, { limit: 1, lookup: { by: { from: peo
 found!.by satisfies Person | null
 const partial = await strict.find({}, { fields: ['id'], lookup: { by: { from: people, localField: 'owner' } } }).first()
 partial satisfies { id?: number; by: Person | null } | undefined
+const misspelt = plain.find({}, { lookup: { by: { from: people, localField: 'owner', filter: { nmae: 'x' } } } })
 // @ts-expect-error The related documents have no such field, so the result is not typed as having the lookup.
-void (await plain.find({}, { lookup: { by: { from: people, localField: 'owner', filter: { nmae: 'x' } } } }).first())!
-  .by
+void (await misspelt.first())!.by
 
 await strict.update(1, { $setOnInsert: { owner: 'ann' } }, { upsert: true })
 // @ts-expect-error It is text.

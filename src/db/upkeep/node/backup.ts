@@ -6,7 +6,7 @@ import { type Digest, toCid } from '../../../codec/digest.js'
 import { StateReader } from '../../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../../engine/write/queue.js'
 import { Contents } from '../../../index/contents.js'
-import { addCommit, commitRoot } from '../../../replica/history/commit.js'
+import { commitAll } from '../../../replica/history/commit.js'
 import {
   collectionWithCounters,
   hasUncommittedWrites,
@@ -85,7 +85,7 @@ async function withRestOfHead(
 
 async function commitWithLocalRecords(queue: WriteQueue): Promise<Moment> {
   const head = await queue.run(async (draft) => {
-    await (hasUncommittedWrites(draft) ? addCommit(draft) : commitRoot(draft))
+    await commitAll(draft)
     await finishSteps(draft.local.flush())
     return draft.head
   })

@@ -4,10 +4,10 @@ import { corrupt, NotFoundError } from '../../../base/errors.js'
 import type { Task } from '../../../base/task.js'
 import { type Digest, toCid } from '../../../codec/digest.js'
 import type { StoredCommit } from '../../../replica/history/history.js'
-import { Folder, LOCAL_RECORDS_FORMAT } from '../../../store/folder/files/folder.js'
+import { Folder, LATEST_FORMAT } from '../../../store/folder/files/folder.js'
 import { scanPack } from '../../../store/folder/files/pack-scan.js'
 import { DamagedFolder } from '../../../store/folder/salvage/damaged-folder.js'
-import { sameHead } from '../../../store/head.js'
+import { needsFormat3, sameHead } from '../../../store/head.js'
 import { encodeLogRecord, Ledger } from '../../../store/log/ledger.js'
 import type { Head } from '../../../store/store.js'
 import { type DocumentWrite, isToDocument } from '../../../store/write-log.js'
@@ -29,6 +29,8 @@ export interface SalvageSummary {
   loggedWrites: number
   /** Set if what `connect` keeps beside the documents was lost: a device's unsent writes, or a server's marks of those it took. */
   lostLocalRecords?: true
+  /** Set if the tags and branches were lost. */
+  lostNames?: true
   /** The paths at which damaged files are kept. Nothing reads or removes them. */
   setAside: string[]
 }
@@ -56,13 +58,17 @@ export async function salvage(path: string, task: Task): Promise<SalvageSummary 
     const commit = await firstWhere(tipsFor(found, finder.commits), (tip) => wholeness.ofHistory(tip))
     const pins = found.pins && (await wholeness.ofPins(found.pins)) ? found.pins : undefined
     const local = found.local && (await wholeness.ofTree(found.local)) ? found.local : undefined
-    const lostLocalRecords = !local && folder.formatVersion() === LOCAL_RECORDS_FORMAT
+    const names = found.names && (await wholeness.ofNames(found.names)) ? found.names : undefined
+    // If no head is left to say why the folder has its format, either may have been there.
+    const isUnknown = folder.formatVersion() === LATEST_FORMAT && !candidates.some(needsFormat3)
+    const lostLocalRecords = !local && (isUnknown || candidates.some((head) => head.local))
+    const lostNames = !names && (isUnknown || candidates.some((head) => head.names))
     const logged = damaged.remains.heads.findLast(({ head }) => sameHead(head, found))?.log ?? []
     const writes = writesIn(logged).filter(isToDocument)
     // The latest changes to records would pass for all of them.
     const log = !lostLocalRecords ? logged : writes.length > 0 ? [encodeLogRecord(writes)] : []
     task.throwIfAborted()
-    const setAside = await damaged.restart({ root: found.root, commit, pins, local }, log, damagedPacks)
+    const setAside = await damaged.restart({ root: found.root, commit, pins, local, names }, log, damagedPacks)
     const root = toCid(await settleFolder(folder.path))
     const later = candidates.slice(0, candidates.indexOf(found)).filter(({ isBare }) => !isBare)
     const passedOver = [...new Set(later.map((head) => head.root))].map((digest) => toCid(digest))
@@ -73,6 +79,7 @@ export async function salvage(path: string, task: Task): Promise<SalvageSummary 
       ...(commit && { commit: toCid(commit) }),
       loggedWrites: writes.length,
       ...(lostLocalRecords && { lostLocalRecords }),
+      ...(lostNames && { lostNames }),
       setAside,
     }
   } finally {

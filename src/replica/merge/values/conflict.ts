@@ -33,19 +33,19 @@ export interface OpenConflict<T = Doc> extends Conflict<T> {
 /**
  * `fail` writes nothing. `ours` and `theirs` take that side for what conflicts, and combine the rest. `converge` gives
  * both sides the same result: an edit beats a deletion, and the greater value wins. A function returns the document to
- * keep, or null to delete it. It may return undefined only as the version of a side that deleted the document.
+ * keep, null to delete it, or `ours` or `theirs` for this one conflict. It may return undefined only as the version of a side that deleted the document.
  */
 export type ConflictPolicy<T = Doc> =
   'fail' | 'ours' | 'theirs' | 'converge' | ((conflict: OpenConflict<T>) => Resolution<T> | Promise<Resolution<T>>)
 
-/** The document to keep, or null to delete it. */
-type Resolution<T> = T | null | undefined
+/** The document to keep, null to delete it, or the side to take for what conflicts. */
+type Resolution<T> = T | null | undefined | 'ours' | 'theirs'
 
 /** Asks the caller's function. One that forgets to return must not delete a document that both sides kept. */
 export async function resolveWith(
   policy: Exclude<ConflictPolicy, string>,
   conflict: OpenConflict,
-): Promise<Doc | undefined> {
+): Promise<Doc | undefined | 'ours' | 'theirs'> {
   const kept = await policy(conflict)
   if (kept === undefined && conflict.ours && conflict.theirs) {
     throw invalidArgument(

@@ -15,11 +15,12 @@ import {
 import { isAbandoned } from '../../../base/node/heartbeat.js'
 import { system } from '../../../base/node/system.js'
 import { toBinaryString, toUtf8 } from '../../../base/text.js'
+import { needsFormat3 } from '../../head.js'
 import type { Head } from '../../store.js'
 
 const PLAIN_FORMAT = 2
-/** The same, where the head may name local records. */
-export const LOCAL_RECORDS_FORMAT = 3
+/** The same, where the head may name local records, tags and branches. */
+export const LATEST_FORMAT = 3
 /** `.v1` marks a journal that has been taken from the writers of format 1. */
 const JOURNAL = /^journal-(\d+)(\.v1)?$/
 const LOCK = /^lock-(\d+)$/
@@ -96,9 +97,9 @@ export class Folder {
   formatVersion(): number | undefined {
     const text = this.readText('FORMAT')
     const version = Number(/^prollydb (\d+)\s/.exec(text ?? '')?.[1] ?? NaN)
-    if (version >= 1 && version <= LOCAL_RECORDS_FORMAT) return version
+    if (version >= 1 && version <= LATEST_FORMAT) return version
     if (Number.isNaN(version)) return undefined
-    const message = `${this.path} has disk format ${version}, and this release reads up to format ${LOCAL_RECORDS_FORMAT}; upgrade prollydb`
+    const message = `${this.path} has disk format ${version}, and this release reads up to format ${LATEST_FORMAT}; upgrade prollydb`
     throw new DataError('UNKNOWN_VERSION', message)
   }
 
@@ -121,7 +122,7 @@ export class Folder {
 
   /** Marks the folder as a database of a format that can hold `head`, and makes every name in it durable. */
   claim(head?: Head): void {
-    const [version, needed] = [this.formatVersion(), head?.local ? LOCAL_RECORDS_FORMAT : PLAIN_FORMAT]
+    const [version, needed] = [this.formatVersion(), needsFormat3(head) ? LATEST_FORMAT : PLAIN_FORMAT]
     if (version === undefined) this.#syncAncestors()
     if ((version ?? 0) < needed) {
       syncFolder(this.path)

@@ -1,0 +1,110 @@
+import 'fake-indexeddb/auto'
+import { readdirSync, readFileSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { MemoryBlockstore } from 'blockstore-core'
+import { expect, test } from 'vitest'
+import { open as openPortable } from '../../../src/main.js'
+import { open, readCarInfo, salvage } from '../../../src/node.js'
+import { carOf, checked, checkedDatabase, collect, failure, scratchFolder } from '../../helpers/databases.js'
+import { runBranchModel } from './branch-model.js'
+
+const thingsOf = (db) => db.collection('things', { primaryKey: ['id'] })
+const idsIn = async (db) => (await (await thingsOf(db)).find().toArray()).map(({ id }) => id)
+const put = async (db, ...ids) => (await thingsOf(db)).putMany(ids.map((id) => ({ id })))
+
+test.each([1, 2, 3])('in memory, branches follow the model (seed %i)', async (seed) =>
+  runBranchModel(seed, 60, [await checkedDatabase()]),
+)
+
+test('in a folder with two handles, they do', async () => {
+  const path = scratchFolder()
+  await runBranchModel(4, 50, [await checkedDatabase(path), await checkedDatabase(path)])
+})
+
+test('in IndexedDB, they do', async () =>
+  runBranchModel(5, 30, [checked(await openPortable('branches')), checked(await openPortable('branches'))], {
+    backsUp: false,
+  }))
+
+test('in a blockstore, they do', async () =>
+  runBranchModel(6, 30, [await open({ blockstore: new MemoryBlockstore() })], { hasUpkeep: false, backsUp: false }))
+
+test('a branch has transactions, attachments and live queries, and ends when it is dropped', async () => {
+  const path = scratchFolder()
+  const [db, other] = [await checkedDatabase(path), await checkedDatabase(path)]
+  await put(db, 1)
+  await db.createBranch('trial')
+  const [trial, same] = [await db.branch('trial'), await other.branch('trial')]
+  const watch = (await thingsOf(same)).count().watch()
+  await watch.next()
+  const file = await trial.attach(Uint8Array.of(7))
+  await expect(trial.transaction((tx) => put(tx, 9).then(() => put(db, 9)))).rejects.toThrow(/wait for ever/)
+  await trial.transaction(async (tx) => (await thingsOf(tx)).put({ id: 2, file }))
+  expect((await watch.next()).value).toBe(2)
+  await watch.return()
+  await db.gc({ attachmentGrace: 0 })
+  expect([await idsIn(db), await collect(same.cat(file)), same.root]).toEqual([[1], [Uint8Array.of(7)], trial.root])
+  await db.dropBranch('trial')
+  for (const call of [idsIn(same), trial.commit()]) expect((await failure(call)).message).toMatch(/no branch "trial"/)
+})
+
+test('bad names are refused, and nothing is committed for them', async () => {
+  const db = await checkedDatabase()
+  await db.createTag('v1')
+  await put(db, 1)
+  for (const name of ['', 'a b', '-x', 'bafyx', 'a\u200b', 'x'.repeat(201), 'main', 'v1', 7])
+    expect((await failure(db.createBranch(name))).code).toBe('INVALID_ARGUMENT')
+  expect((await failure(db.branch('v1'))).message).toMatch(/that is a tag/)
+  expect((await failure(db.at('v2'))).message).toMatch(/did you mean "v1"/)
+  expect((await failure(db.createTag('v2', { at: db.root }))).message).toMatch(/must name a commit/)
+  expect(await db.log()).toHaveLength(1)
+})
+
+test('an export carries tags if asked, with their contents even without history', async () => {
+  const [db, warnings] = [await checkedDatabase(), []]
+  await put(db, 1)
+  const first = await db.createTag('v1')
+  await db.createBranch('side')
+  await put(await db.branch('side'), 'SECRET')
+  await (await db.branch('side')).createTag('aside')
+  await put(db, 2)
+  const car = await carOf(db, { tags: true, history: false, onWarning: (text) => warnings.push(text) })
+  expect([Buffer.from(car).includes('SECRET'), warnings]).toEqual([
+    false,
+    [expect.stringMatching(/"aside" is left out/)],
+  ])
+  const [copy, plain] = [await checkedDatabase(), await checkedDatabase()]
+  await copy.import(car)
+  await plain.import(await carOf(db))
+  expect([await copy.listTags(), await idsIn(await copy.at('v1')), await plain.listTags()]).toEqual([[first], [1], []])
+
+  await plain.createTag('v1')
+  await plain.merge(car, { onWarning: (text) => warnings.push(text) })
+  expect([await idsIn(await plain.at('v1')), warnings[1]]).toEqual([
+    [1, 2],
+    expect.stringMatching(/a tag here has that name/),
+  ])
+  expect(await readCarInfo(await carOf(db, { since: first.commit }))).toMatchObject({
+    root: db.root,
+    since: first.root,
+  })
+})
+
+test('the first name steps the format, a merge does not, and salvage keeps names', async () => {
+  const [path, other] = [scratchFolder(), await open()]
+  const format = () => readFileSync(join(path, 'FORMAT'), 'utf8')
+  const db = await open(path)
+  await put(other, 1)
+  await db.merge(other)
+  expect(format()).toBe('prollydb 2\n')
+  await db.createBranch('trial')
+  await put(await db.branch('trial'), 2)
+  await db.gc()
+  await db.close()
+  for (const name of readdirSync(path)) if (name.startsWith('journal')) rmSync(join(path, name))
+  expect([format(), await salvage(path)]).toEqual([
+    'prollydb 3\n',
+    expect.not.objectContaining({ lostLocalRecords: true }),
+  ])
+  expect(await idsIn(await (await checkedDatabase(path)).branch('trial'))).toEqual([1, 2])
+})
