@@ -62,7 +62,8 @@ import { ask, type LivePromise } from './read/aggregate.js'
 import type { DescribeOptions, Description } from './read/describe.js'
 import { explainGroups, findGroups, type GroupOptions } from './read/groups.js'
 import type { GroupExplanation } from './read/read-groups.js'
-import { chosenIndex, planIn, Results } from './read/results.js'
+import { chosenIndex, planIn } from './read/planned.js'
+import { Results } from './read/results.js'
 import { queryWarnings, reviewerOf, submitReviewed } from './review/reviewed.js'
 
 /** A field of an index. With `[]` after it, a list field with one entry for each element. */

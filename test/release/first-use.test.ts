@@ -96,6 +96,10 @@ const CALLS: Calls = {
   'a put under a schema': on('typed', (people) => people.put(ASA)),
   'a put under a summary': on('summed', (people) => people.put(ASA)),
   'a new summary': on('plain', (people) => people.createSummary({ by: ['age'] })),
+  'a search of two words': on('text', (people) => people.find({ name: { $text: 'zoe zo*' } }).toArray()),
+  'a lookup': on('plain', (people) =>
+    people.find({}, { lookup: { twin: { from: 'text', localField: 'id' } } }).toArray(),
+  ),
   describe: on('plain', (people) => people.describe()),
   CSV: on('plain', (people) => people.ingest(Buffer.from('id,name\n7,Ann\n'), { format: 'csv' })),
   commit: async (db) => String((await db.commit('first')).root),

@@ -6,9 +6,7 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import type { Writer } from '../../engine/write/write.js'
 import { Contents } from '../../index/contents.js'
 import { CollectionView } from '../../index/view.js'
-import { holdDuring, recording } from '../../store/store.js'
-import { NodeReader } from '../../tree/node-reader.js'
-import { Tree } from '../../tree/tree.js'
+import { holdDuring } from '../../store/store.js'
 import type { Warnings } from './warnings.js'
 
 /** How a collection reaches its data: through the database, or through a transaction. */
@@ -49,19 +47,4 @@ function overlayOf({ overlay }: State): Overlay {
 export function loadFor<Module>({ tree }: Contents, load: () => Awaitable<Module>): Awaitable<Module> {
   const module = load()
   return module instanceof Promise ? holdDuring(tree.nodes.source, module) : module
-}
-
-/** A collection with nothing cached, which counts the different blocks that are read through it. */
-export async function coldView(
-  { tree }: Contents,
-  name: string,
-): Promise<{ view: CollectionView; blocksRead: () => number }> {
-  const { source, format, strict } = tree.nodes
-  let blocks = 0
-  const nodes = new NodeReader(
-    recording(source, () => blocks++),
-    { format, strict },
-  )
-  const contents = new Contents(await Tree.load(nodes, tree.root.digest))
-  return { view: new CollectionView(contents, await contents.mustGet(name)), blocksRead: () => blocks }
 }

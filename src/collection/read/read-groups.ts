@@ -9,9 +9,9 @@ import { fieldsOf, readingOf } from '../../query/group/read-plan.js'
 import type { Group } from '../../query/group/types.js'
 import { branchesOf } from '../../query/plan/plan.js'
 import { chooseSource } from '../../query/summary/choose-source.js'
-import { coldView } from '../access/access.js'
 import { reviewerOf } from '../review/reviewed.js'
-import { chosenIndex } from './results.js'
+import { coldView } from './explain.js'
+import { chosenIndex } from './planned.js'
 
 /** How a question about groups was answered. */
 export interface GroupExplanation {

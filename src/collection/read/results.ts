@@ -9,62 +9,22 @@ import type { Doc } from '../../codec/value.js'
 import type { LiveAnswer } from '../../engine/live/follow.js'
 import { type LiveQuery, liveQuery } from '../../engine/live/live-query.js'
 import { decodeId } from '../../index/documents.js'
-import { unmarked } from '../../index/fields.js'
-import { PrimaryKey } from '../../index/index.js'
 import { CollectionView } from '../../index/view.js'
-import type { Join } from '../../query/join/join.js'
-import type { LookupPlan, LookupPlanning } from '../../query/join/plan.js'
-import { branchesOf, isExact, needsNoDocument, type Plan } from '../../query/plan/plan.js'
-import { choosePlan, type Purpose } from '../../query/plan/planner.js'
+import type { LookupPlanning } from '../../query/join/plan.js'
 import { present } from '../../query/projection.js'
 import type { ParsedQuery } from '../../query/query.js'
-import { bookmarkAfter, execute, readPage } from '../../query/scan/execute.js'
-import { forEachRow, type QueryContext, type Row, type Rows } from '../../query/scan/scan.js'
+import { bookmarkAfter, readPage } from '../../query/scan/execute.js'
+import { forEachRow, type Row } from '../../query/scan/scan.js'
 import type { DocumentRecord, Page } from '../../query/types/types.js'
 import { holding } from '../../store/store.js'
-import { type Access, coldView, viewThrough } from '../access/access.js'
+import { type Access, loadFor, viewThrough } from '../access/access.js'
 import type { Report } from '../access/warnings.js'
 import type { Conversion } from '../conversion/conversion.js'
 import { queryWarnings } from '../review/reviewed.js'
+import type { Explanation } from './explain.js'
+import { planIn, type Planned, rowsOf } from './planned.js'
 
-/** How a query was answered. */
-export interface Explanation {
-  /** The fields of the index or primary key that narrowed or ordered the read; null for a scan of every document. */
-  index: string[] | null
-  /** Set for an `$or` that reads several indexes: the fields of each. `index` is then the first. */
-  union?: string[][]
-  /** Whether the documents were read by primary key rather than through an index. */
-  primary: boolean
-  /** The number of key ranges to read. */
-  ranges: number
-  /** Whether the keys were read in ascending or in descending order. */
-  direction: 'forward' | 'backward'
-  /** Where the order came from. */
-  sort: 'none' | 'index' | 'memory'
-  /** What had to be read to decide the filter: nothing beyond the ranges, the index entries, or the documents. */
-  filter: 'range' | 'entry' | 'document'
-  /** Set if the query has lookups, by their names. */
-  lookups?: Record<string, LookupExplanation>
-  /** How many documents were returned. */
-  returned: number
-  /** The different blocks read with a cold cache, metadata and planning included. */
-  blocksRead: number
-  /** What looks mistaken in the query, and how to write it instead. The reads that this takes are not counted. */
-  warnings: string[]
-}
-
-/** How one lookup was answered. */
-export interface LookupExplanation {
-  /** The related collection. */
-  from: string
-  /** `key` and `index` read only the related documents. `scan` reads the collection once for each batch of results. */
-  method: 'key' | 'index' | 'scan'
-  /** The fields of the index or primary key that was read; null for a scan of every document. */
-  index: string[] | null
-  /** Set if it has lookups of its own. */
-  lookups?: Record<string, LookupExplanation>
-}
-
+const loadExplain = onFirstUse('explain', () => import('./explain.js'))
 const loadJoins = onFirstUse('lookups', () => import('../../query/join/join.js'))
 
 /** How the results of one `find` are read. */
@@ -73,22 +33,6 @@ interface Reading extends TaskOptions {
   conversion: Conversion
   /** That of a handle which a lookup names. */
   conversionOf: (handle: object, place: string) => Conversion
-}
-
-export interface Planned {
-  context: QueryContext
-  plan: Plan
-  join?: Join
-}
-
-export function planIn(view: CollectionView, query: ParsedQuery, purpose: Purpose, task?: Task): Awaitable<Planned> {
-  return andThen(choosePlan(view, query, purpose), (plan) => ({ context: { view, task }, plan }))
-}
-
-export function chosenIndex(whole: Plan, query: ParsedQuery): string[] | null {
-  const [plan] = branchesOf(whole)
-  const isScan = plan.ordering instanceof PrimaryKey && !plan.narrowed && !(plan.ordered && query.sort.length > 0)
-  return isScan ? null : unmarked(plan.ordering.names)
 }
 
 /** A query, ready to run. Each way of reading it runs it anew, on one snapshot that later writes do not disturb. */
@@ -228,27 +172,9 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
    */
   async explain(): Promise<Explanation> {
     this.#access.warnings.noteUnknownOptions('explain', arguments[0])
-    const query = this.#query
     const latest = await this.#access.contents(false)
-    const { view, blocksRead } = await coldView(latest, this.#name)
-    const planned = await this.#planIn(view, query, false)
-    const { context, plan, join } = planned
-    let returned = 0
-    await forEachRow(rowsOf(planned, query), () => void returned++)
-    const branches = branchesOf(plan)
-    return {
-      index: chosenIndex(plan, query),
-      ...('branches' in plan && { union: branches.map(({ ordering }) => unmarked(ordering.names)) }),
-      primary: branches.every(({ ordering }) => ordering instanceof PrimaryKey),
-      ranges: branches.reduce((sum, { ranges }) => sum + ranges.length, 0),
-      direction: branches[0].reverse ? 'backward' : 'forward',
-      sort: query.sort.length === 0 ? 'none' : plan.ordered ? 'index' : 'memory',
-      filter: branches.every(isExact) ? 'range' : branches.every(needsNoDocument) ? 'entry' : 'document',
-      ...(join && { lookups: explainLookups(join.plans) }),
-      returned,
-      blocksRead: blocksRead(),
-      warnings: await queryWarnings(new CollectionView(latest, context.view.spec), query),
-    }
+    const { explain } = await loadFor(latest, loadExplain)
+    return explain(latest, this.#name, this.#query, (view) => this.#planIn(view, this.#query, false))
   }
 
   get #live(): LiveQuery<T[]> {
@@ -337,19 +263,4 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
       rows.close()
     }
   }
-}
-
-function rowsOf({ context, plan, join }: Planned, query: ParsedQuery): Rows {
-  const rows = execute(context, plan, query)
-  return join ? join.around(rows) : rows
-}
-
-function explainLookups(plans: LookupPlan[]): Record<string, LookupExplanation> {
-  const explain = ({ lookup: { from, query }, view, method, plan, inner }: LookupPlan): LookupExplanation => ({
-    from,
-    method,
-    index: method === 'key' ? [...view.spec.primaryKey.names] : chosenIndex(plan, { ...query, sort: [] }),
-    ...(inner.length > 0 && { lookups: explainLookups(inner) }),
-  })
-  return Object.fromEntries(plans.map((plan) => [plan.lookup.name, explain(plan)]))
 }

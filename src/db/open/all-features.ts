@@ -6,6 +6,7 @@ export async function loadAllFeatures(): Promise<void> {
   await Promise.all([
     import('../../collection/loading/load-inputs.js'),
     import('../../collection/read/describe.js'),
+    import('../../collection/read/explain.js'),
     import('../../collection/read/read-groups.js'),
     import('../../collection/review/review.js'),
     import('../../engine/capture/capture.js'),
@@ -22,6 +23,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../query/filter/regex-engine.js'),
     import('../../query/summary/edits.js'),
     import('../../query/join/join.js'),
+    import('../../query/text/leap.js'),
     import('../../replica/go/export.js'),
     import('../../replica/go/import.js'),
     import('../../replica/history/diff.js'),

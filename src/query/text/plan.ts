@@ -2,13 +2,13 @@
  * How a text index answers a query.
  * Proofs rely on this folder as they do on ../plan/plan.ts: what is read, and in which order, is fixed.
  */
+import { importing } from '../../base/on-demand.js'
 import type { Ordering } from '../../index/index.js'
 import type { LeafScan } from '../../index/view.js'
 import type { KeyRange } from '../../tree/tree.js'
 import { allOf, type Condition, type Term } from '../filter/condition.js'
 import type { QueryContext } from '../query.js'
 import { rangeOfTerm } from './entries.js'
-import { LeapingScan } from './leap.js'
 
 /** How the entries of a search's first word are thinned by its other words. */
 export interface Leap {
@@ -43,13 +43,37 @@ export function planSearch(index: Ordering, condition: Condition): SearchPlan {
   const leap = (): Leap => ({
     ranges: used.map((term) => rangeOfTerm(index, term)),
     implies: allOf([...decided]),
-    scan: (context, range) => new LeapingScan(context, index, used, range),
+    scan: (context, range) => leapingScan(context, index, used, range),
   })
   return {
     ranges: leadingTerms(condition, index)?.map((term) => rangeOfTerm(index, term)),
     isWholeWord,
     onDocument: left.length > 0 ? allOf(left) : undefined,
     leap: used.length > 1 ? leap() : undefined,
+  }
+}
+
+let code: typeof import('./leap.js') | undefined
+
+/** Until the code has come, a stand-in waits for it. */
+function leapingScan(context: QueryContext, index: Ordering, terms: readonly Term[], range: KeyRange): LeafScan {
+  if (code) return new code.LeapingScan(context, index, terms, range)
+  let scan: LeafScan | undefined
+  return {
+    leaf: context.view.tree.root,
+    from: 0,
+    to: 0,
+    async next() {
+      scan ??= new (code = await importing('searches of several words', import('./leap.js'))).LeapingScan(
+        context,
+        index,
+        terms,
+        range,
+      )
+      const hasMore = await scan.next()
+      ;({ leaf: this.leaf, from: this.from, to: this.to } = scan)
+      return hasMore
+    },
   }
 }
 
