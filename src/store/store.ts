@@ -11,7 +11,7 @@ import { andThen, type Awaitable } from '../base/awaitable.js'
 import { DataError, UsageError } from '../base/errors.js'
 import { platform } from '../base/platform.js'
 import type { Task } from '../base/task.js'
-import { type Digest, toCid, verified } from '../codec/digest.js'
+import { type Digest, toCid } from '../codec/digest.js'
 import type { DocumentTable, DocumentTableSink } from './document-table.js'
 import type { DocumentWrite, WriteLog } from './write-log.js'
 
@@ -332,16 +332,6 @@ export function holdDuring<T>(source: BlockSource, waiting: Promise<T>): Promise
   return waiting.finally(() => void platform.nextTurn().then(release))
 }
 
-/** The same blocks, each checked against its hash. */
-export function hashing(source: BlockSource): BlockSource {
-  const checked = (digest: Digest, codec?: number) => (bytes: Uint8Array | undefined) =>
-    bytes && verified(bytes, digest, codec)
-  return {
-    get: (digest, codec) => andThen(source.get(digest, codec), checked(digest, codec)),
-    getIfHeld: (digest, codec) => andThen(getIfHeld(source, digest, codec), checked(digest, codec)),
-  }
-}
-
 export function oneBlock({ digest, bytes }: { digest: Digest; bytes: Uint8Array }): BlockSource {
   return { get: (wanted) => (wanted === digest ? bytes : undefined) }
 }
@@ -386,18 +376,4 @@ export function fixedStore(snapshot: Snapshot, rest: Pick<Store, 'trusted' | 'si
 
 export function readOnlyError(): UsageError {
   return new UsageError('READ_ONLY', 'this database is open for reading only')
-}
-
-/** A source that reports each block the first time that it is read. */
-export function recording(source: BlockSource, onFirstRead: (digest: Digest, bytes: Uint8Array) => void): BlockSource {
-  const seen = new Set<Digest>()
-  return {
-    hold: source.hold?.bind(source),
-    roundTrips: source.roundTrips,
-    get: (digest): Awaitable<Uint8Array | undefined> =>
-      andThen(source.get(digest), (bytes) => {
-        if (bytes && seen.size < seen.add(digest).size) onFirstRead(digest, bytes)
-        return bytes
-      }),
-  }
 }

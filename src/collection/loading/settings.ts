@@ -3,7 +3,7 @@ import { invalidArgument, option } from '../../base/errors.js'
 import { didYouMean } from '../../base/suggest.js'
 import { parsePath } from '../../codec/path/field-path.js'
 import { normalizeFields } from '../../index/fields.js'
-import { tableOption } from '../../ingest/input/options.js'
+import { tableOption } from '../../ingest/input/table-option.js'
 import { type Destination, FORMATS, type IngestOptions, type Settings } from './options.js'
 
 export function settingsOf(to: Destination, options: IngestOptions): Settings {

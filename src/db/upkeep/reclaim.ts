@@ -11,7 +11,8 @@ import type { StateReader } from '../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { CommitGraph } from '../../replica/history/graph.js'
 import { sameHead } from '../../store/head.js'
-import { addShownRoot, type ShownRoot, shownRoots } from '../../store/log/shown-roots.js'
+import { addShownRoot, type ShownRoot } from '../../store/log/shown-roots.js'
+import { shownRoots } from '../../store/log/read-shown-roots.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
 import {
   type BlockSink,

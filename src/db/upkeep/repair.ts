@@ -1,5 +1,6 @@
 import { digestOf } from '../../codec/digest.js'
-import { defineCollection, defineIndex } from '../../engine/define/define.js'
+import { defineCollection } from '../../engine/define/define.js'
+import { defineIndex } from '../../engine/define/bare-index.js'
 import { defineSummary } from '../../engine/define/summary.js'
 import { withDocumentSet } from '../../engine/draft/document-set.js'
 import type { Draft } from '../../engine/draft/draft.js'

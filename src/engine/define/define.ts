@@ -125,11 +125,6 @@ export async function buildIndex(draft: Draft, spec: CollectionSpec, index: Inde
   }
 }
 
-/** Writes a definition alone, for an index whose entries are right already or do not matter. */
-export function defineIndex(draft: Draft, spec: CollectionSpec, index: Index): Promise<void> {
-  return edit(draft, (editor) => editor.set(spec.keys.definition(index.names), encodeIndexDefinition(index)))
-}
-
 /** Returns whether the index was there. */
 export async function dropIndex(draft: Draft, name: string, fields: readonly string[]): Promise<boolean> {
   const spec = await draft.contents.mustGet(name)

@@ -46,11 +46,6 @@ export interface CsvOptions {
 
 export const CSV_OPTIONS = ['delimiter', 'quote', 'escape', 'shortRows', 'headerRow', 'header', 'types']
 
-/** The first option given that means nothing for JSON. */
-export function tableOption(options: CsvOptions = {}): string | undefined {
-  return Object.entries(options).find(([name, value]) => name !== 'types' && value !== undefined)?.[0]
-}
-
 /** How a file of delimited text was read. */
 export interface DetectedTable {
   /** The file's name, if it has one. */

@@ -1,5 +1,5 @@
 /** Reads the matching documents in the order of a plan's index. */
-import { andThen, type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
+import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { ByteWriter, cloneRange, NO_BYTES } from '../../base/bytes.js'
 import { corrupt } from '../../base/errors.js'
 import { firstWhere } from '../../base/search.js'
@@ -247,21 +247,6 @@ export async function forEachRow(rows: Rows, visit: (row: Row) => Awaitable<void
         if (waiting) await waiting
       }
     }
-  } finally {
-    rows.close()
-  }
-}
-
-/** Every row, after which they are closed. It makes no promise unless a read does. */
-export function readAll(rows: Rows): Awaitable<Row[]> {
-  return finishSteps(gather(rows))
-}
-
-function* gather(rows: Rows): Steps<Row[]> {
-  const all: Row[] = []
-  try {
-    for (let batch; (batch = yield* awaited(rows.next()));) for (const row of batch) all.push(row)
-    return all
   } finally {
     rows.close()
   }

@@ -8,7 +8,8 @@ import type { Node } from '../../tree/node.js'
 import type { KeyRange } from '../../tree/tree.js'
 import type { Term } from '../filter/condition.js'
 import type { QueryContext } from '../query.js'
-import { compareIds, type Id, type IdCursor, rangeOfTerm, rangeOfWord, wordIn } from './entries.js'
+import { rangeOfTerm, rangeOfWord } from './entries.js'
+import { compareIds, type Id, type IdCursor, wordIn } from './ids.js'
 import { openWord, type WordCursor } from './word-cursor.js'
 
 /** A prefix of more words than this narrows nothing, and is left to the check of each document. */

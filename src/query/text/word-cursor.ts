@@ -6,7 +6,7 @@ import type { Cursor } from '../../tree/cursor.js'
 import type { KeyComparator, Node } from '../../tree/node.js'
 import { RangeScan } from '../../tree/scan.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
-import { compareIds, type Id, type IdCursor, WordKeys } from './entries.js'
+import { compareIds, type Id, type IdCursor, WordKeys } from './ids.js'
 
 export interface WordCursor extends IdCursor {
   /** While there is an `id`, these say where its entry is. */

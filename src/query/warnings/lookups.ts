@@ -8,7 +8,7 @@ import { planLookups } from '../join/plan.js'
 import { planOver } from '../plan/plan.js'
 import { type ParsedLookup, type ParsedQuery, parseQuery } from '../query.js'
 import { execute } from '../scan/execute.js'
-import { readAll } from '../scan/scan.js'
+import { readAll } from '../scan/read-all.js'
 
 /** The keys of this many documents stand for the others. */
 const SAMPLED_ROWS = 32

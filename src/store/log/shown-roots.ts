@@ -1,9 +1,8 @@
-/** The roots that callers have been shown, and may ask for again: a chain of blocks, newest first. */
-import { fromBinaryString, toBinaryString } from '../../base/text.js'
-import { decode } from '../../codec/cbor/decode.js'
+/** The roots that callers have been shown, and may ask for again: a chain of blocks, newest first. Its reader has the layout. */
+import { fromBinaryString } from '../../base/text.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
-import { type BlockSink, type BlockSource, mustGet } from '../store.js'
+import { type BlockSink } from '../store.js'
 
 export interface ShownRoot {
   root: Digest
@@ -17,15 +16,6 @@ export interface ShownRoot {
   commit?: Digest
 }
 
-type Link = [
-  time: number,
-  root: Uint8Array,
-  previous: Uint8Array,
-  nonce: number,
-  inherited: boolean,
-  commit: Uint8Array,
-]
-
 /** Adds a link to the chain that ends at `previous`, and returns the new end. */
 export function addShownRoot(sink: BlockSink, shown: ShownRoot, previous: Digest | undefined): Digest {
   const { root, time, nonce, hasInheritedWrites, commit } = shown
@@ -34,17 +24,4 @@ export function addShownRoot(sink: BlockSink, shown: ShownRoot, previous: Digest
   const digest = digestOf(bytes)
   sink.put(digest, bytes)
   return digest
-}
-
-/** Yields the chain from `latest` back to, but without, `known`. */
-export async function* shownRoots(
-  source: BlockSource,
-  latest: Digest | undefined,
-  known?: Digest,
-): AsyncGenerator<ShownRoot> {
-  for (let digest = latest; digest && digest !== known;) {
-    const [time, root, previous, nonce, hasInheritedWrites, commit] = decode(await mustGet(source, digest)) as Link
-    yield { root: toBinaryString(root), time, nonce, hasInheritedWrites, commit: toBinaryString(commit) || undefined }
-    digest = toBinaryString(previous)
-  }
 }
