@@ -20,7 +20,8 @@ import type { GroupOptions } from './read/groups.js'
 import type { GroupExplanation } from './read/read-groups.js'
 import type { Results } from './read/results.js'
 
-type StrictFilter<T, Given> = Filter<T> & Checked<Given, FilterCheck<T, Given>>
+/** From `search ? { title } : {}` the compiler infers only the first branch, so the empty one is allowed apart. */
+type StrictFilter<T, Given> = (Filter<T> & Checked<Given, FilterCheck<T, Given>>) | Record<string, never>
 type StrictUpdate<T, Given> = (Update<T> | UpdateOperators<T>) & Checked<Given, UpdateCheck<T, Given>>
 type StrictPaths<T, Given> = readonly QueryPath<T>[] & Checked<Given, PathsCheck<T, Given>>
 type StrictQuery<T, Plain, Given> = Plain & Checked<Given, QueryCheck<T, Given>>

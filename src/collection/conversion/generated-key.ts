@@ -62,10 +62,12 @@ type Keyless<T, K extends keyof T> = T extends unknown
     : never
   : never
 
+type GeneratedKey<Field> = [Field] extends [string | undefined] ? string : Key
+
 /** The writes of a collection that fills in the key `K` where a document has none. */
 export interface GeneratesKey<T, K extends keyof T = KeyField<T>> {
-  put(doc: Keyless<T, K>): Promise<Key>
-  insert(doc: Keyless<T, K>): Promise<Key>
+  put(doc: Keyless<T, K>): Promise<GeneratedKey<T[K]>>
+  insert(doc: Keyless<T, K>): Promise<GeneratedKey<T[K]>>
   putMany(docs: Iterable<Keyless<T, K>> | AsyncIterable<Keyless<T, K>>, options?: TaskOptions): Promise<LoadSummary>
 }
 

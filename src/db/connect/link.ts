@@ -1,6 +1,8 @@
 import { importing } from '../../base/on-demand.js'
 import { readOptions, TASK_OPTIONS } from '../../base/options.js'
 import type { Doc } from '../../base/value.js'
+import type { LivePromise } from '../../collection/read/aggregate.js'
+import { alsoLive, liveValue } from '../../engine/live/live-query.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { parseUrl } from '../../http/parse-url.js'
 import { Link } from '../../replica/link/link.js'
@@ -23,24 +25,24 @@ export class ConnectLink<T = Doc> extends Link<ConnectStatus, void> {
 
   /**
    * The writes that the server has not yet taken, oldest first. Before the first connection, that is every document.
+   * Like `count`, it is also a live query, so a page can mark the rows that are not yet sent.
    * @throws Only the common errors.
    * @example
    * const link = copy.connect(server.url, { token: 'secret' })
    * await link.synced()
    * await link.pending() // => []
    */
-  readonly pending = async (): Promise<PendingWrite<T>[]> =>
-    (await (await load()).listPending(this.#queue.states)) as PendingWrite<T>[]
+  readonly pending = (): LivePromise<PendingWrite<T>[]> => this.#list('listPending')
 
   /**
-   * The writes that the server has rejected and that have not been dismissed, oldest first.
+   * The writes that the server has rejected and that have not been dismissed, oldest first. It is also a live
+   * query, which follows what other tabs dismiss.
    * @throws Only the common errors.
    * @example
    * const link = copy.connect(server.url, { token: 'secret' })
    * await link.rejections() // => []
    */
-  readonly rejections = async (): Promise<Rejection<T>[]> =>
-    (await (await load()).listRejections(this.#queue.states)) as Rejection<T>[]
+  readonly rejections = (): LivePromise<Rejection<T>[]> => this.#list('listRejections')
 
   /**
    * Forgets a rejection, and returns whether it was there.
@@ -50,6 +52,14 @@ export class ConnectLink<T = Doc> extends Link<ConnectStatus, void> {
    * for (const { id } of await link.rejections()) await link.dismiss(id)
    */
   readonly dismiss = async (id: number): Promise<boolean> => (await load()).dismiss(this.#queue, id)
+
+  #list<Item>(name: 'listPending' | 'listRejections'): LivePromise<Item[]> {
+    const { states } = this.#queue
+    return alsoLive(
+      load().then((code) => code[name](states)),
+      () => liveValue(states, () => load().then((code) => code.followerOf(states, code[name]))),
+    ) as LivePromise<Item[]>
+  }
 }
 
 export function startLink<T>(

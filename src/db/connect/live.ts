@@ -12,7 +12,7 @@ import { equalBytes } from '../../base/bytes.js'
 import { NotFoundError } from '../../base/errors.js'
 import { checkCallback, checkFlag } from '../../base/options.js'
 import { platform } from '../../base/platform.js'
-import { sleep } from '../../base/task.js'
+import { sharingRuns, sleep } from '../../base/task.js'
 import { DEVICE } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { onChange } from '../../engine/state/changes.js'
@@ -34,7 +34,7 @@ import type { ConnectSettings, ConnectStatus, Rejection } from './options.js'
 import { WAIT_ROUTE, type WaitAnswer, type WaitRequest } from './protocol.js'
 import { type Device, readingLatest } from './records.js'
 
-export { dismiss, listPending, listRejections } from './lists.js'
+export { dismiss, followerOf, listPending, listRejections } from './lists.js'
 export { leaveServer } from './membership.js'
 
 /** The least time between two waits that bring no news, should something answer them at once. */
@@ -229,11 +229,21 @@ export class LiveConnection implements LinkWork<void> {
     this.#report({ error: undefined, ...status, pending: next - first, uploads })
   }
 
-  /** While the link is offline, nothing else would count the new write. */
+  /** While the link is offline, or waits for an answer, nothing else would count the new write. */
   #changed(): void {
     this.#wake()
     if (this.#status.state === 'offline') this.#look().catch(() => {})
+    else if (this.#status.state !== 'synced') this.#countNewWrites().catch(() => {})
   }
+
+  /** It leaves rejections to the exchange under way, since `synced` must wait for their announcement. */
+  readonly #countNewWrites = sharingRuns(async () => {
+    const latest = await readingLatest(this.#queue.states, async (local) => local.get<Device>(DEVICE))
+    const known = this.#device
+    if (!known || latest?.membership !== known.membership || latest.next <= known.next) return
+    this.#device = latest
+    if (this.#status.state !== 'synced') this.#tell(this.#status)
+  })
 
   readonly #wake = (): void => {
     this.#mayHaveWork = true

@@ -51,7 +51,22 @@ const LAST_RETRY_MS = 30_000
 /** `states` is undefined in a transaction. */
 export function liveQuery<Value>(states: StateReader | undefined, question: LiveQuestion<Value>): LiveQuery<Value> {
   if (!states) return { watch: refuse, subscribe: refuse, getSnapshot: refuse }
-  const watch: LiveQuery<Value>['watch'] = (options = {}) => watchAnswers(states, question, options)
+  const load = async (): Promise<Follower<Value>> => {
+    const { follow } = await importing('live queries', import('./follow.js'))
+    return (signals) => follow(states, question, signals)
+  }
+  return liveValue(states, load, question.signal)
+}
+
+/** Yields each answer, until one of the signals is aborted or the database closes. */
+export type Follower<Value> = (signals: AbortSignal[]) => AsyncGenerator<Value, void, undefined>
+
+export function liveValue<Value>(
+  states: StateReader,
+  load: () => Promise<Follower<Value>>,
+  signal?: AbortSignal,
+): LiveQuery<Value> {
+  const watch: LiveQuery<Value>['watch'] = (options = {}) => watchAnswers(states, load, signal, options)
   const { subscribe, getSnapshot } = new Subscriptions(states, watch)
   return { watch, subscribe, getSnapshot }
 }
@@ -83,19 +98,20 @@ function refuse(): never {
 
 function watchAnswers<Value>(
   states: StateReader,
-  question: LiveQuestion<Value>,
+  load: () => Promise<Follower<Value>>,
+  ownSignal: AbortSignal | undefined,
   options: LiveOptions,
 ): AsyncGenerator<Value, void, undefined> {
   checkOptions('watch', options, ['signal'])
   const ending = new AbortController()
-  const signals = [ending.signal, options.signal, question.signal].filter((signal) => signal !== undefined)
+  const signals = [ending.signal, options.signal, ownSignal].filter((signal) => signal !== undefined)
   if (!signals.every((signal) => typeof signal?.aborted === 'boolean'))
     throw invalidArgument('signal must be an AbortSignal')
   const wasOpen = !states.isClosed
   const answers = (async function* (): AsyncGenerator<Value, void, undefined> {
-    const { follow } = await importing('live queries', import('./follow.js'))
+    const follow = await load()
     // Closing ends a watch quietly, however soon it comes. One that began too late fails as any read would.
-    if (!wasOpen || !states.isClosed) yield* follow(states, question, signals)
+    if (!wasOpen || !states.isClosed) yield* follow(signals)
   })()
   // A generator that is waiting would otherwise end only at the next change.
   const [end, fail] = [answers.return.bind(answers), answers.throw.bind(answers)]

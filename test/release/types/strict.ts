@@ -186,3 +186,13 @@ void orders.count({ id: 'a' }, { fold: true, onWarning: () => {} })
 void orders.hasIndex(['address.city'], { fold: true })
 export const inBlocks = async (blockstore: never) =>
   typeOf(await open({ blockstore, strict: true })).is<typeof db>(true)
+
+orders.find(name ? { 'address.city': name } : {}, { limit: 1 })
+orders.count(name ? {} : { $or: [{ id: { $text: name } }, { total: 1 }] })
+orders.find(name ? { 'address.city': name } : { total: 1 })
+// @ts-expect-error Beside an empty filter, the other is still checked.
+orders.find(name ? { 'address.cty': name } : {})
+
+const notes = await db.collection<{ id: string; text: string }, 'id'>('notes', { generateKey: true })
+notes.insert({ text: 'a' }) satisfies Promise<string>
+notes.put({ text: 'a' }) satisfies Promise<string>
