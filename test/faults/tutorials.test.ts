@@ -110,7 +110,7 @@ function typeErrors(folder: string): string[] {
   )
 }
 
-test('the tutorial of the shop', { timeout: 300_000 }, async () => {
+test('the tutorial of the tracker', { timeout: 300_000 }, async () => {
   const folder = newProject()
   await follow('docs/tutorial.md', folder, String(await freePort()))
   expect(typeErrors(folder)).toEqual([])

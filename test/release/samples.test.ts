@@ -15,7 +15,8 @@ const blocks = (path, language) =>
   [...read(path).matchAll(new RegExp(`\`\`\`${language}\\n(.*?)\`\`\``, 'gs'))].map(([, code]) => code)
 // Inside the built package, 'prollydb' resolves to it.
 const home = dirname(inject('dist'))
-cpSync(at('examples'), join(home, 'examples'), { recursive: true })
+// The tracker has packages of its own, and an integration test.
+cpSync(at('examples'), join(home, 'examples'), { recursive: true, filter: (path) => path !== at('examples/tracker') })
 const run = (command, args, cwd = scratchFolder()) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe', env: { PATH: process.env.PATH } })
 
@@ -102,7 +103,7 @@ const anchorsOf = (text) =>
 const exists = (file, anchor) => existsSync(at(file)) && (!anchor || anchorsOf(read(file)).includes(anchor))
 
 test('every link between the docs leads to a file and a heading', () => {
-  const broken = ['README.md', ...filesIn('docs', /\.md$/)].flatMap((page) =>
+  const broken = ['README.md', 'examples/tracker/README.md', ...filesIn('docs', /\.md$/)].flatMap((page) =>
     [...read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)]
       .filter(([, file, anchor]) => !exists(file ? join(dirname(page), file) : page, anchor))
       .map(([link]) => `${page}: ${link}`),
