@@ -1,5 +1,5 @@
 /** The user's own copy of their team's data, and the queries that the page shows. */
-import { type CID, type Filter, open } from 'prollydb'
+import { type CID, open } from 'prollydb'
 import type { Login, Person } from './login'
 
 export interface Issue {
@@ -50,8 +50,7 @@ export function findIssues({ issues, people, comments }: Store, search: string, 
     .match(/[\p{L}\p{N}][\p{L}\p{N}\p{M}]*/gu)
     ?.map((word) => `${word}*`)
     .join(' ')
-  const filter: Filter<Issue> = $text ? { $or: [{ title: { $text } }, { description: { $text } }] } : {}
-  return issues.find(filter, {
+  return issues.find($text ? { $or: [{ title: { $text } }, { description: { $text } }] } : {}, {
     sort: { createdAt: -1 },
     limit,
     lookup: {

@@ -9,6 +9,7 @@ import { planOver } from '../plan/plan.js'
 import { type ParsedLookup, type ParsedQuery, parseQuery } from '../query.js'
 import { execute } from '../scan/execute.js'
 import { readAll } from '../scan/read-all.js'
+import { spell, type Use } from './uses.js'
 
 /** The keys of this many documents stand for the others. */
 const SAMPLED_ROWS = 32
@@ -31,6 +32,16 @@ export async function reviewLookups(view: CollectionView, query: ParsedQuery, re
     warnings.push(...own.map((warning) => (warning.startsWith(place) ? warning : `${place}: ${warning}`)))
   }
   return warnings
+}
+
+/** A missing field that a lookup adds is not misspelt: the filter or the sort has asked for it too early. */
+export function blamingLookups(warning: string, uses: readonly Use[], lookups: readonly ParsedLookup[]): string {
+  for (const { steps } of uses) {
+    const [path, lookup] = [JSON.stringify(spell(steps)), lookups.find(({ name }) => name === steps[0].name)]
+    if (lookup && warning.includes(`has the field ${path}`))
+      return `${path} is added by ${lookup.place}, but a query's own filter and sort see stored fields only`
+  }
+  return warning
 }
 
 /** Reviews the filter that some real keys would make, which shows a misspelt field or values of another kind. */

@@ -13,7 +13,7 @@ import { keyAt } from '../plan/plan.js'
 import type { ParsedQuery } from '../query.js'
 import { judgeBucket, judgeComparison, typeOfElements } from './comparisons.js'
 import { type Doubt, quote } from './doubt.js'
-import { reviewLookups } from './lookups.js'
+import { blamingLookups, reviewLookups } from './lookups.js'
 import type { Outline } from './outline.js'
 import { follow, neverList } from './paths.js'
 import { type Sample, sampleOf } from './sample.js'
@@ -24,8 +24,11 @@ const MAX_DOUBTS = 32
 
 /** The warnings for a query, each of which says how to write it instead where that is known. */
 export async function reviewQuery(view: CollectionView, query: ParsedQuery, distinctField?: string): Promise<string[]> {
-  const warnings = await reviewUses(view, query, usesOf(query, distinctField))
-  return query.lookups ? [...warnings, ...(await reviewLookups(view, query, reviewQuery))] : warnings
+  const uses = usesOf(query, distinctField)
+  const warnings = await reviewUses(view, query, uses)
+  if (!query.lookups) return warnings
+  const worded = warnings.map((warning) => blamingLookups(warning, uses, query.lookups!))
+  return [...worded, ...(await reviewLookups(view, query, reviewQuery))]
 }
 
 /** The warnings for a question about groups: of its filter, and of the fields that it names. */

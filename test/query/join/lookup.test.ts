@@ -96,6 +96,15 @@ test.each([
   expect((await issues.find({}, { lookup: { x } }).explain()).warnings).toContainEqual(expect.stringMatching(warning))
 })
 
+test('a filter or a sort on what a lookup adds warns that it sees stored fields only', async () => {
+  const { issues } = await tracker()
+  const warningsOf = async (filter, options) => (await issues.find(filter, options).explain()).warnings
+  const warning = `"by.id" is added by lookup.by, but a query's own filter and sort see stored fields only`
+  expect(await warningsOf({ 'by.id': 'ann' }, { lookup: { by: assignee } })).toEqual([warning])
+  expect(await warningsOf({}, { sort: { 'by.id': 1 }, lookup: { by: assignee } })).toEqual([warning])
+  expect(await warningsOf({ owner: 'ann' }, { lookup: { owner: assignee } })).toEqual([])
+})
+
 test('a bad lookup is refused with its place', async () => {
   const { issues } = await tracker()
   const endless = { ...assignee }
