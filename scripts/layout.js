@@ -11,7 +11,7 @@ const ORDER = {
   '': 'cli explorer . server db replica collection ingest engine proof query index tree store http codec base',
   cli: '. commands explorer answers databases review arguments formats terminal',
   explorer: 'page worker .',
-  server: '. connect routes request',
+  server: '. publishing connect routes request',
   db: 'open . history exchange connect upkeep files',
   replica: 'sync link . merge transfer go history',
   'replica/merge': '. ancestry trace values',
@@ -22,7 +22,7 @@ const ORDER = {
   query: 'warnings summary group join ahead scan plan text . types filter',
   index: 'schema .',
   tree: 'walk .',
-  store: 'folder browser postgres hosted car log pack .',
+  store: 'folder browser postgres hosted site car log pack .',
   'store/folder': 'salvage . lock journal files',
   codec: 'car json words fold path cbor .',
 }

@@ -20,7 +20,7 @@ import type { BackUp } from './db/upkeep/backup.js'
 import type { SalvageSummary } from './db/upkeep/node/salvage.js'
 import { entryThreads } from './engine/entries/entry-set.js'
 import { provideSummaries } from './query/summary/on-demand.js'
-import type { PublishOptions } from './server/publish.js'
+import type { PublishOptions } from './server/publishing/publish.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
 import { FolderStore } from './store/folder/store.js'
 import type { PublishedHead } from './store/hosted/options.js'
@@ -103,7 +103,17 @@ const SITE_OPTIONS = [
   ...'maxQueries timeout maxPushBytes maxPushes pushTimeout maxPulls pullTimeout maxEventStreams'.split(' '),
   ...'access maxWriteBytes maxFileBytes maxDevices maxRequestRate maxExchanges'.split(' '),
 ]
-const PUBLISH_OPTIONS = ['privateKey', 'car', 'blocks', 'sequence', ...TASK_OPTIONS]
+const PUBLISH_OPTIONS = [
+  'privateKey',
+  'packs',
+  'keep',
+  'untag',
+  'onWarning',
+  'car',
+  'blocks',
+  'sequence',
+  ...TASK_OPTIONS,
+]
 
 /**
  * Serves a database over HTTP, on loopback unless told otherwise, and read-only unless given `writeToken` or
@@ -148,7 +158,7 @@ export async function createHandler<Request extends HttpRequest = HttpRequest>(
  */
 export async function publish(db: Database, path: string, options: PublishOptions): Promise<PublishedHead> {
   const owned = readOptions('publish', options, PUBLISH_OPTIONS)
-  return (await import('./server/publish.js')).publish(db, path, owned)
+  return (await import('./server/publishing/publish.js')).publish(db, path, owned)
 }
 
 export type { Push, Rights } from './server/request/options.js'

@@ -48,6 +48,7 @@ import { type CatOptions, parseCatArguments } from './files/cat-options.js'
 import type { ResolveOptions } from './files/resolve.js'
 import type { Comparison, DatabaseStatus, DiffOptions, DiffStat, DiffStatOptions } from './history/compare.js'
 import type { NamedState } from './history/names.js'
+import type { PublishedVersion } from './history/versions.js'
 import { type DatabaseInfo, describeDatabase } from './info.js'
 import { Scope } from './scope.js'
 import { runTransaction, type Transaction } from './transaction.js'
@@ -188,6 +189,15 @@ export class Database extends Scope {
   async log(options?: LogOptions): Promise<Commit[]> {
     this.#warnings.noteUnknownOptions('log', options, ['moves'])
     return (await loadHistory()).log(this.#queue, options?.moves === true)
+  }
+
+  /**
+   * The versions of a published site, newest first, whose roots and tags `at` takes. Any other database has none.
+   * @throws Only the common errors.
+   * @example await db.versions() // => []
+   */
+  async versions(): Promise<PublishedVersion[]> {
+    return (await loadHistory()).versions(this.#states)
   }
 
   /**

@@ -84,6 +84,27 @@ export interface Snapshot extends BlockSource {
   readonly version: number
   /** Present where the store has a log. */
   readonly log?: LogState
+  /** Present where the store is a published site that lists its versions. */
+  readonly site?: Site
+}
+
+export interface Site {
+  /** Newest first. */
+  versions(): Promise<SiteVersion[]>
+  /** Makes the blocks of the version with this root or commit readable, if there is one. Throws if it has been dropped. */
+  reach(revision: Digest): Promise<SiteVersion | undefined>
+}
+
+export interface SiteVersion {
+  root: Digest
+  commit?: Digest
+  /** Unknown for one that an earlier release published, but for its last. */
+  sequence?: number
+  time: number
+  tags: string[]
+  /** The file that has its blocks, unless the site's packs do. */
+  car?: string
+  isDropped?: true
 }
 
 export interface SaveOptions extends TreeOptions {

@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest'
 import { encodeDocument } from '../../src/codec/cbor/encode.js'
 import { cidText, digestOf } from '../../src/codec/digest.js'
 import { CID, type Collection, type Database, open } from '../../src/node.js'
-import { joiningReads } from '../../src/store/hosted/hosted-car.js'
+import { joiningReads } from '../../src/store/car/joining-reads.js'
 import { indexedCarOf, opened, served } from '../store/hosted/support.js'
 import { inWaves } from '../store/hosted/waves.js'
 

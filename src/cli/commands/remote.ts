@@ -6,17 +6,19 @@ import {
   addCommand,
   type BudgetFlags,
   budgetOf,
+  type ReadFlags,
   type TrustFlags,
   withBudgetFlags,
+  withReadFlags,
   withTrustFlags,
 } from '../arguments/flags.js'
 import { readPrivateKey, readToken, writeKeyFile } from '../arguments/secrets.js'
 import { parseSize, parseWhole } from '../arguments/values.js'
-import { isUrl, withDatabase, withOther, writing } from '../databases/database.js'
+import { isUrl, reading, withDatabase, withOther, writing } from '../databases/database.js'
 import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { longWork, runServer } from '../terminal/interrupt.js'
-import { printLine } from '../terminal/output.js'
+import { printJson, printLine } from '../terminal/output.js'
 import { say, warn } from '../terminal/terminal.js'
 
 interface ServeFlags extends Omit<
@@ -34,6 +36,9 @@ interface PullFlags extends TrustFlags, MergeFlags, BudgetFlags {}
 interface PublishFlags {
   keyFile: string
   car?: boolean
+  packs?: boolean
+  keep?: number
+  untag?: string[]
   blocks?: string
   sequence?: number
 }
@@ -100,13 +105,32 @@ export function addRemoteCommands(program: Command): void {
 
   addCommand(program, 'publish <db> <head.json>', 'Commit the root and sign it into a head file.', [
     'publish shop.db head.json --key-file shop.key              # for serve --head',
-    'publish shop.db site/head.json --key-file shop.key --car   # for a static host',
+    'publish shop.db site/head.json --key-file shop.key --packs # for a static host',
+    'publish shop.db site/head.json --key-file shop.key --keep 12',
   ])
     .requiredOption('--key-file <file>', 'the file that keygen wrote')
-    .addOption(new Option('--car', 'also write the contents beside the head, as an indexed CAR').conflicts('blocks'))
+    .addOption(
+      new Option('--packs', 'also write the blocks that the site lacks (default: as the last time)').conflicts([
+        'car',
+        'blocks',
+      ]),
+    )
+    .addOption(
+      new Option('--car', 'also write the contents whole, as an indexed CAR (default: as the last time)').conflicts(
+        'blocks',
+      ),
+    )
+    .option('--keep <n>', 'drop the versions before the latest n that have no tag, and remove their data', parseWhole)
+    .option('--untag <tag>', 'take a tag that the database has dropped off the site; repeatable', appended)
     .option('--blocks <url>', 'the gateway or CAR file where readers find the blocks')
     .option('--sequence <n>', 'if the head file was lost: a sequence above its last', parseWhole)
     .action(publishHead)
+
+  withReadFlags(
+    addCommand(program, 'versions <url>', "Print a site's versions, newest first, with their times and tags.", [
+      'versions https://example.org/shop/ --public-key 3b6a…',
+    ]),
+  ).action(versions)
 }
 
 function appended(value: string, earlier: string[] = []): string[] {
@@ -152,11 +176,32 @@ async function keygen(path: string): Promise<void> {
   await printLine(keys.publicKey)
 }
 
-async function publishHead(location: string, path: string, { keyFile, ...flags }: PublishFlags): Promise<void> {
+async function publishHead(
+  location: string,
+  path: string,
+  { keyFile, car, packs, keep, untag, blocks, sequence: given }: PublishFlags,
+): Promise<void> {
+  const flags = { car, packs, keep, untag, blocks, sequence: given }
   const privateKey = await readPrivateKey(keyFile)
   await writing(location, async (db) => {
-    const { root, sequence } = await publish(db, path, { ...flags, privateKey, ...longWork() })
+    const { root, sequence } = await publish(db, path, { ...flags, privateKey, onWarning: warn, ...longWork() })
     say(`published sequence ${sequence} to ${path}`)
     return root
+  })
+}
+
+function versions(location: string, flags: ReadFlags): Promise<void> {
+  if (!isUrl(location)) throw wrongUsage("versions takes a site's URL; for a database's own history, use log")
+  return reading(location, flags, async (db) => {
+    const all = await db.versions()
+    if (all.length === 0) say('the site lists no versions')
+    await printJson(
+      all.map(({ root, commit, time, ...rest }) => ({
+        ...rest,
+        root: String(root),
+        commit: commit?.toString(),
+        time: time.toJSON(),
+      })),
+    )
   })
 }

@@ -24,6 +24,8 @@ export function addChoices(parent: Command): void {
     command.hook('preAction', () => {
       const { branch, author = process.env.PROLLYDB_AUTHOR || undefined } = command.opts<Choices>()
       Object.assign(chosen, { branch, author })
+      // Some commands pass their flags on as options.
+      delete command.opts<Choices>().branch
     })
   }
 }

@@ -99,12 +99,15 @@ async function* comparing<T>(
   { states, sides, options, task }: Comparison,
   compare: (from: Contents, to: Contents) => AsyncGenerator<T, void, undefined>,
 ): AsyncGenerator<T, void, undefined> {
-  const { contents } = await states.rooted()
+  const { contents, snapshot } = await states.rooted()
   const { nodes } = contents.tree
   const ends = [hold(nodes.source)]
   const open = async (side: Side): Promise<Contents> => {
     if (side === undefined) return contents
-    if (typeof side === 'string') return Contents.open(nodes, (await resolveRevision(nodes.source, side)).root)
+    if (typeof side === 'string') {
+      await snapshot.site?.reach(side)
+      return Contents.open(nodes, (await resolveRevision(nodes.source, side)).root)
+    }
     if (isOpen(side.other)) {
       const other = (await side.other.queue.states.rooted()).contents
       ends.push(hold(other.tree.nodes.source))

@@ -11,10 +11,12 @@ import { type Commit, describeCommit } from '../../replica/history/history.js'
 import { readMoves } from '../../replica/history/moves.js'
 import { findRevision } from '../../replica/history/revisions.js'
 import { type Head, hold } from '../../store/store.js'
+import { findVersion } from './versions.js'
 
 export { restore } from '../../replica/history/commit.js'
 export { openBranch } from './branch.js'
 export { diff, diffStat, status } from './compare.js'
+export { versions } from './versions.js'
 export { createName, dropName, listNames } from './names.js'
 
 export async function commit(draft: Draft, message: string | undefined, author: string | undefined): Promise<Commit> {
@@ -31,13 +33,14 @@ export async function log({ states, branch }: WriteQueue, withMoves: boolean): P
   })
 }
 
-export function resolve(
+export async function resolve(
   { branch, main }: WriteQueue,
-  { contents, head }: RootedState,
+  { contents, head, snapshot }: RootedState,
   revision: unknown,
 ): Promise<Head> {
+  const version = snapshot.site && (await findVersion(snapshot.site, revision))
   const mainHead = async (): Promise<Head> => (await main.states.rooted()).head
-  return findRevision(contents.tree.nodes.source, { head, branch, main: mainHead }, revision)
+  return version ?? findRevision(contents.tree.nodes.source, { head, branch, main: mainHead }, revision)
 }
 
 export async function* history(

@@ -72,6 +72,7 @@ export class StateReader {
       ...layered({ get: () => undefined }, source),
       head: { ...head, local: undefined },
       version: 0,
+      site: this.last.snapshot.site,
     }
     const release = hold(source)
     const store = fixedStore(snapshot, { trusted: this.store.trusted, close: () => Promise.resolve(release()) })

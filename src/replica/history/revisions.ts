@@ -22,8 +22,8 @@ export async function findRevision(
   const text = typeof revision === 'string' ? revision : ''
   const named = text === MAIN ? await main() : (await readNames(source, text ? head.names : undefined)).get(text)
   if (named) return { root: named.root, commit: named.commit }
-  if (isDate(revision) || DATE.test(text))
-    return resolveRevision(source, await commitAt(source, head, branch, parseDate(revision as Date | string)))
+  const date = dateIn(revision)
+  if (date) return resolveRevision(source, await commitAt(source, head, branch, date))
   if (PREFIX.test(text) && !cidIn(text)) return resolveRevision(source, await commitStarting(source, head, text))
   if (!isName(text) || cidIn(text)) return resolveRevision(source, parseRoot(revision))
   const hint = didYouMean(text, [...(await readNames(source, head.names)).keys()])
@@ -32,7 +32,10 @@ export async function findRevision(
   )
 }
 
-function parseDate(given: Date | string): Date {
+/** Undefined if it does not look like one. */
+export function dateIn(revision: unknown): Date | undefined {
+  if (!isDate(revision) && !(typeof revision === 'string' && DATE.test(revision))) return undefined
+  const given: Date | string = revision
   const date = new Date(given)
   // Date takes 30 February for a day in March.
   const day = typeof given === 'string' ? given.slice(0, 10) : undefined

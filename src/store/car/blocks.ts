@@ -4,14 +4,12 @@
  * stopped is twice as long, so a scan soon moves in large steps.
  */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
-import { concatBytes } from '../../base/bytes.js'
+import { cloneRange, concatBytes } from '../../base/bytes.js'
 import { corrupt, ProllyError } from '../../base/errors.js'
 import { toBinaryString } from '../../base/text.js'
 import { blockAt, readVarint, sectionLength, varintLength } from '../../codec/car/frame.js'
 import { type RangeReader, readExactly } from '../../codec/car/range.js'
-import type { ScannedIndex } from '../../codec/car/scanned-index.js'
-import { StoredIndex } from '../../codec/car/stored-index.js'
-import { type Digest, DIGEST_BYTES } from '../../codec/digest.js'
+import { type Digest, DIGEST_BYTES, verified } from '../../codec/digest.js'
 import { BlockCache } from '../block-cache.js'
 
 const FIRST_LOCAL_READ = 1024
@@ -41,22 +39,43 @@ interface Stop {
 /** Ends the prefetching of a block that is too long for it. */
 class LeftUnread extends Error {}
 
+/** Where a block may be. With a length, the first read of it need take no more. */
+export interface Section {
+  offset: number
+  length?: number
+}
+
+export interface SectionIndex {
+  /** Whether it came with the file, and so is damaged if it names another block. */
+  isStored: boolean
+  sectionsOf(digest: Digest, isPrefetching: boolean): Awaitable<Section[]>
+  /** Where the sections that go on from this offset end. */
+  endFrom(offset: number): number
+}
+
 export class CarBlocks {
   readonly #file: RangeReader
-  readonly #index: StoredIndex | ScannedIndex
-  readonly #dataEnd: number
+  readonly #index: SectionIndex
   readonly #firstRead: number
   readonly #cache: BlockCache
   /** Concurrent reads of one block share the work. */
   readonly #pending = new Map<Digest, Promise<Uint8Array | undefined>>()
   readonly #stops: Stop[] = []
 
-  constructor(file: RangeReader, index: StoredIndex | ScannedIndex, dataEnd: number) {
+  constructor(file: RangeReader, index: SectionIndex) {
     this.#file = file
     this.#index = index
-    this.#dataEnd = dataEnd
     this.#cache = new BlockCache(file.remote ? REMOTE_CACHE_BYTES : LOCAL_CACHE_BYTES)
     this.#firstRead = file.remote ? FIRST_REMOTE_READ : FIRST_LOCAL_READ
+  }
+
+  /** A copy, so that a block which the caller keeps does not hold on to the whole range that it came in. */
+  getChecked(digest: Digest, codec?: number): Awaitable<Uint8Array | undefined> {
+    return andThen(this.get(digest), (bytes) => bytes && verified(cloneRange(bytes, 0, bytes.length), digest, codec))
+  }
+
+  async keepSection({ offset, length = this.#firstRead }: Section): Promise<void> {
+    this.keep(await this.#readUpTo(offset, Math.min(length, LONGEST_PREFETCHED)), offset)
   }
 
   /** What the file holds under `digest`, unchecked, as a view of a larger buffer. */
@@ -69,10 +88,7 @@ export class CarBlocks {
     })
     if (shared) return shared
     const stop = this.#stops.find((stop) => stop.digest === digest)
-    const found = andThen(
-      stop && this.#read(digest, stop.offset, Infinity),
-      (bytes) => bytes ?? this.#lookUp(digest, longest),
-    )
+    const found = andThen(stop && this.#read(digest, stop, Infinity), (bytes) => bytes ?? this.#lookUp(digest, longest))
     if (!(found instanceof Promise)) return found
     const pending = found.finally(() => this.#pending.delete(digest))
     this.#pending.set(digest, pending)
@@ -123,28 +139,33 @@ export class CarBlocks {
 
   #lookUp(digest: Digest, longest: number): Awaitable<Uint8Array | undefined> {
     const isPrefetching = longest < Infinity
-    return andThen(this.#index.offsetsOf(digest, isPrefetching), (offsets) => this.#readAny(digest, offsets, longest))
+    return andThen(this.#index.sectionsOf(digest, isPrefetching), (found) => this.#readAny(digest, found, longest))
   }
 
-  #readAny(digest: Digest, offsets: number[], longest: number): Awaitable<Uint8Array | undefined> {
-    const offset = offsets.shift()
-    if (offset === undefined) return undefined
-    return andThen(this.#read(digest, offset, longest), (bytes) => {
-      if (!bytes && this.#index instanceof StoredIndex) {
-        throw corrupt(`${this.#file.name} is damaged: its index names the wrong block at byte ${offset}`)
+  #readAny(digest: Digest, sections: Section[], longest: number): Awaitable<Uint8Array | undefined> {
+    const section = sections.shift()
+    if (!section) return undefined
+    return andThen(this.#read(digest, section, longest), (bytes) => {
+      if (!bytes && this.#index.isStored) {
+        throw corrupt(`${this.#file.name} is damaged: its index names the wrong block at byte ${section.offset}`)
       }
-      return bytes ?? this.#readAny(digest, offsets, longest)
+      return bytes ?? this.#readAny(digest, sections, longest)
     })
   }
 
   /** The block in the section at `offset`, or undefined if that holds another. */
-  #read(digest: Digest, offset: number, longest: number): Awaitable<Uint8Array | undefined> {
-    if (offset >= this.#dataEnd) return undefined
+  #read(
+    digest: Digest,
+    { offset, length: known = Infinity }: Section,
+    longest: number,
+  ): Awaitable<Uint8Array | undefined> {
+    const dataEnd = this.#index.endFrom(offset)
+    if (offset >= dataEnd) return undefined
     const { name } = this.#file
-    const span = this.#spanFrom(offset)
+    const span = this.#spanFrom(offset) ?? (known <= LONGEST_PREFETCHED ? known : this.#firstRead)
     const sections = andThen(this.#readUpTo(offset, span), (bytes) => {
       const length = sectionLength(bytes, 0, name, offset)
-      if (length === 0 || offset + length > this.#dataEnd) {
+      if (length === 0 || offset + length > dataEnd) {
         throw corrupt(`${name} is damaged: the section at byte ${offset} runs past the end of the data`)
       }
       if (length <= bytes.length) return bytes
@@ -154,18 +175,18 @@ export class CarBlocks {
     })
     return andThen(sections, (bytes) => {
       const block = blockAt(bytes, 0, name, offset)
-      this.keep(bytes, offset, Math.min(span * 2, LONGEST_READ))
+      this.keep(bytes, offset, Math.min(Math.max(span * 2, this.#firstRead), LONGEST_READ))
       return block.digest === digest ? block.bytes : undefined
     })
   }
 
-  /** How much to read at `offset`. A stop that this read carries on from is used up. */
-  #spanFrom(offset: number): number {
+  /** How much to read at `offset`, if that carries on from a stop, which is then used up. */
+  #spanFrom(offset: number): number | undefined {
     const found = this.#stops.findIndex((stop) => offset >= stop.offset && offset < stop.offset + this.#firstRead)
-    return found < 0 ? this.#firstRead : this.#stops.splice(found, 1)[0].nextRead
+    return found < 0 ? undefined : this.#stops.splice(found, 1)[0].nextRead
   }
 
   #readUpTo(offset: number, length: number): Awaitable<Uint8Array> {
-    return readExactly(this.#file, offset, Math.min(length, this.#dataEnd - offset))
+    return readExactly(this.#file, offset, Math.min(length, this.#index.endFrom(offset) - offset))
   }
 }

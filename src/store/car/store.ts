@@ -1,6 +1,6 @@
 import type { CID } from 'multiformats/cid'
 import { andThen } from '../../base/awaitable.js'
-import { cloneRange, NO_BYTES } from '../../base/bytes.js'
+import { NO_BYTES } from '../../base/bytes.js'
 import { DataError, unlessRefused } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { cutShort } from '../../codec/car/frame.js'
@@ -33,9 +33,7 @@ export async function openCar(file: RangeReader, root?: Digest): Promise<FixedSt
     const snapshot: Snapshot = {
       head: { root: root ?? own, ...history },
       version: 1,
-      // Copied, so that a block which the caller keeps does not hold on to the whole range that it came in.
-      get: (digest, codec) =>
-        andThen(blocks.get(digest), (bytes) => bytes && verified(cloneRange(bytes, 0, bytes.length), digest, codec)),
+      get: (digest, codec) => blocks.getChecked(digest, codec),
       roundTrips: file.remote
         ? { prefetch: (digests) => blocks.prefetch(digests), isNear: false, readsOnward: false }
         : undefined,
@@ -55,7 +53,13 @@ async function openBlocks(file: RangeReader): Promise<{ roots: CID[]; blocks: Ca
     const layout = isV2(opening) ? decodeV2Header(opening, file.name) : { dataStart: 0, dataEnd: file.size }
     if (layout.dataEnd > file.size) throw cutShort(file.name, file.size)
     const index = (await storedIndex(file, layout)) ?? (await ScannedIndex.of(car))
-    const blocks = new CarBlocks(file, index, Math.min(layout.dataEnd, file.size))
+    const dataEnd = Math.min(layout.dataEnd, file.size)
+    const blocks = new CarBlocks(file, {
+      isStored: index instanceof StoredIndex,
+      sectionsOf: (digest, isPrefetching) =>
+        andThen(index.offsetsOf(digest, isPrefetching), (offsets) => offsets.map((offset) => ({ offset }))),
+      endFrom: () => dataEnd,
+    })
     blocks.keep(opening.subarray(car.start, layout.dataEnd), car.start)
     return { roots: car.roots, blocks }
   } finally {

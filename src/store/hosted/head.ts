@@ -8,9 +8,13 @@ import { isSignedBy, sign } from './keys.js'
 import type { PublishedHead } from './options.js'
 
 const VERSION = 1
+/** Earlier releases would look for the blocks of such a site where there are none, so they are made to refuse it. */
+const PACKED_VERSION = 2
 export const MAX_HEAD_BYTES = 8 * 1024
 /** Keeps a signature that the key made for another purpose from passing as a head's. */
 const SIGNING_CONTEXT = toUtf8('prollydb head\n')
+const CATALOG_CONTEXT = 'prollydb catalog\n'
+const CATALOG_PATH = /^([\w-]+\.files\/)(bafy\w+)\.catalog$/
 
 export interface RemoteHead {
   root: Digest
@@ -20,15 +24,21 @@ export interface RemoteHead {
   previous?: Digest
   /** Where the blocks are, relative to the head's own URL: a CAR file or a gateway. By default, the head's folder. */
   blocks?: string
+  /** Whether the blocks are in the catalog's packs instead. */
+  isPacked?: boolean
   signature?: string
+  /** The path of the site's catalog. It has a signature of its own, since earlier releases check the other without it. */
+  catalog?: string
+  catalogSignature?: string
 }
 
 export type SignedHead = RemoteHead & { sequence: number; signature: string }
 
 /** All in ASCII, so that it also fits an HTTP header. */
 export function printHead(head: RemoteHead): string {
+  const { signature, catalog, catalogSignature } = head
   const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
-  return JSON.stringify({ ...statementOf(head), signature: head.signature }).replace(/[^ -~]/g, escape)
+  return JSON.stringify({ ...statementOf(head), signature, catalog, catalogSignature }).replace(/[^ -~]/g, escape)
 }
 
 /** Checks the form only. `name` says where the head came from. */
@@ -41,19 +51,31 @@ export function parseHead(source: Uint8Array | string, name: string): RemoteHead
   } catch {
     throw notAHead()
   }
-  const { version, root, commit, sequence, previous, blocks, signature } = fields
+  const { version, root, commit, sequence, previous, blocks, signature, catalog, catalogSignature } = fields
   if (typeof version !== 'number' || root === undefined) throw notAHead()
-  if (version !== VERSION) {
-    throw new DataError('UNKNOWN_VERSION', `${name} has version ${version}, and this release reads version ${VERSION}`)
+  if (version !== VERSION && !(version === PACKED_VERSION && catalog !== undefined && blocks === undefined)) {
+    throw new DataError(
+      'UNKNOWN_VERSION',
+      `${name} has version ${version}, and this release reads version ${VERSION}, and ${PACKED_VERSION} with a catalog`,
+    )
   }
   if (!(sequence === undefined || isSequence(sequence)) || !isOptionalText(blocks) || !isOptionalText(signature)) {
     throw notAHead()
   }
   try {
-    return { root: parseRoot(root), commit: link(commit), sequence, previous: link(previous), blocks, signature }
+    const head = { root: parseRoot(root), commit: link(commit), sequence, previous: link(previous), blocks, signature }
+    if (catalog === undefined) return head
+    if (typeof catalog !== 'string' || !isOptionalText(catalogSignature)) throw notAHead()
+    parseCatalogPath(catalog)
+    return { ...head, isPacked: version === PACKED_VERSION, catalog, catalogSignature }
   } catch {
     throw notAHead()
   }
+}
+
+export function parseCatalogPath(path: string): { folder: string; digest: Digest } {
+  const [, folder, cid] = CATALOG_PATH.exec(path) ?? []
+  return { folder, digest: parseRoot(cid) }
 }
 
 export function isSequence(value: unknown): value is number {
@@ -61,13 +83,16 @@ export function isSequence(value: unknown): value is number {
 }
 
 export async function signHead(head: RemoteHead & { sequence: number }, privateKey: string): Promise<SignedHead> {
-  return { ...head, signature: await sign(privateKey, messageOf(head)) }
+  const signed = { ...head, signature: await sign(privateKey, messageOf(head)) }
+  return head.catalog ? { ...signed, catalogSignature: await sign(privateKey, catalogMessageOf(signed)) } : signed
 }
 
 /** The head if this key has signed it, and otherwise undefined. */
 export async function signedBy(head: RemoteHead, publicKey: string): Promise<SignedHead | undefined> {
   const { sequence, signature } = head
   if (sequence === undefined || signature === undefined) return undefined
+  if (head.catalog && !(await isSignedBy(publicKey, catalogMessageOf(head), head.catalogSignature ?? '')))
+    return undefined
   return (await isSignedBy(publicKey, messageOf(head), signature)) ? { ...head, sequence, signature } : undefined
 }
 
@@ -75,9 +100,9 @@ export function describeHead({ root, sequence, previous }: SignedHead): Publishe
   return { root: toCid(root), sequence, ...(previous && { previous: toCid(previous) }) }
 }
 
-function statementOf({ root, commit, sequence, previous, blocks }: RemoteHead): object {
+function statementOf({ root, commit, sequence, previous, blocks, isPacked }: RemoteHead): object {
   return {
-    version: VERSION,
+    version: isPacked ? PACKED_VERSION : VERSION,
     root: cidText(root),
     commit: commit && cidText(commit),
     sequence,
@@ -88,6 +113,10 @@ function statementOf({ root, commit, sequence, previous, blocks }: RemoteHead): 
 
 function messageOf(head: RemoteHead): Uint8Array {
   return concatBytes([SIGNING_CONTEXT, encode(statementOf(head))])
+}
+
+function catalogMessageOf({ signature, catalog }: RemoteHead): Uint8Array {
+  return toUtf8(`${CATALOG_CONTEXT}${signature}\n${catalog}`)
 }
 
 function isOptionalText(value: unknown): value is string | undefined {

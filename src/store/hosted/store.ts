@@ -2,23 +2,34 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { corrupt, invalidArgument, NotFoundError, ProllyError } from '../../base/errors.js'
 import { sharingRuns } from '../../base/task.js'
-import type { Digest } from '../../codec/digest.js'
+import { cidText, type Digest } from '../../codec/digest.js'
 import { Http } from '../../http/client.js'
 import type { HttpOptions } from '../../http/options.js'
 import { httpUrl, parseUrl } from '../../http/parse-url.js'
 import { identityOf, kindOf, nameOf, routeOf } from '../../http/url.js'
-import { type Batch, type Head, readOnlyError, type Snapshot, type Store } from '../store.js'
+import {
+  type Batch,
+  type Head,
+  readOnlyError,
+  type Site,
+  type SiteVersion,
+  type Snapshot,
+  type Store,
+} from '../store.js'
 import { Gateway } from './gateway.js'
 import { MAX_HEAD_BYTES, parseHead, printHead, type RemoteHead } from './head.js'
 import { HostedCar } from './hosted-car.js'
 import type { TrustOptions } from './options.js'
 import { GATEWAY_HEADER, HEAD_ROUTE } from './protocol.js'
+import { HostedSite } from './site.js'
 import { Trust } from './trust.js'
 
 /** How many hosted files stay open. Each new head may name a new file; a closed one is reopened when read. */
 const KEPT_SOURCES = 4
 /** Besides 404, what a gateway answers to a path that it does not know. */
 const NO_SUCH_ROUTE = [400, 405, 501]
+
+type Source = Gateway | HostedCar | HostedSite
 
 export async function openRemote(
   location: string,
@@ -37,7 +48,7 @@ class RemoteStore implements Store {
   readonly #http: Http
   readonly #trust: Trust
   /** Oldest first. */
-  readonly #sources = new Map<string, Gateway | HostedCar>()
+  readonly #sources = new Map<string, Source>()
   #isFixed = false
   /** Whether the head came from a prollydb server. */
   #isServed = false
@@ -72,7 +83,7 @@ class RemoteStore implements Store {
 
   close(): Promise<void> {
     this.#http.close()
-    for (const source of this.#sources.values()) if (source instanceof HostedCar) source.close()
+    for (const source of this.#sources.values()) if (!(source instanceof Gateway)) source.close()
     return Promise.resolve()
   }
 
@@ -97,7 +108,24 @@ class RemoteStore implements Store {
       if (kindOf(this.#url) === 'head' || !(error instanceof ProllyError)) throw error
       if (error.code !== 'NOT_FOUND' && !NO_SUCH_ROUTE.includes(error.status ?? 0)) failure = error as ProllyError
     })
-    this.#moveTo({ root, commit: head?.root === root ? head.commit : undefined }, this.#blocksUrl(head?.blocks))
+    const site = head && this.#siteOf(head)
+    // A site whose catalog has not been uploaded may still hold the root in its latest file.
+    const version = await site?.reach(root).catch(async (error: unknown): Promise<undefined> => {
+      if (
+        head!.isPacked ||
+        (await site.versions().then(
+          () => true,
+          () => false,
+        ))
+      )
+        throw error
+    })
+    if (site && (head.root === root || version?.root === root))
+      this.#moveToSite({ root, commit: (version ?? head).commit }, site)
+    else if (head?.isPacked && !this.#isServed) throw neverPublished(root, version, nameOf(this.#headUrl))
+    else this.#moveTo({ root, commit: head?.root === root ? head.commit : undefined }, this.#blocksUrl(head?.blocks))
+    if (site && head.root !== root && version?.root !== root && !(await this.#latest!.get(root)))
+      throw neverPublished(root, version, nameOf(this.#headUrl))
     // Without the root it is likelier a folder than a gateway, and the head would have said where the blocks are.
     if (failure && !(await this.#latest!.get(root))) throw failure
     this.#isFixed = true
@@ -107,7 +135,11 @@ class RemoteStore implements Store {
     const head = await this.#fetchHead()
     await this.#trust.accept(head, nameOf(this.#headUrl))
     const text = nameOf(this.#headBase) + printHead(head)
-    if (text !== this.#latestText) this.#moveTo({ root: head.root, commit: head.commit }, this.#blocksUrl(head.blocks))
+    if (text === this.#latestText) return this.#latest!
+    const [{ root, commit }, site] = [head, this.#siteOf(head)]
+    await site?.reach(root)
+    if (site) this.#moveToSite({ root, commit }, site)
+    else this.#moveTo({ root, commit }, this.#blocksUrl(head.blocks))
     this.#latestText = text
     return this.#latest!
   }
@@ -135,17 +167,45 @@ class RemoteStore implements Store {
     throw invalidArgument(`the head at ${name} leads to ${url.origin}; give the public key, or open that with the root`)
   }
 
+  /** Undefined unless the head has a catalog, and blocks beside it. A server gives those itself. */
+  #siteOf(head: RemoteHead): HostedSite | undefined {
+    if (!head.catalog || this.#isServed || !(head.isPacked || /^\w+\.car$/.test(head.blocks ?? ''))) return undefined
+    const [http, base] = [this.#http, this.#headBase]
+    const urlOf = (path: string): URL => this.#signed(new URL(path, base))
+    const openCar = (path: string, root: Digest): HostedCar =>
+      new HostedCar(http, urlOf(path), root, new URL(path, base))
+    const latestHead = async (): Promise<RemoteHead> => {
+      const latest = await this.#fetchHead()
+      await this.#trust.accept(latest, nameOf(this.#headUrl))
+      return latest
+    }
+    return new HostedSite({ http, urlOf, openCar, latestHead }, head)
+  }
+
+  #moveToSite(head: Head, site: HostedSite): void {
+    const key = `site ${this.#latest?.version}`
+    this.#settleOn(head, () => this.#sources.get(key) ?? this.#keep(key, site), true, site)
+  }
+
   #moveTo(head: Head, url: URL): void {
     const key = keyOf(url, head.root)
-    const source = (): Gateway | HostedCar => this.#sources.get(key) ?? this.#addSource(key, url, head.root)
+    this.#settleOn(
+      head,
+      () => this.#sources.get(key) ?? this.#addSource(key, url, head.root),
+      kindOf(url) !== 'service',
+    )
+  }
+
+  #settleOn(head: Head, source: () => Source, readsOnward: boolean, site?: Site): void {
     this.#latest = {
       head,
+      site,
       version: (this.#latest?.version ?? 0) + 1,
       get: (digest, codec) => source().get(digest, codec),
       roundTrips: {
         prefetch: (digests) => source().prefetch(digests),
         isNear: false,
-        readsOnward: kindOf(url) !== 'service',
+        readsOnward,
       },
     }
   }
@@ -156,17 +216,27 @@ class RemoteStore implements Store {
     return signer && !url.search ? new URL(signer.search, url) : url
   }
 
-  #addSource(key: string, url: URL, root: Digest): Gateway | HostedCar {
+  #addSource(key: string, url: URL, root: Digest): Source {
     const signed = this.#signed(url)
-    const source =
-      kindOf(url) === 'service' ? new Gateway(this.#http, signed) : new HostedCar(this.#http, signed, root, url)
+    return this.#keep(
+      key,
+      kindOf(url) === 'service' ? new Gateway(this.#http, signed) : new HostedCar(this.#http, signed, root, url),
+    )
+  }
+
+  #keep(key: string, source: Source): Source {
     this.#sources.set(key, source)
     for (const [oldKey, old] of [...this.#sources].slice(0, -KEPT_SOURCES)) {
       this.#sources.delete(oldKey)
-      if (old instanceof HostedCar) old.close()
+      if (!(old instanceof Gateway)) old.close()
     }
     return source
   }
+}
+
+function neverPublished(root: Digest, version: SiteVersion | undefined, site: string): NotFoundError {
+  const hint = version ? `; it is a commit, whose root is ${cidText(version.root)}` : ''
+  return new NotFoundError('NOT_FOUND', `${site} has not published a root ${cidText(root)}${hint}`)
 }
 
 /** One gateway serves every root, but the file at a URL may be replaced, so each root gets its own reader. */

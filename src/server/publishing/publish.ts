@@ -1,0 +1,147 @@
+/**
+ * Signs the current root into a head, which also carries the sequence from one publication to the next. A site's files
+ * are written first and are never changed, and then the head moves, unless another publisher has moved it. So a
+ * publication that is interrupted leaves the last one whole. Files are removed only after that.
+ */
+import { invalidArgument, LimitError, NotFoundError, option, StoreError } from '../../base/errors.js'
+import { checkCallback, checkFlag } from '../../base/options.js'
+import { Task, type TaskOptions } from '../../base/task.js'
+import { toUtf8 } from '../../base/text.js'
+import { cidText } from '../../codec/digest.js'
+import { Database } from '../../db/database.js'
+import { httpUrl } from '../../http/parse-url.js'
+import { readNames } from '../../replica/history/names.js'
+import { prepareOutgoing } from '../../replica/transfer/outgoing.js'
+import {
+  describeHead,
+  isSequence,
+  MAX_HEAD_BYTES,
+  printHead,
+  type RemoteHead,
+  signedBy,
+  type SignedHead,
+  signHead,
+} from '../../store/hosted/head.js'
+import { publicKeyOf } from '../../store/hosted/keys.js'
+import type { PublishedHead } from '../../store/hosted/options.js'
+import { holding } from '../../store/store.js'
+import type { Destination } from './destination.js'
+import { LocalFolder } from './local-folder.js'
+import { SiteWriter } from './site-writer.js'
+
+/** Options of `publish`: the key to sign with, and what to write beside the head. */
+export interface PublishOptions extends TaskOptions {
+  /** The key to sign with, from `generateKeys`. */
+  privateKey: string
+  /** Also writes the blocks that the site lacks, so that any web server can host it. By default, as the last time. */
+  packs?: boolean
+  /** Instead writes the current contents whole, as one indexed CAR, which earlier releases read too. By default, as the last time. */
+  car?: boolean
+  /** Instead, where readers find the blocks: a gateway or a CAR file, as a URL that may be relative to the head's. */
+  blocks?: string
+  /** Drops the versions before the latest so many, unless they have a tag, and removes their data. By default all stay. */
+  keep?: number
+  /** Tags to take off the site's versions, once the database has dropped them. */
+  untag?: readonly string[]
+  /** By default one more than that of the head in the file, or 1. Give it to carry on after the file was lost. */
+  sequence?: number
+  /** Hears if the head no longer says where the blocks are. */
+  onWarning?: (message: string) => void
+}
+
+type Form = 'packs' | 'car' | undefined
+
+export async function publish(db: Database, path: string, options: PublishOptions): Promise<PublishedHead> {
+  const task = new Task(options)
+  checkArguments(db, path, options)
+  const publicKey = await publicKeyOf(options.privateKey)
+  const destination = await destinationAt(path, task)
+  const found = await destination.readHead()
+  const last = found && (await signedBy(found.head, publicKey))
+  if (found && !last) throw invalidArgument(`${destination.name} was not signed with this key; remove it to start anew`)
+  const { sequence = (last?.sequence ?? 0) + 1 } = options
+  if (last && sequence <= last.sequence) throw invalidArgument(`the sequence must be above ${last.sequence}`)
+  const form = formOf(options, last)
+
+  // The commit keeps the root from `gc` for as long as readers may ask for it.
+  const queue = Database.queueOf(db)
+  const outgoing = await prepareOutgoing(queue)
+  const { root, digest, parents } = outgoing.commit
+  const commit = outgoing.recorded ? digest : parents[0]
+  // Named by its commit, a file never changes under a reader or in a cache.
+  const blocks = form === 'car' ? `${cidText(digest)}.car` : options.blocks
+  const statement = { root, commit, sequence, previous: last?.root, blocks, isPacked: form === 'packs' }
+  // Fails early for a head that is too large.
+  await signedText(statement, options.privateKey)
+
+  const site = form && new SiteWriter(destination, last, outgoing, task)
+  const isOvertaken = async (): Promise<boolean> => (await destination.readHead())?.version !== found?.version
+  const busy = (): StoreError =>
+    new StoreError('BUSY', `another publisher changed ${destination.name} first; try again`)
+  const catalog = await holding(outgoing.source, async () => {
+    const names = await readNames(outgoing.source, queue.states.last.head.names)
+    return site?.write({ root, commit, sequence, time: Date.now(), tags: [], car: blocks }, names, options)
+  }).catch(async (error: unknown) => {
+    // The other may have removed files that this one was reading.
+    throw error instanceof NotFoundError && (await isOvertaken()) ? busy() : error
+  })
+  // A head with no blocks of its own still lists the earlier versions.
+  const { head, text } = await signedText({ ...statement, catalog: catalog ?? last?.catalog }, options.privateKey)
+  task.throwIfAborted()
+  if (!(await destination.swapHead(toUtf8(text), found?.version))) throw busy()
+  await site?.removeUnused()
+  if (!form && blocks === undefined && last?.blocks !== undefined)
+    options.onWarning?.(
+      `the head no longer names any blocks, where the last had ${last.blocks}; for a static host, give ${option('car')}, ${option('packs')} or ${option('blocks')}`,
+    )
+  return describeHead(head)
+}
+
+function destinationAt(path: string, task: Task): Promise<Destination> {
+  return Promise.resolve(new LocalFolder(path, task))
+}
+
+/** A site goes on as it was, since a head that named no blocks would break it. */
+function formOf({ packs, car, blocks, keep, untag }: PublishOptions, last: SignedHead | undefined): Form {
+  const hadCar = last?.blocks !== undefined && /^bafy\w+\.car$/.test(last.blocks)
+  const usual =
+    blocks !== undefined
+      ? undefined
+      : last?.isPacked && packs !== false
+        ? 'packs'
+        : hadCar && car !== false
+          ? 'car'
+          : undefined
+  const form = packs ? 'packs' : car ? 'car' : usual
+  if (!form && (keep !== undefined || untag !== undefined))
+    throw invalidArgument(
+      `${option(keep === undefined ? 'untag' : 'keep')} needs ${option('packs')} or ${option('car')}`,
+    )
+  return form
+}
+
+async function signedText(
+  statement: RemoteHead & { sequence: number },
+  privateKey: string,
+): Promise<{ head: SignedHead; text: string }> {
+  const head = await signHead(statement, privateKey)
+  const text = `${printHead(head)}\n`
+  if (text.length > MAX_HEAD_BYTES) throw new LimitError(`the head is larger than the limit of ${MAX_HEAD_BYTES} bytes`)
+  return { head, text }
+}
+
+function checkArguments(db: Database, path: string, options: PublishOptions): void {
+  const { car, packs, blocks, sequence, keep, untag = [], onWarning } = options
+  if (!(db instanceof Database)) throw invalidArgument('publish takes an open database')
+  if (typeof path !== 'string' || !path.endsWith('.json')) throw invalidArgument("the head's path must end in .json")
+  if (sequence !== undefined && !isSequence(sequence)) throw invalidArgument('sequence must be a whole number, from 1')
+  if (keep !== undefined && !isSequence(keep)) throw invalidArgument(`${option('keep')} must be a whole number, from 1`)
+  if (!Array.isArray(untag)) throw invalidArgument(`${option('untag')} must be a list of tags`)
+  checkFlag('packs', packs)
+  checkCallback('onWarning', onWarning)
+  if (packs && (car || blocks !== undefined)) throw invalidArgument('give only one of packs, car and blocks')
+  if (blocks === undefined) return
+  if (car) throw invalidArgument('give car or blocks, not both')
+  const url = typeof blocks === 'string' ? httpUrl(blocks, new URL('http://localhost/')) : undefined
+  if (!url || url.username || url.password) throw invalidArgument('blocks must be an HTTP URL without a password')
+}

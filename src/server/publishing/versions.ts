@@ -1,0 +1,77 @@
+/** The list of a site's versions, from one publication to the next. */
+import { invalidArgument, option, unlessDamaged } from '../../base/errors.js'
+import { cidIn, type Digest, digestOf, ownDigest } from '../../codec/digest.js'
+import { readCommit } from '../../replica/history/history.js'
+import type { Names } from '../../replica/history/names.js'
+import type { SignedHead } from '../../store/hosted/head.js'
+import { type Catalog, emptyCatalog, encodeCatalog } from '../../store/site/catalog.js'
+import type { BlockSource, SiteVersion } from '../../store/store.js'
+import type { Destination } from './destination.js'
+
+/** A catalog is written each time, so past this many its versions move to the file of earlier ones. */
+const MAX_RECENT = 32
+
+/** Tags stay on a site until `untag` names them or they move, so that a copy which lacks them drops nothing that was cited. */
+export function tagged(versions: SiteVersion[], names: Names, untag: readonly string[]): SiteVersion[] {
+  const unknown = untag.find(
+    (tag) => !versions.some(({ tags }) => tags.includes(tag)) || names.get(tag)?.kind === 'tag',
+  )
+  if (unknown !== undefined)
+    throw invalidArgument(
+      `${option('untag')} takes a tag that the site has and the database has not, unlike "${unknown}"`,
+    )
+  const owners = new Map(versions.flatMap((version) => version.tags.map((tag) => [tag, version] as const)))
+  for (const tag of untag) owners.delete(tag)
+  for (const [tag, { kind, root }] of names) {
+    const owner =
+      kind === 'tag' &&
+      owners.get(tag)?.root !== root &&
+      versions.find((version) => version.root === root && !version.isDropped)
+    if (owner) owners.set(tag, owner)
+  }
+  const tags = new Map(versions.map((version): [SiteVersion, string[]] => [version, []]))
+  for (const [tag, owner] of owners) tags.get(owner)!.push(tag)
+  return versions.map((version) => ({ ...version, tags: tags.get(version)!.sort() }))
+}
+
+export function dropped(versions: SiteVersion[], keep: number): SiteVersion[] {
+  return versions.map((version, at) =>
+    at < keep || version.tags.length > 0 ? version : { ...version, isDropped: true },
+  )
+}
+
+/** `recent` is how many versions the last catalog had itself. The file of the others is written only if it is new. */
+export async function splitVersions(
+  versions: SiteVersion[],
+  { versions: recent, earlier: last }: Catalog,
+  write: (catalog: Uint8Array) => Promise<Digest>,
+): Promise<Pick<Catalog, 'versions' | 'earlier'>> {
+  const count = recent.length < MAX_RECENT ? recent.length + 1 : 1
+  if (versions.length <= count) return { versions }
+  const bytes = encodeCatalog({ ...emptyCatalog(), versions: versions.slice(count) })
+  return { versions: versions.slice(0, count), earlier: digestOf(bytes) === last ? last : await write(bytes) }
+}
+
+/** A site of an earlier release has a CAR for each version, named by its commit, and no list. */
+export async function versionsOfCars(
+  destination: Destination,
+  last: SignedHead,
+  source: BlockSource,
+): Promise<SiteVersion[]> {
+  const versions: SiteVersion[] = []
+  for (const car of await destination.list('')) {
+    const commit = ownDigest(cidIn(/^(bafy\w+)\.car$/.exec(car)?.[1] ?? ''))
+    const known = commit && (await unlessDamaged(() => readCommit(source, commit)))
+    if (car === last.blocks)
+      versions.push({
+        root: last.root,
+        commit: last.commit,
+        sequence: last.sequence,
+        time: known ? known.time : Date.now(),
+        tags: [],
+        car,
+      })
+    else if (known) versions.push({ root: known.root, commit, time: known.time, tags: [], car })
+  }
+  return versions.sort((a, b) => (b.sequence ?? 0) - (a.sequence ?? 0) || b.time - a.time)
+}

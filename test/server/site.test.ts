@@ -1,0 +1,224 @@
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { CarBufferReader } from '@ipld/car'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { generateKeys, open, publish } from '../../src/node.js'
+import { LocalFolder } from '../../src/server/publishing/local-folder.js'
+import { PACK_LIMIT } from '../../src/server/publishing/packer.js'
+import { lower } from '../db/connect/support.js'
+import { checkedDatabase, collect, failure, scratchFolder } from '../helpers/databases.js'
+import { seeded } from '../helpers/seeded.js'
+
+const { privateKey, publicKey } = await generateKeys()
+const rowsOf = async (db) => (await db.collection('c')).find().toArray()
+
+async function publisher(rows = 600) {
+  const [db, site] = [await checkedDatabase(), scratchFolder()]
+  const c = await db.collection('c', { primaryKey: ['id'] })
+  await c.createIndex(['town'])
+  await c.putMany(Array.from({ length: rows }, (_, id) => ({ id, town: `t${id % 40}` })))
+  const files = () =>
+    readdirSync(site, { recursive: true })
+      .map((name) => join(site, name))
+      .filter((path) => statSync(path).isFile())
+  /** A static host. Some answer every missing file with a page, and some ignore ranges. */
+  const host =
+    ({ hasIndexPage = false, hasRanges = true }) =>
+    async (url, init) => {
+      const path = join(site, new URL(url).pathname)
+      if (!existsSync(path)) return hasIndexPage ? new Response('<html></html>') : new Response('', { status: 404 })
+      const [bytes, range] = [readFileSync(path), /(\d+)-(\d+)/.exec(new Headers(init?.headers).get('range') ?? '')]
+      if (!range || !hasRanges) return new Response(bytes)
+      const part = bytes.subarray(+range[1], +range[2] + 1)
+      return new Response(part, {
+        status: 206,
+        headers: { 'content-range': `bytes ${range[1]}-${+range[1] + part.length - 1}/${bytes.length}` },
+      })
+    }
+  const read = async (trust: object = { publicKey }, kind = {}) => {
+    const reader = await open('http://127.0.0.1/', { ...trust, fetch: host(kind), retries: 0 })
+    onTestFinished(() => reader.close())
+    return reader
+  }
+  const put = (options = {}, from = db) => publish(from, join(site, 'head.json'), { privateKey, ...options })
+  return { db, c, site, files, read, put, holds: (text) => files().some((path) => readFileSync(path).includes(text)) }
+}
+
+test.each([1, 2])(
+  'every version that is kept reads as it was, and the others have left the host (seed %i)',
+  async (seed) => {
+    lower(PACK_LIMIT, { bytes: 20_000 })
+    const [{ db, c, read, put, holds }, { below, pick, chance }] = [await publisher(300), seeded(seed)]
+    const versions = []
+    for (let n = 0; n < 36; n++) {
+      await c.put({ id: 'mark', text: `NEVER-${n}` })
+      await db.commit()
+      await c.putMany([
+        { id: 'mark', text: `<${n}>` },
+        { id: below(400), town: `moved ${below(9)}` },
+      ])
+      const [tags, keep] = [chance(0.15) ? [`v${n}`] : [], chance(0.2) ? 1 + below(8) : undefined]
+      for (const tag of tags) await db.createTag(tag)
+      await put({ ...(n === 0 ? { packs: true } : pick([{}, {}, { packs: true }, { car: true }])), keep })
+      versions.unshift({ n, root: db.root, rows: await rowsOf(db), tags })
+      for (const old of versions.slice(keep ?? Infinity)) old.isDropped ||= old.tags.length === 0 || undefined
+      if (chance(0.2)) await db.gc({ keepCommits: 1 })
+      const { root, rows, isDropped } = pick(versions)
+      if (!isDropped) expect(await rowsOf(await read({ root }))).toEqual(rows)
+    }
+    const reader = await read(undefined, { hasRanges: seed === 1 })
+    expect((await reader.versions()).map(({ root, tags, isDropped }) => [root, tags, isDropped])).toEqual(
+      versions.map(({ root, tags, isDropped }) => [root, tags, isDropped]),
+    )
+    for (const { n, root, rows, tags, isDropped } of versions) {
+      expect(holds(`<${n}>`), `version ${n}`).toBe(!isDropped)
+      if (!isDropped) expect(await rowsOf(await reader.at(tags[0] ?? root))).toEqual(rows)
+      else
+        for (const call of [() => read({ root }), () => reader.at(root)])
+          expect((await failure(call())).message).toMatch(/no longer published/)
+    }
+    expect(holds('NEVER')).toBe(false)
+  },
+)
+
+describe('a site of packs', () => {
+  test('gains only the blocks that it lacks, in files that stock tools read', async () => {
+    const { db, c, files, put, read } = await publisher(5000)
+    const blocks = () =>
+      files()
+        .filter((path) => path.endsWith('.car'))
+        .flatMap((path) => CarBufferReader.fromBytes(readFileSync(path)).blocks())
+        .map(({ cid }) => String(cid))
+    const photo = await db.attach(new Uint8Array(1_500_000).fill(7))
+    await c.update(1, { photo })
+    const { root: first } = await put({ packs: true })
+    const { length } = blocks()
+    for (const town of ['elsewhere', 't7']) {
+      await c.update(7, { town })
+      await put()
+    }
+    expect([new Set(blocks()).size, db.root]).toEqual([blocks().length, first])
+    expect(blocks().length - length).toBeLessThan(14)
+    const [reader, copy] = [await read(), await checkedDatabase()]
+    await copy.import(reader)
+    expect([copy.root, Buffer.concat(await collect(reader.cat(photo))).length]).toEqual([first, 1_500_000])
+    expect(await collect(reader.diff((await reader.versions())[1].root))).toMatchObject([
+      { id: 7, after: { town: 't7' } },
+    ])
+  })
+
+  test('stays whole wherever a publication stops, and the next leaves nothing over', async () => {
+    const { db, c, put, read, holds } = await publisher()
+    await c.put({ id: 'gone', text: 'DROPPED' })
+    await put({ packs: true })
+    const before = await rowsOf(db)
+    await c.put({ id: 'gone', text: 'UNFINISHED' })
+    const { write } = LocalFolder.prototype
+    let left
+    const writing = vi.spyOn(LocalFolder.prototype, 'write').mockImplementation(async function (...args) {
+      if (left-- === 0) throw new Error('stopped')
+      return write.apply(this, args)
+    })
+    onTestFinished(() => writing.mockRestore())
+    for (let stop = 0; stop < 4; stop++) {
+      left = stop
+      await expect(put({ keep: 1 })).rejects.toThrow('stopped')
+      expect(await rowsOf(await read())).toEqual(before)
+    }
+    await c.delete('gone')
+    await put({ keep: 1 })
+    expect([holds('DROPPED'), holds('UNFINISHED'), await rowsOf(await read())]).toEqual([
+      false,
+      false,
+      await rowsOf(db),
+    ])
+  })
+
+  test('loses no version to two publishers at once', async () => {
+    const { db, c, put, read } = await publisher()
+    await put({ packs: true })
+    const rival = await checkedDatabase()
+    await rival.import(db)
+    await Promise.all([c.put({ id: 'ours' }), (await rival.collection('c')).put({ id: 'theirs' })])
+    const outcomes = await Promise.allSettled([put(), put({}, rival)])
+    expect(outcomes.map(({ reason }) => reason?.code).sort()).toEqual(['BUSY', undefined])
+    await put({}, outcomes[0].reason ? db : rival)
+    for (const each of [db, rival]) expect(await rowsOf(await read({ root: each.root }))).toEqual(await rowsOf(each))
+  })
+
+  test.each([false, true])(
+    'keeps its readers going while its files are replaced (index page: %s)',
+    async (hasIndexPage) => {
+      const { db, c, put, read } = await publisher(3000)
+      const { root: doomed } = await put({ packs: true })
+      await c.delete(0)
+      await put()
+      const [staying, losing] = [
+        await read({ root: db.root }, { hasIndexPage }),
+        await read({ root: doomed }, { hasIndexPage }),
+      ]
+      const rows = await rowsOf(db)
+      await c.delete(1)
+      await put({ keep: 2 })
+      expect(await rowsOf(staying)).toEqual(rows)
+      expect(await failure(rowsOf(losing))).toMatchObject({
+        code: 'NOT_FOUND',
+        message: expect.stringMatching(/no longer published/),
+      })
+    },
+  )
+
+  test('is refused where a host has altered its catalog, its packs or its head', async () => {
+    const { c, site, files, put, read } = await publisher()
+    await put({ packs: true })
+    const { catalog: older } = JSON.parse(readFileSync(join(site, 'head.json'), 'utf8'))
+    await c.put({ id: 'new', text: 'honest' })
+    await put()
+    for (const [suffix, alter, code] of [
+      ['.json', (text) => JSON.stringify({ ...JSON.parse(text), catalog: older }), 'BAD_SIGNATURE'],
+      ['.catalog', (text) => text.replace('tags', 'tagz'), 'HASH_MISMATCH'],
+      ['.car', (text) => text.replace('honest', 'forged'), 'HASH_MISMATCH'],
+    ]) {
+      const originals = files()
+        .filter((path) => path.endsWith(suffix))
+        .map((path) => [path, readFileSync(path, 'latin1')])
+      for (const [path, text] of originals) writeFileSync(path, alter(text), 'latin1')
+      expect((await failure(read().then(rowsOf))).code).toBe(code)
+      for (const [path, text] of originals) writeFileSync(path, text, 'latin1')
+    }
+    expect((await failure(read({ root: (await open()).root }))).message).toMatch(/has not published/)
+  })
+
+  test('keeps a tag that the publisher lacks, until it is taken off, and outlives its head', async () => {
+    const { db, c, site, put, read } = await publisher()
+    await db.createTag('cited')
+    await put({ packs: true })
+    await db.dropTag('cited')
+    await c.delete(0)
+    await put({ keep: 1 })
+    expect(await rowsOf(await (await read()).at('cited'))).toHaveLength(600)
+    await put({ keep: 1, untag: ['cited'] })
+    expect((await (await read()).versions()).map(({ isDropped }) => isDropped)).toEqual([undefined, true, true])
+    rmSync(join(site, 'head.json'))
+    expect((await failure(put({ packs: true }))).message).toMatch(/would drop the versions.*sequence: 4/)
+    await put({ packs: true, sequence: 4 })
+    expect(await (await read()).versions()).toHaveLength(4)
+  })
+})
+
+test('a site of an earlier release keeps its cited roots when it is next published', async () => {
+  const { db, c, site, put, read } = await publisher()
+  const [roots, old] = [[], scratchFolder()]
+  for (const id of [0, 1]) {
+    await c.delete(id)
+    roots.push((await publish(db, join(old, 'head.json'), { privateKey, car: true })).root)
+  }
+  // Such a head is today's without the catalog, which its signature does not cover.
+  cpSync(old, site, { recursive: true, filter: (path) => !path.endsWith('.files') })
+  const head = JSON.parse(readFileSync(join(site, 'head.json'), 'utf8'))
+  writeFileSync(join(site, 'head.json'), JSON.stringify({ ...head, catalog: undefined, catalogSignature: undefined }))
+  expect([await (await read()).versions(), (await read()).root]).toEqual([[], roots[1]])
+  await c.delete(2)
+  await put({ packs: true })
+  for (const [at, root] of roots.entries()) expect(await rowsOf(await read({ root }))).toHaveLength(599 - at)
+})
