@@ -42,7 +42,10 @@ test('conflicts go out in a file, and come back settled unless it is out of date
     await cli.fails(3, /lists 1 conflict/, 'merge db news.car --conflicts todo')
     const [conflict] = parsed(readFileSync(cli.path('todo'), 'utf8'))
     expect(conflict).toMatchObject({ base: { price: 3 }, theirs: { price: 7 } })
-    writeFileSync(cli.path('todo'), ndjson([{ ...conflict, keep, merged: { ...conflict.merged, price: 6 } }]))
+    writeFileSync(
+      cli.path('todo'),
+      ndjson([{ ...conflict, keep, merged: keep === 'merged' ? { ...conflict.merged, price: 6 } : conflict.merged }]),
+    )
   }
   await parts.update('a', { price: 5 })
   expect((await cli.run('merge db news.car')).stderr).toMatch(/price: base 3, ours 5, theirs 7/)
@@ -52,6 +55,8 @@ test('conflicts go out in a file, and come back settled unless it is out of date
   await parts.update('a', { price: 4 })
   await cli.fails(2, /out of date.*has changed/, 'merge db news.car --resolve todo')
   await settle('merged')
+  await cli.fails(3, /lists 1 conflict/, 'merge db news.car --conflicts todo')
+  await cli.fails(2, /not a list of conflicts|not UTF-8/, 'merge db news.car --conflicts prices.car')
   await cli.ok('merge db news.car --resolve todo')
   expect((await parts.get('a')).price).toBe(6)
   await cli.fails(2, /no longer a conflict/, 'merge db news.car --resolve todo')

@@ -50,7 +50,10 @@ export function addExchangeCommands(program: Command): void {
         .choices(['car', 'indexed', 'go'])
         .default('car'),
     )
-    .option('--no-history', 'leave out the contents of earlier commits, and so all deleted documents')
+    .option(
+      '--no-history',
+      'leave out the contents of earlier commits, and so all deleted documents, except those that --tags carries',
+    )
   withBudgetFlags(withReadFlags(exportCommand)).action(exportTo)
 
   const importCommand = addCommand(

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { type Change, type Database, DocumentError, type MergeOptions, type MergeSummary } from '../../node.js'
 import { addCommand, type TrustFlags, withTrustFlags } from '../arguments/flags.js'
-import { withOther } from '../databases/database.js'
+import { isOther, withOther } from '../databases/database.js'
 import { type MergeFlags, mergeInto, withMergeFlags } from '../databases/merging.js'
 import { describeChange } from '../review/changes.js'
 import { ConflictList, HOW_TO_RESOLVE, Resolutions } from '../review/conflict-file.js'
@@ -9,6 +9,7 @@ import { printDefinitionChange, sayDefinitionChange } from '../review/definition
 import { ConflictsListed, wrongUsage } from '../terminal/failure.js'
 import { longWork } from '../terminal/interrupt.js'
 import { printLine } from '../terminal/output.js'
+import { shellWord } from '../terminal/quoting.js'
 import { isSameFile, replaceFile } from '../terminal/replace-file.js'
 import { counted } from '../terminal/units.js'
 import { type ReceiveFlags, receiveOptionsOf, withReceiveFlags, withSource } from './exchange.js'
@@ -70,6 +71,8 @@ async function merge(location: string, path: string | undefined, flags: Flags): 
   const work = async (db: Database, how: MergeOptions): Promise<MergeSummary> => {
     const rehearse = (onConflict: MergeOptions['onConflict']): Promise<unknown> =>
       attempt(db, { ...how, onConflict, dryRun: true, onWarning: () => {} })
+    if (path !== undefined && !isOther(path) && (await db.listBranches()).some(({ name }) => name === path))
+      throw wrongUsage(`there is no file ${path}; for the branch, write --from ${shellWord(path)}`)
     if (conflicts !== undefined) await listConflicts(conflicts, rehearse)
     if (resolutions) await rehearse(resolutions.onConflict).then(() => resolutions.checkAllUsed())
     const onChange = diff ? (change: Change): Promise<void> => printLine(describeChange(change)) : undefined
@@ -95,7 +98,7 @@ async function listConflicts(
   path: string,
   rehearse: (onConflict: MergeOptions['onConflict']) => Promise<unknown>,
 ): Promise<void> {
-  const list = new ConflictList()
+  const list = await ConflictList.replacing(path)
   // Taking our side may break a unique index, which the real choices need not.
   await rehearse(list.onConflict).catch((error: unknown) => {
     if (list.lines.length === 0 || !(error instanceof DocumentError)) throw error

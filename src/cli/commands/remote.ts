@@ -47,7 +47,7 @@ export function addRemoteCommands(program: Command): void {
   addCommand(
     program,
     'serve <db>',
-    'Serve the database over HTTP, read-only unless given a write token or --access. It prints its URL. Without --access, clients can read its history too.',
+    'Serve the database over HTTP, read-only unless given a write token or --access. It prints its URL. Without --access, clients can read its history too, and any branch whose root they know.',
     [
       'serve shop.db',
       'serve shop.db --write-token-file token   # for sync or connect',

@@ -47,9 +47,12 @@ export function addUpkeepCommands(program: Command): void {
     .option('--keep-commits <n>', 'also drop the contents of all but the latest n commits', parseWhole)
     .action(gc)
 
-  addCommand(program, 'backup <db> <target>', 'Copy the database to a new folder, while writes go on.', [
-    'backup shop.db backups/monday.db',
-  ]).action(backup)
+  addCommand(
+    program,
+    'backup <db> <target>',
+    'Copy the database to a new folder, while writes go on. The copy has every branch.',
+    ['backup shop.db backups/monday.db'],
+  ).action(backup)
 }
 
 function root(location: string, flags: ReadFlags): Promise<void> {
@@ -160,6 +163,16 @@ function gc(location: string, { keepCommits }: { keepCommits?: number }): Promis
     const sizes =
       before === undefined || after === undefined ? '' : `; ${formatBytes(before)} is now ${formatBytes(after)}`
     say(`kept ${counted(blocks, 'block')}${sizes}`)
+    const names = keepCommits === undefined ? [] : [...(await db.listTags()), ...(await db.listBranches())]
+    if (names.length > 0)
+      say(
+        `tags and branches keep their contents too: ${printable(
+          names
+            .slice(0, 20)
+            .map(({ name }) => name)
+            .join(', '),
+        )}`,
+      )
   })
 }
 

@@ -1,8 +1,9 @@
 /** Conflicts as a file that a person edits: `merge --conflicts` writes it, and `merge --resolve` takes it back. */
 import { createHash } from 'node:crypto'
+import { statSync } from 'node:fs'
 import { type Doc, type OpenConflict, stringifyJson, type Value } from '../../node.js'
 import { objectIn } from '../arguments/values.js'
-import { isPlainMap } from '../terminal/differences.js'
+import { differences, isPlainMap } from '../terminal/differences.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { readText } from '../terminal/input.js'
 import { jsonText } from '../terminal/output.js'
@@ -14,16 +15,32 @@ export const HOW_TO_RESOLVE =
 /** Gathers the conflicts of a rehearsal. */
 export class ConflictList {
   readonly lines: string[] = []
+  /** The lines of the file that it replaces, by their stamps, so that what has been settled stays so. */
+  readonly #earlier = new Map<Value, string>()
+
+  /** Refuses to replace any other kind of file. */
+  static async replacing(path: string): Promise<ConflictList> {
+    const list = new ConflictList()
+    for (const { line, place } of statSync(path, { throwIfNoEntry: false })?.isFile() ? await linesIn(path) : []) {
+      const { stamp, keep } = objectIn(
+        line,
+        place,
+        '--conflicts another file, since this one is not a list of conflicts',
+      )
+      if (typeof stamp !== 'string' || keep === undefined)
+        throw wrongUsage(`${path} is not a list of conflicts, so --conflicts does not replace it`)
+      list.#earlier.set(stamp, line)
+    }
+    return list
+  }
 
   readonly onConflict = (conflict: OpenConflict): 'ours' => {
     const { collection, id, fields, base = null, ours = null, theirs = null, merged } = conflict
     // The order of the fields suits an editor, and the canonical one would not.
     const entry = { collection, id, keep: null, fields, base, ours, theirs, merged, stamp: stampOf(conflict) }
-    this.lines.push(
-      `{${Object.entries(entry)
-        .map(([name, value]) => `"${name}":${jsonText(value)}`)
-        .join()}}\n`,
-    )
+    const fresh = Object.entries(entry).map(([name, value]) => `"${name}":${jsonText(value)}`)
+    this.lines.push(`${this.#earlier.get(entry.stamp) ?? `{${fresh.join()}}`}
+`)
     return 'ours'
   }
 }
@@ -32,6 +49,8 @@ interface Resolution {
   place: string
   stamp: Value
   keep: 'ours' | 'theirs' | Doc | null
+  /** The document in `merged`, if that is not what is kept. */
+  unused: Value | undefined
 }
 
 export class Resolutions {
@@ -45,10 +64,7 @@ export class Resolutions {
 
   static async read(path: string): Promise<Resolutions> {
     const resolutions = new Resolutions(path)
-    for (const [at, line] of (await readText(path, MAX_FILE_BYTES, 'settle these with --on-conflict'))
-      .split('\n')
-      .entries())
-      if (line.trim() !== '') resolutions.#add(line, `${path}, line ${at + 1}`)
+    for (const { line, place } of await linesIn(path)) resolutions.#add(line, place)
     return resolutions
   }
 
@@ -57,6 +73,10 @@ export class Resolutions {
     const resolution = this.#bySubject.get(subject)
     if (!resolution) throw this.#outOfDate(`it lacks the conflict at ${subject}`)
     if (resolution.stamp !== stampOf(conflict)) throw this.#outOfDate(`the document at ${subject} has changed since`)
+    if (resolution.unused !== undefined && !differences(resolution.unused, conflict.merged, []).next().done)
+      throw wrongUsage(
+        `${resolution.place}: "merged" has been edited, so set "keep" to "merged", or else remove "merged"`,
+      )
     this.#used.add(resolution)
     return resolution.keep
   }
@@ -81,7 +101,7 @@ export class Resolutions {
     if (this.#bySubject.has(subject))
       throw wrongUsage(`${place} repeats the conflict of ${this.#bySubject.get(subject)!.place}`)
     const kept = keep === 'merged' ? (merged as Doc) : keep === 'delete' ? null : (keep as 'ours' | 'theirs')
-    this.#bySubject.set(subject, { place, stamp, keep: kept })
+    this.#bySubject.set(subject, { place, stamp, keep: kept, unused: keep === 'merged' ? undefined : merged })
   }
 
   #outOfDate(cause: string): Error {
@@ -91,14 +111,19 @@ export class Resolutions {
 
 const MAX_FILE_BYTES = 500 * 2 ** 20
 
+async function linesIn(path: string): Promise<{ line: string; place: string }[]> {
+  const lines = (await readText(path, MAX_FILE_BYTES, 'settle these with --on-conflict')).split(/\r?\n/)
+  return lines.flatMap((line, at) => (line.trim() === '' ? [] : { line, place: `${path}, line ${at + 1}` }))
+}
+
 function subjectOf({ collection, id }: Pick<OpenConflict, 'collection' | 'id'>): string {
   return `${jsonText(id)} in ${jsonText(collection)}`
 }
 
 /** The versions themselves would not survive a tool that rounds numbers. */
-function stampOf({ base, ours, theirs }: OpenConflict): string {
+function stampOf({ collection, id, base, ours, theirs }: OpenConflict): string {
   return createHash('sha256')
-    .update(stringifyJson([base ?? null, ours ?? null, theirs ?? null]))
+    .update(stringifyJson([collection, id, base ?? null, ours ?? null, theirs ?? null]))
     .digest('base64url')
     .slice(0, 22)
 }

@@ -48,7 +48,9 @@ export async function leaveContents(draft: Draft, { discard, onWarning }: Restor
   const travels = 'so they travel with every export or sync that has history'
   if (last && last.root === draft.root) {
     if (discard)
-      onWarning?.(`the replaced contents were committed already, ${travels}; to drop them, prune the history`)
+      onWarning?.(
+        `the replaced contents were committed already, ${travels}; to remove them, drop any tag or branch that has them, commit, and then gc with ${option('keepCommits', 1)}`,
+      )
   } else if (!discard) {
     await commitRoot(draft)
     onWarning?.(

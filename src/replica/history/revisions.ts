@@ -32,6 +32,10 @@ export async function findRevision(
   )
 }
 
+export function looksLikeDate(text: string): boolean {
+  return DATE.test(text)
+}
+
 /** Undefined if it does not look like one. */
 export function dateIn(revision: unknown): Date | undefined {
   if (!isDate(revision) && !(typeof revision === 'string' && DATE.test(revision))) return undefined

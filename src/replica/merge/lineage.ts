@@ -60,7 +60,7 @@ export async function recordMerge(
     makeCommit({
       root,
       parents: parents.map(({ digest }) => digest),
-      time: Math.max(...parents.map(({ time }) => time)),
+      time: (fields.message ?? fields.author) === undefined ? Math.max(...parents.map(({ time }) => time)) : Date.now(),
       depth: 1 + Math.max(...parents.map(({ depth }) => depth)),
       carried: toCarry(
         split,

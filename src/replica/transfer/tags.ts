@@ -5,6 +5,7 @@ import { getIfHeld } from '../../store/store.js'
 import { CommitGraph } from '../history/graph.js'
 import { holdsRoot } from '../history/held-roots.js'
 import { type NamedHead, type Names, readNames, saveNames } from '../history/names.js'
+import { looksLikeDate } from '../history/revisions.js'
 import type { Outgoing } from './outgoing.js'
 import type { Incoming } from './receive.js'
 
@@ -33,8 +34,10 @@ export async function takeTags(draft: Draft, incoming: Incoming, warn: Warn): Pr
     if (own) {
       if (own.kind !== 'tag' || own.commit !== commit)
         warn?.(`the file's tag "${name}" is left out, since a ${own.kind} here has that name`)
-    } else if (root && (await holdsRoot(source, root))) names.set(name, { kind: 'tag', root, commit })
-    else warn?.(`the file's tag "${name}" is left out, since its contents are not here`)
+    } else if (root && (await holdsRoot(source, root))) {
+      names.set(name, { kind: 'tag', root, commit })
+      if (looksLikeDate(name)) warn?.(`"${name}" now means the file's tag of that name, and not the date`)
+    } else warn?.(`the file's tag "${name}" is left out, since its contents are not here`)
   }
   if (names.size > size) saveNames(draft, names)
 }
