@@ -1,8 +1,8 @@
 /** The Node entry point: the portable API, with folders, files and PostgreSQL. */
 import { statSync } from 'node:fs'
 import { resolve } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { invalidArgument } from './base/errors.js'
+import { localPath, schemeOf } from './base/node/local-path.js'
 import { installNodePlatform } from './base/node/platform.js'
 import { readOptions, TASK_OPTIONS } from './base/options.js'
 import { startTask, type TaskOptions } from './base/task.js'
@@ -31,15 +31,14 @@ provideSummaries(summaries)
 entryThreads.start = async (indexes) => (await import('./engine/entries/node/worker.js')).startEntryThread(indexes)
 
 const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, spare, warn }) => {
-  const scheme = /^([a-z][a-z0-9+]+):\/\//i.exec(location)?.[1].toLowerCase()
+  const scheme = schemeOf(location)
   if (scheme === 'postgres' || scheme === 'postgresql') {
     refuseRoot(root)
     const { placeOf, PostgresStore } = await import('./store/postgres/store.js')
     const place = placeOf(location)
     return { store: await PostgresStore.open(location, { readOnly, warn }), place }
   }
-  if (scheme && scheme !== 'file') throw invalidArgument(`${scheme}:// is not a location that prollydb opens`)
-  const path = scheme ? fileURLToPath(location) : resolve(location)
+  const path = resolve(localPath(location, 'is not a location that prollydb opens'))
   if (isCarFile(path)) {
     const [{ openCar }, { openFileRange }] = await Promise.all([
       import('./store/car/store.js'),
@@ -52,7 +51,7 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, spar
 }
 
 const backUp: BackUp = async (source, path, task) =>
-  (await import('./db/upkeep/node/backup.js')).backUp(source, path, task)
+  (await import('./db/upkeep/node/backup.js')).backUp(source, localPath(path), task)
 
 function isCarFile(path: string): boolean {
   try {
@@ -92,10 +91,7 @@ export function open(location?: Location, options: OpenOptions = {}): Promise<Da
 export async function salvage(path: string, options: TaskOptions = {}): Promise<SalvageSummary | undefined> {
   if (typeof path !== 'string' || path === '') throw invalidArgument('salvage takes the path of a database folder')
   const task = startTask('salvage', options)
-  return (await import('./db/upkeep/node/salvage.js')).salvage(
-    path.startsWith('file://') ? fileURLToPath(path) : path,
-    task,
-  )
+  return (await import('./db/upkeep/node/salvage.js')).salvage(localPath(path), task)
 }
 
 const SITE_OPTIONS = [

@@ -37,6 +37,8 @@ export interface NamedSource {
 
 /** What a path means. */
 export interface Files {
+  /** The path that a caller's text names. It refuses a URL, as `read` and `write` do. */
+  pathOf(location: string): string
   /** Rejects if the file is not there; opens it only when its source is read. */
   read(path: string): Promise<NamedSource>
   /** Replaces the file with the chunks, wholly or not at all. */

@@ -6,6 +6,7 @@
  */
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { resolvePaths } from './arguments/paths.js'
 import { addChangeCommands } from './commands/change.js'
 import { addConnectCommands } from './commands/connect.js'
 import { addDescribeCommand } from './commands/describe.js'
@@ -49,6 +50,7 @@ export function createProgram(): Command {
     .enablePositionalOptions()
     .version(packageVersion())
     .addHelpText('after', GUIDE)
+    .hook('preAction', (_, command) => resolvePaths(command))
 
   addIngestCommand(program.commandsGroup('Write:'))
   addChangeCommands(program)

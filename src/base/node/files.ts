@@ -4,12 +4,16 @@ import { invalidArgument, ioError, NotFoundError } from '../errors.js'
 import type { Files } from '../source.js'
 import { errnoOf, syncFolder } from './file.js'
 import { isAbandoned, startHeartbeat, temporariesBeside, temporaryBeside } from './heartbeat.js'
+import { localPath } from './local-path.js'
 import { system } from './system.js'
 
 const CHUNK_BYTES = 2 ** 20
 
 export const NODE_FILES: Files = {
-  async read(path) {
+  pathOf: localPath,
+
+  async read(location) {
+    const path = localPath(location)
     const stats = await stat(path).catch((error: unknown) => {
       if (errnoOf(error) === 'ENOENT') throw new NotFoundError('NOT_FOUND', `there is no file ${path}`)
       throw ioError(`read ${path.slice(0, 200)}`, error)
@@ -19,7 +23,8 @@ export const NODE_FILES: Files = {
     return { source: readChunks(path), name: path, size: stats.isFile() ? stats.size : undefined }
   },
 
-  async write(path, chunks) {
+  async write(location, chunks) {
+    const path = localPath(location)
     try {
       const existing = await stat(path).catch(() => undefined)
       // A pipe or a device cannot be replaced, only written to.

@@ -3,6 +3,7 @@ import { InvalidArgumentError } from 'commander'
 import { CID, type Doc, type Key, parseJson, ProllyError, type Value } from '../../node.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { readText } from '../terminal/input.js'
+import { pathIn } from './paths.js'
 
 const SAMPLE = '{"price":4}'
 const MAX_OBJECT_BYTES = 64 * 2 ** 20
@@ -75,7 +76,7 @@ export function objectIn(text: string, name: string, example: string): Doc {
 /** `@FILE` stands for the text of that file, and `@-` for standard input. */
 export async function readObject(text: string, name: string, sample?: string): Promise<Doc> {
   if (!text.startsWith('@')) return parseObject(text, name, sample)
-  const path = text.slice(1)
+  const path = pathIn(text.slice(1), name)
   if (path === '') throw wrongUsage(`${name}: give a file after @, or @- for standard input`)
   const content = await readText(path, MAX_OBJECT_BYTES, `${name} is limited to 64 MiB of JSON`)
   const place = `${name} in ${path === '-' ? 'standard input' : path}`

@@ -45,7 +45,12 @@ export interface Intake {
   task: Task
 }
 
-export async function exportFile(queue: WriteQueue, path: string, settings: ExportSettings): Promise<ExportSummary> {
+export async function exportFile(
+  queue: WriteQueue,
+  location: string,
+  settings: ExportSettings,
+): Promise<ExportSummary> {
+  const path = hostFiles().pathOf(location)
   const outgoing = await prepareCopy(queue, settings)
   const summary = { root: toCid(outgoing.commit.root), bytes: 0 }
   async function* counted(): AsyncGenerator<Uint8Array> {

@@ -13,7 +13,8 @@ import type { StrictDatabase } from '../strict.js'
 import { IndexedDbStore } from '../../store/browser/store.js'
 
 const openStore: OpenStore = async (name, { readOnly, root, durability, cacheBytes }) => {
-  if (/^[a-z]+:\/\//i.test(name)) throw new UsageError('UNSUPPORTED', 'only http and https URLs can be opened here')
+  if (/^[a-z][a-z\d+.-]*:\/\//i.test(name))
+    throw new UsageError('UNSUPPORTED', 'only http and https URLs can be opened here')
   refuseRoot(root)
   return { store: await IndexedDbStore.open(name, { readOnly, durability, cacheBytes }), place: name }
 }

@@ -4,6 +4,7 @@
  * publication that is interrupted leaves the last one whole. Files are removed only after that.
  */
 import { invalidArgument, LimitError, NotFoundError, option, StoreError } from '../../base/errors.js'
+import { localPath } from '../../base/node/local-path.js'
 import { checkCallback, checkFlag } from '../../base/options.js'
 import { Task, type TaskOptions } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
@@ -98,7 +99,9 @@ export async function publish(db: Database, path: string, options: PublishOption
 }
 
 function destinationAt(path: string, task: Task): Promise<Destination> {
-  return Promise.resolve(new LocalFolder(path, task))
+  return Promise.resolve(
+    new LocalFolder(localPath(path, 'is not a place that prollydb publishes to; give a path'), task),
+  )
 }
 
 /** A site goes on as it was, since a head that named no blocks would break it. */

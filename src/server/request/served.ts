@@ -3,6 +3,7 @@ import { unwatchFile, watchFile } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { ioError, NotFoundError, StoreError } from '../../base/errors.js'
 import { errnoOf } from '../../base/node/file.js'
+import { localPath } from '../../base/node/local-path.js'
 import { onChange } from '../../engine/state/changes.js'
 import { sourceOf } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
@@ -47,7 +48,8 @@ export function servedAsItIs(queue: WriteQueue): Served {
 const HEAD_FILE_POLL_MS = 250
 
 /** A wrong head file fails this call, rather than each later request. */
-export async function servedAsPublished({ states }: WriteQueue, path: string): Promise<Served> {
+export async function servedAsPublished({ states }: WriteQueue, location: string): Promise<Served> {
+  const path = localPath(location)
   const first = await readHeadFile(path)
   if (!first || !(await getIfHeld(sourceOf(await states.rooted()), first.root))) {
     const problem = first ? `this database lacks the root in ${path}` : `there is no head at ${path}`
