@@ -64,7 +64,7 @@ class Writer {
       '## Types and errors',
       '[Types](types.md) describes the types that the calls mention. [Errors](errors.md) lists every class and code.',
       '## Reading the examples',
-      "Every example runs in the tests, after this set-up. It imports what it uses from `'prollydb'`, and `createServer` from `'node:http'`. A comment that starts with `=>` gives the value of its line, which the tests check too.",
+      "Every example runs in the tests, after this set-up. It imports what it uses from `'prollydb'`, and `createServer` and `readFileSync` from Node. A comment that starts with `=>` gives the value of its line, which the tests check too.",
       codeBlock(SETUP),
       'In a signature, `T` is the type of your documents. A name that ends in `?` is optional, and an option that is true or false is false unless its description says otherwise.',
     ]

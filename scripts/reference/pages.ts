@@ -44,7 +44,7 @@ export const PAGES: Page[] = [
     file: 'network.md',
     title: 'Servers, publishing and links',
     sections: [
-      ...functions('serve createHandler queryRemote generateKeys publish'),
+      ...functions('serve createHandler queryRemote generateKeys publish verifyHead'),
       { name: 'Server', receiver: 'server' },
       { name: 'Handler', receiver: 'handler' },
       { name: 'ConnectLink', receiver: 'link' },

@@ -5,7 +5,7 @@
 export { parseJson } from '../codec/json/parse.js'
 export { ProofCache } from '../proof/compact/cache.js'
 export { expandProof } from '../proof/expand.js'
-export { generateKeys, queryRemote } from '../proof/remote/remote.js'
+export { generateKeys, queryRemote, verifyHead } from '../proof/remote/remote.js'
 export { verify, verifyRecord } from '../proof/verify.js'
 export { MergeConflictError } from '../replica/merge/values/conflict.js'
 export { readCarInfo } from './car-info.js'

@@ -23,6 +23,7 @@ import { printLine } from '../terminal/output.js'
 import { replaceFile } from '../terminal/replace-file.js'
 import { say } from '../terminal/terminal.js'
 import { formatBytes } from '../terminal/units.js'
+import { verifyAdvice } from './verify-advice.js'
 
 export type AnyQuestion = Question | AggregateQuestion
 export type Answer = Page | { count: number } | { doc: Doc | undefined } | { groups: Group[] } | { values: Value[] }
@@ -42,6 +43,7 @@ export const verifyAny = verify as (proof: Uint8Array, options: VerifyOptions & 
 export async function writeProof(path: string, { proof, root }: Proved): Promise<void> {
   await replaceFile(path, proof)
   say(`wrote a proof of ${formatBytes(proof.length)} to ${path}, for root ${root.toString()}`)
+  say(verifyAdvice(path, root))
 }
 
 export async function printAnswer(answer: Answer, presentation: Presentation = {}): Promise<void> {

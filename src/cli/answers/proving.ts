@@ -14,6 +14,7 @@ import { wrongUsage } from '../terminal/failure.js'
 import { isSameFile } from '../terminal/replace-file.js'
 import { showProgress, warn } from '../terminal/terminal.js'
 import { type Answer, type AnyQuestion, type Presentation, printProved, verifyAny, writeProof } from './answer.js'
+import { noteQuestionOf } from './verify-advice.js'
 
 export interface ProofFlags extends ReadFlags {
   proof?: string
@@ -31,6 +32,7 @@ export function withProofFlags(command: Command): Command {
   command.addOption(
     new Option('--compact', 'write the proof in about half the size, not as a CAR').conflicts('askServer'),
   )
+  noteQuestionOf(command)
   return withReadFlags(withAskServerFlag(command))
 }
 

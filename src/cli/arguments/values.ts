@@ -1,12 +1,14 @@
 /** Arguments and the values of flags, from text. A mistake in one is wrong usage. */
 import { InvalidArgumentError } from 'commander'
-import { CID, type Doc, type Key, parseJson, ProllyError, type Value } from '../../node.js'
+import { CID, type Doc, type Key, parseJson, ProllyError, stringifyJson, type Value } from '../../node.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { readText } from '../terminal/input.js'
 import { pathIn } from './paths.js'
 
 const SAMPLE = '{"price":4}'
 const MAX_OBJECT_BYTES = 64 * 2 ** 20
+
+let objectFromInput: Doc | undefined
 
 export type SortFields = [string, 1 | -1][]
 
@@ -80,7 +82,14 @@ export async function readObject(text: string, name: string, sample?: string): P
   if (path === '') throw wrongUsage(`${name}: give a file after @, or @- for standard input`)
   const content = await readText(path, MAX_OBJECT_BYTES, `${name} is limited to 64 MiB of JSON`)
   const place = `${name} in ${path === '-' ? 'standard input' : path}`
-  return objectIn(content, place, `one JSON object, such as ${sample ?? SAMPLE}`)
+  const object = objectIn(content, place, `one JSON object, such as ${sample ?? SAMPLE}`)
+  if (path === '-') objectFromInput = object
+  return object
+}
+
+/** An argument that `readObject` has read, in a form that another command can be given. */
+export function withoutInput(text: string): string {
+  return text === '@-' && objectFromInput ? stringifyJson(objectFromInput) : text
 }
 
 export function readFilter(text = '{}'): Promise<Doc> {

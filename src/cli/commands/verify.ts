@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { type CID, stringifyJson } from '../../node.js'
+import { type CID, DataError, ProofError, stringifyJson, verifyHead } from '../../node.js'
 import { type AnyQuestion, printProved, verifyAny } from '../answers/answer.js'
 import {
   addCommand,
@@ -10,15 +10,18 @@ import {
   withBudgetFlags,
   withFindFlags,
 } from '../arguments/flags.js'
-import { parseCid, parseKey, readFilter } from '../arguments/values.js'
+import { parseCid, parseKey, parseWhole, readFilter } from '../arguments/values.js'
 import { wrongUsage } from '../terminal/failure.js'
-import { readWhole } from '../terminal/input.js'
+import { readText, readWhole } from '../terminal/input.js'
 import { say } from '../terminal/terminal.js'
 import { counted } from '../terminal/units.js'
 import { type GroupFlags, groupQueryOf, withGroupFlags } from './group.js'
 
 interface VerifyFlags extends FindFlags, Omit<GroupFlags, keyof FindFlags>, BudgetFlags {
-  root: CID
+  root?: CID
+  head?: string
+  publicKey?: string
+  minSequence?: number
   count?: boolean
   get?: string[]
   group?: boolean
@@ -28,20 +31,29 @@ interface VerifyFlags extends FindFlags, Omit<GroupFlags, keyof FindFlags>, Budg
 const FIND_FLAGS = ['sort', 'limit', 'skip', 'after', 'fields', 'lookup']
 /** Twice the verifier's own budget, to allow for framing. It only keeps an endless file out of memory. */
 const MAX_FILE_BYTES = 512 * 2 ** 20
+const MAX_HEAD_FILE_BYTES = 64 * 1024
 
 export function addVerifyCommand(program: Command): void {
   const command = addCommand(
     program,
     'verify <proof.car> <collection> [filter]',
-    'Print the answer that a proof establishes. It needs no database: give the root that you trust, and the question.',
+    'Print the answer that a proof establishes. It needs no database: give the root that you trust, or a signed head and its key, and the question.',
     [
       `verify bolts.car parts '{"kind":"bolt"}' --root bafyrei…`,
       `verify count.car parts '{"kind":"bolt"}' --root bafyrei… --count`,
       'verify kinds.car parts --root bafyrei… --group --by kind --sum stock',
       'verify one.car parts --root bafyrei… --get B-104',
+      'verify all.car parts --head head.json --public-key 3b6a…',
     ],
   )
-    .requiredOption('--root <cid>', 'the root that you trust', parseCid)
+    .addOption(
+      new Option('--root <cid>', 'the root that you trust')
+        .argParser(parseCid)
+        .conflicts(['head', 'publicKey', 'minSequence']),
+    )
+    .option('--head <head.json>', 'instead, trust the root in this file, which publish wrote')
+    .option('--public-key <key>', 'with --head: the key that must have signed it')
+    .option('--min-sequence <n>', 'with --head: refuse a head older than this', parseWhole)
     .addOption(new Option('--count', 'the proof is of a count').conflicts(FIND_FLAGS))
     .addOption(new Option('--get <key...>', 'the proof is of a get').conflicts([...FIND_FLAGS, 'count', 'fold']))
     .addOption(
@@ -65,14 +77,27 @@ async function verifyFile(
   flags: VerifyFlags,
 ): Promise<void> {
   const question = await questionOf(filter, flags)
+  const root = flags.root ?? (await signedRoot(flags))
   const proof = await readWhole(path, Math.max(MAX_FILE_BYTES, 2 * (flags.maxBytes ?? 0)), 'raise --max-bytes to go on')
-  const answer = await verifyAny(proof, { root: flags.root, collection, budget: budgetOf(flags), ...question })
-  await printProved(answer, collection, { proof, root: flags.root }, { ...flags, question })
+  const answer = await verifyAny(proof, { root, collection, budget: budgetOf(flags), ...question })
+  await printProved(answer, collection, { proof, root }, { ...flags, question })
   if ('docs' in answer) say(`verified: exactly ${counted(answer.docs.length, 'document')}`)
   else if ('groups' in answer) say(`verified: exactly ${counted(answer.groups.length, 'group')}`)
   else if ('values' in answer) say(`verified: exactly ${counted(answer.values.length, 'value')}`)
   else if ('count' in answer || answer.doc) say('verified')
   else sayAbsent(collection, flags.get!)
+}
+
+async function signedRoot({ head: path, publicKey, minSequence }: VerifyFlags): Promise<CID> {
+  if (path === undefined) throw wrongUsage('give what you trust: --root, or --head with --public-key')
+  if (publicKey === undefined) throw wrongUsage('--head needs --public-key, since anyone can write a head')
+  const text = await readText(path, MAX_HEAD_FILE_BYTES, '--head takes the .json file that publish wrote')
+  const { root, sequence } = await verifyHead(text, { publicKey, minSequence }).catch((error: unknown) => {
+    if (error instanceof DataError || error instanceof ProofError) error.message = `${path}: ${error.message}`
+    throw error
+  })
+  say(`the key signed root ${root.toString()}, as sequence ${sequence}`)
+  return root
 }
 
 /** A proof of one absence need not show what kind the keys are, so the hint goes by how the key was written. */

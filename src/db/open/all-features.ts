@@ -33,6 +33,7 @@ export async function loadAllFeatures(): Promise<void> {
     import('../../store/browser/squeeze.js'),
     import('../../store/hosted/keys.js'),
     import('../../store/hosted/store.js'),
+    import('../../store/hosted/trust.js'),
     import('../connect/live.js'),
     import('../exchange/exchange.js'),
     import('../files/attachments.js'),

@@ -1,9 +1,12 @@
 /** The portable calls of the remote layer, whose code loads when one is first made. */
+import { invalidArgument } from '../../base/errors.js'
 import { importing } from '../../base/on-demand.js'
+import { readOptions } from '../../base/options.js'
 import type { Doc, Value } from '../../codec/value.js'
 import type { Group } from '../../query/group/types.js'
 import type { Page, Query } from '../../query/types/types.js'
 import type { KeyPair } from '../../store/hosted/keys.js'
+import type { PublishedHead } from '../../store/hosted/options.js'
 import type { Answer, CountQuestion, DistinctQuestion, GetQuestion, GroupQuestion } from '../question.js'
 import type { Proved } from './query.js'
 import { readRemoteQuery, type RemoteQueryOptions } from './query-arguments.js'
@@ -15,6 +18,31 @@ import { readRemoteQuery, type RemoteQueryOptions } from './query-arguments.js'
  */
 export async function generateKeys(): Promise<KeyPair> {
   return (await importing('signed heads', import('../../store/hosted/keys.js'))).generateKeys()
+}
+
+/**
+ * Checks the text of a head file, which `publish` wrote, against its publisher's key. It makes no request. The root
+ * that it gives is one to `verify` proofs against.
+ * @throws `BAD_SIGNATURE` if the head is unsigned, altered or of another key.
+ * @throws `STALE_HEAD` if its sequence is below `minSequence`.
+ * @throws `NOT_A_DATABASE` if the text is not a head.
+ * @example
+ * const { publicKey, privateKey } = await generateKeys()
+ * await publish(db, 'head.json', { privateKey })
+ * const { root } = await verifyHead(readFileSync('head.json', 'utf8'), { publicKey })
+ */
+export async function verifyHead(
+  text: string,
+  options: {
+    /** The publisher's key, from `generateKeys`. */
+    publicKey: string
+    /** The lowest sequence to accept. */
+    minSequence?: number
+  },
+): Promise<PublishedHead> {
+  if (typeof text !== 'string') throw invalidArgument('verifyHead takes the text of a head file')
+  const owned = readOptions('verifyHead', options, ['publicKey', 'minSequence'])
+  return (await importing('signed heads', import('../../store/hosted/trust.js'))).checkHead(text, owned)
 }
 
 /**

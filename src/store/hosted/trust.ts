@@ -2,9 +2,20 @@ import { invalidArgument, ProofError } from '../../base/errors.js'
 import { checkCallback } from '../../base/options.js'
 import { type Digest, parseRoot } from '../../codec/digest.js'
 import { checkWholeNumber } from '../../http/options.js'
-import { describeHead, printHead, type RemoteHead, signedBy, type SignedHead } from './head.js'
+import { describeHead, parseHead, printHead, type RemoteHead, signedBy, type SignedHead } from './head.js'
 import { checkPublicKey } from './keys.js'
-import type { TrustOptions } from './options.js'
+import type { PublishedHead, TrustOptions } from './options.js'
+
+export async function checkHead(
+  text: string,
+  { publicKey, minSequence }: Pick<TrustOptions, 'publicKey' | 'minSequence'>,
+): Promise<PublishedHead> {
+  // Without a key, any head would be accepted.
+  const trust = new Trust({ publicKey: checkPublicKey(publicKey), minSequence })
+  const head = parseHead(text, 'the text')
+  await trust.accept(head)
+  return describeHead(head as SignedHead)
+}
 
 /** Decides which heads to believe, and remembers the newest so that a server cannot go back. */
 export class Trust {
@@ -28,19 +39,20 @@ export class Trust {
   }
 
   /** Throws unless the head may be followed. Without a key, any may. A refusal changes nothing. */
-  async accept(head: RemoteHead, name: string): Promise<void> {
+  async accept(head: RemoteHead, name?: string): Promise<void> {
     if (this.publicKey === undefined || (this.#newest && printHead(head) === printHead(this.#newest))) return
     const signed = await signedBy(head, this.publicKey)
+    const subject = name === undefined ? 'the head' : `the head at ${name}`
     if (!signed) {
       const problem = head.signature === undefined ? 'is not signed' : 'was not signed with this key, or was altered'
-      throw new ProofError('BAD_SIGNATURE', `the head at ${name} ${problem}`)
+      throw new ProofError('BAD_SIGNATURE', `${subject} ${problem}`)
     }
     const lowest = this.#newest?.sequence ?? this.#minSequence
     if (signed.sequence < lowest) {
-      throw new ProofError('STALE_HEAD', `the head at ${name} has sequence ${signed.sequence}, older than ${lowest}`)
+      throw new ProofError('STALE_HEAD', `${subject} has sequence ${signed.sequence}, older than ${lowest}`)
     }
     if (signed.sequence === this.#newest?.sequence) {
-      throw new ProofError('STALE_HEAD', `the head at ${name} differs from the one already seen at sequence ${lowest}`)
+      throw new ProofError('STALE_HEAD', `${subject} differs from the one already seen at sequence ${lowest}`)
     }
     this.#newest = signed
     this.#onHead?.(describeHead(signed))
