@@ -1,7 +1,7 @@
 /**
  * Usage: npm run bench -- [SUITE...] [OPTION...]
  *
- *   --workload A,B  for the sqlite and scale suites: students, orders or small-orders
+ *   --workload A,B  for the sqlite and scale suites: students, orders, log or small-orders
  *   --work A,B      for the sqlite suite: load, get, find, range, count, scan, append, put, root or mixed
  *   --docs N        replaces the size of every workload
  *   --runs N        how many runs each median is of

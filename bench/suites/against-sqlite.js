@@ -23,7 +23,12 @@ function compare(workload, options) {
   for (const entry of WORK.filter(({ work }) => options.work.includes(work))) {
     const { work, name, disk } = entry
     const times = work === 'find' ? workload.finds : entry.times
-    const figure = race(PEERS, { ...entry, times }, workload, options)
+    const raced = race([...PEERS, 'sqlite-keyed'], { ...entry, times }, workload, options)
+    // SQLite gets whichever layout is better at each figure.
+    const figure = (name) => {
+      const [ours, ...layouts] = raced(name)
+      return [ours, Math.min(...layouts)]
+    }
     const figures = figure('ms').map((ms) => ms / (times ?? 1))
     timeRows.push({ name, figures, show: duration, target: workload.targets[work], peaks: figure('peakMB') })
     if (disk)

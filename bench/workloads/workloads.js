@@ -8,6 +8,7 @@
  * - `docs` and `finds`: how many documents are loaded, and how many equality finds are timed.
  * - `targets`: our figure over SQLite's.
  */
+import { log } from './log.js'
 import { orders } from './orders.js'
 import { students } from './students.js'
 
@@ -28,6 +29,7 @@ const TARGETS = {
 const DESCRIPTIONS = {
   students: { ...students, docs: 1_000_000, finds: 100_000, targets: { ...TARGETS, root: 2.5 } },
   orders: { ...orders, docs: 500_000, finds: 20_000, targets: { ...TARGETS, root: 4.1 } },
+  log: { ...log, docs: 500_000, finds: 50_000, targets: TARGETS },
   'small-orders': { ...orders, docs: 20_000, finds: 20_000, targets: { ...TARGETS, load: 1.1, root: 3.5 } },
 }
 
