@@ -112,7 +112,6 @@ try {
     const from = below(1e9)
     const [plain, full] = [await cost(from), await cost(from, { lookup })]
     added.push(full.waves - plain.waves)
-    if (i === 0) console.log({ plain, full })
   }
   const worst = Math.max(...added)
   console.log(

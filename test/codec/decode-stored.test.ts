@@ -36,3 +36,10 @@ test('maps keyed by data, wide maps and long documents', () => {
   const docs = [wide, ...Array.from({ length: 6000 }, (_, i) => ({ [`a${i % 700}`]: i, [`b${i}`]: 'é' }))]
   expect(docs.map((doc) => decodeStored(stock.encode(doc)))).toEqual(docs)
 })
+
+test('shapes that compete for a place never take on each other’s names', () => {
+  const docs = Array.from({ length: 3000 }, (_, i) => ({ [`a${i % 50}`]: i, [`b${i}`]: { [`a${i % 50}`]: -i - 1 } }))
+  const decoded = docs.map((doc) => decodeOften(stock.encode(doc)))
+  expect(decoded.map((all) => all[0])).toEqual(docs)
+  expect(decoded.map((all) => all.at(-1))).toEqual(docs)
+})

@@ -24,7 +24,7 @@ import {
   TRUE,
   UINT,
 } from './item.js'
-import { EMPTY_SHAPES, MAX_SHAPE_FIELDS } from './shapes.js'
+import { BEFORE_FIRST_NAME, makeMap, MAX_SHAPE_FIELDS, mixHash, nameAfter } from './shapes.js'
 
 /** A string that is cut from another may keep that one alive, so only a small document is made into one. */
 const MAX_TEXT_BYTES = 4096
@@ -34,6 +34,7 @@ let bytes: Uint8Array = NO_BYTES
 let at = 0
 /** The document with one character for each byte, or empty. */
 let text = ''
+const names: string[] = []
 const values: Value[] = []
 let top = 0
 
@@ -44,7 +45,7 @@ export function decodeStored(document: Uint8Array): Doc {
   at = top = 0
   const decoded = readValue() as Doc
   bytes = NO_BYTES
-  if (document.length > SMALL_BYTES) values.length = 0
+  if (document.length > SMALL_BYTES) names.length = values.length = 0
   return decoded
 }
 
@@ -91,15 +92,18 @@ function readString(length: number): string {
 
 function readMap(size: number): Doc {
   const start = top
-  let shape = EMPTY_SHAPES[size]
+  let name = BEFORE_FIRST_NAME[size]
+  let hash = name.hash
   for (let i = 0; i < size; i++) {
-    shape = shape.next(bytes, at)
-    at += shape.key.length
+    name = nameAfter(name, bytes, at)
+    at += name.key.length
+    hash = mixHash(hash, name.hash)
     const value = readValue()
+    names[top] = name.text
     values[top++] = value
   }
   top = start
-  return shape.make(values, start)
+  return makeMap(hash, names, values, start, start + size)
 }
 
 function readUnusual(start: number): Value {

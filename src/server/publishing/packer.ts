@@ -96,7 +96,9 @@ export class Packer {
     for (const batches of [walk.tree(tree, base), walk.blocks(commits)]) {
       for await (const batch of batches) {
         const places = batch.map(({ digest }) => this.#site.index.find(digest))
-        const found = places.some((place) => place instanceof Promise) ? await Promise.all(places) : places
+        const found = places.some((place) => place instanceof Promise)
+          ? await Promise.all(places.map(async (place) => place))
+          : places
         for (const [i, block] of batch.entries())
           if (!found[i] && this.#add(block)) await this.#endPack().then(() => this.#add(block))
         this.#task.throwIfAborted()
