@@ -1,12 +1,12 @@
 /**
  * Usage: node bench/features/csv.js [ROWS] [RUNS]
  *
- * Compares three CSV parsers, then loads the same rows from CSV and from NDJSON. Needs `npm run build` and
+ * Compares three CSV parsers, then loads the same rows from CSV and from NDJSON, and refreshes them. Needs `npm run build` and
  * `npm ci --prefix bench`.
  */
 import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
-import { appendFileSync, readFileSync, rmSync } from 'node:fs'
+import { appendFileSync, cpSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parse } from 'csv-parse/sync'
@@ -48,7 +48,15 @@ function writeFiles() {
     const csv = `${Papa.unparse(sales, { header: first === 0, newline: '\n' })}\n`
     appendFileSync(join(scratch, 'sales.csv'), csv)
     if (first < PARSED_ROWS) appendFileSync(join(scratch, 'start.csv'), csv)
-    appendFileSync(join(scratch, 'sales.ndjson'), sales.map((one) => `${JSON.stringify(one)}\n`).join(''))
+    const write = (file, list) =>
+      appendFileSync(join(scratch, file), list.map((one) => `${JSON.stringify(one)}\n`).join(''))
+    const repriced = (one) => ({ ...one, price: one.price + 1 })
+    write('sales.ndjson', sales)
+    write(
+      'few.ndjson',
+      sales.map((one) => (one.id % 1000 === 0 ? repriced(one) : one)),
+    )
+    write('all.ndjson', sales.map(repriced))
   }
 }
 
@@ -86,4 +94,28 @@ const [ndjson, csv] = await race(['sales.ndjson', 'sales.csv'].map((file) => () 
 printTable(`Loading ${thousands(rows)} rows to the same root, median of ${runs}`, [
   ['NDJSON', 'CSV', 'ratio', 'target'],
   [duration(ndjson), duration(csv), (csv / ndjson).toFixed(2), verdict(csv / ndjson, 1.5)],
+])
+
+/** The time of a load with two indexes, into a new database or in place of the rows of a copy of `from`. */
+async function loadIndexed(name, file, from) {
+  const db = join(scratch, name)
+  rmSync(db, { recursive: true, force: true })
+  if (from) cpSync(join(scratch, from), db, { recursive: true })
+  const flags = from ? ['--replace'] : ['--key', 'id', '--index', 'customer', '--index', 'town,price']
+  const args = [CLI, 'ingest', db, 'sales', join(scratch, file), ...flags]
+  return (await timed(() => execFileSync(process.execPath, args, { stdio: 'pipe' }))).ms
+}
+
+const [first, few, all] = [[], [], []]
+for (let run = 0; run < runs; run++) {
+  first.push(await loadIndexed('first', 'sales.ndjson'))
+  few.push(await loadIndexed('db', 'few.ndjson', 'first'))
+  all.push(await loadIndexed('db', 'all.ndjson', 'first'))
+}
+printTable(`Replacing ${thousands(rows)} rows with two indexes, median of ${runs}`, [
+  ['rows changed', 'first load', 'replace', 'ratio', 'target'],
+  ...Object.entries({ '1 in 1,000': few, all }).map(([name, times]) => {
+    const ratio = median(times) / median(first)
+    return [name, duration(median(first)), duration(median(times)), ratio.toFixed(2), verdict(ratio, 1)]
+  }),
 ])

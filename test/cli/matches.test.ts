@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process'
-import { readdirSync, renameSync } from 'node:fs'
+import { readdirSync, renameSync, writeFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { undoAdvice } from '../../src/cli/databases/undo.js'
 import { CID, open } from '../../src/node.js'
@@ -72,4 +72,13 @@ test.runIf(process.platform === 'linux')('on a terminal, a warning brings a ques
   expect((await onTerminal(`update db parts '${MISTAKEN}' '{"price":0}' --yes`).done).stdout).toContain('updated 4')
   expect(await answering('\n')).toEqual([1, 3])
   expect(await answering('y\n')).toEqual([0, 0])
+})
+
+test('replacing with an empty input needs --yes, and says how to undo it', async () => {
+  const { cli, root } = await shop()
+  writeFileSync(cli.path('empty.json'), '[]')
+  await cli.fails(2, /input is empty.*--yes/, 'ingest db parts empty.json --replace')
+  const { stderr } = await cli.run('ingest db parts empty.json --replace --yes')
+  expect(stderr).toContain('0 added, 0 changed, 4 removed, 0 unchanged')
+  expect(stderr).toContain(`restore db ${root} --discard`)
 })

@@ -1,12 +1,13 @@
 /** ingest. */
 import { type Command, InvalidArgumentError } from 'commander'
-import type { DetectedTable, IngestOptions } from '../../node.js'
+import type { CID, Database, DetectedTable, IngestOptions } from '../../node.js'
 import { addCommand } from '../arguments/flags.js'
 import { parseFields, parseWhole } from '../arguments/values.js'
-import { isFile, writing } from '../databases/database.js'
+import { isFile, withDatabase, writing } from '../databases/database.js'
+import { undoAdvice } from '../databases/undo.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { inputSize, pathOrInput } from '../terminal/input.js'
-import { longWork } from '../terminal/interrupt.js'
+import { canAsk, confirm, longWork } from '../terminal/interrupt.js'
 import { respell } from '../terminal/respell.js'
 import { say, warn } from '../terminal/terminal.js'
 import { counted, formatNumber } from '../terminal/units.js'
@@ -23,12 +24,15 @@ interface IngestFlags extends Pick<
   | 'escape'
   | 'shortRows'
   | 'headerRow'
+  | 'replace'
+  | 'dryRun'
 > {
   key?: string[]
   index?: string[][]
   skipInvalid?: boolean
   type?: Record<string, string>
   header: boolean
+  yes?: boolean
 }
 
 const DELIMITER_NAMES: Record<string, string> = { ',': 'comma', ';': 'semicolon', '\t': 'tab', '|': 'bar' }
@@ -43,12 +47,16 @@ export function addIngestCommand(program: Command): void {
       'ingest shop.db parts parts.ndjson --key sku --index kind,price --index name',
       'ingest shop.db parts old.json.gz --path data.rows --encoding windows-1252 --skip-invalid',
       'ingest shop.db sales sales.csv --row-key row --type zip:string --type sold:dmy',
+      'ingest shop.db parts march.csv --replace --dry-run',
       'ingest shop.db users users.json --format mongo',
     ],
   )
     .option('--key <fields>', 'the primary key of a new collection, such as sku or depot,sku', parseFields)
     .option('--row-key <field>', 'key each record by its position, in a new field of this name')
     .option('--index <fields>', 'an index to create with the load; repeat it for more', addIndex)
+    .option('--replace', 'make the collection equal to the input, by removing the documents that it lacks')
+    .option('--dry-run', 'say what would happen, and write nothing')
+    .option('-y, --yes', 'let --replace remove documents although the input is empty or had records skipped')
     .option('--format <format>', 'auto (the default), json, csv, tsv, mongo or nedb', parseFormat)
     .option('--skip-invalid', 'report each bad record and load the rest')
     .option('--repeated-keys <action>', 'if records share a key: warn (the default), allow or fail')
@@ -94,7 +102,7 @@ function parseDelimiter(text: string): string {
   return Object.keys(DELIMITER_NAMES).find((delimiter) => DELIMITER_NAMES[delimiter] === name) ?? text
 }
 
-function ingest(location: string, name: string, files: string[], flags: IngestFlags): Promise<void> {
+async function ingest(location: string, name: string, files: string[], flags: IngestFlags): Promise<void> {
   if (files.length === 0 && /\.\w+$/.test(name) && isFile(name)) {
     throw wrongUsage(`${name} is a file; name the collection first, as in: prollydb ingest DB COLLECTION FILE`)
   }
@@ -104,26 +112,38 @@ function ingest(location: string, name: string, files: string[], flags: IngestFl
     return typeof source === 'string' ? source : { source, name: 'standard input', size: inputSize() }
   })
   const { format, encoding, path, rowKey, repeatedKeys, delimiter, quote, escape, shortRows, headerRow } = flags
-  return writing(
-    location,
-    async (db) => {
-      const { documents, added, replaced, skipped, tables } = await db.ingest(name, inputs, {
-        ...{ format, encoding, path, rowKey, repeatedKeys, delimiter, quote, escape, shortRows, headerRow },
-        header: flags.header ? undefined : false,
-        types: flags.type,
-        primaryKey: flags.key,
-        indexes: flags.index,
-        onInvalid: flags.skipInvalid ? (error) => say(`skipped ${respell(error.message)}`) : undefined,
-        onWarning: warn,
-        ...longWork(),
-      })
-      tables?.forEach(sayDetected)
-      if (documents + skipped === 0) warn('the input holds no documents')
-      const counts = Object.entries({ added, replaced, skipped }).map(([what, n]) => `${formatNumber(n)} ${what}`)
-      say(`ingested ${counted(documents, 'document')} into "${name}": ${counts.join(', ')}`)
-    },
-    { create: true },
-  )
+  const { replace, dryRun } = flags
+  const load = async (db: Database): Promise<void> => {
+    const before = dryRun ? undefined : await rootToGoBackTo(db)
+    const summary = await db.ingest(name, inputs, {
+      ...{ replace, dryRun },
+      confirm: flags.yes ?? (canAsk() && ((doubt) => confirm(`${doubt}; go on?`))),
+      ...{ format, encoding, path, rowKey, repeatedKeys, delimiter, quote, escape, shortRows, headerRow },
+      header: flags.header ? undefined : false,
+      types: flags.type,
+      primaryKey: flags.key,
+      indexes: flags.index,
+      onInvalid: flags.skipInvalid ? (error) => say(`skipped ${respell(error.message)}`) : undefined,
+      onWarning: warn,
+      ...longWork(),
+    })
+    const { documents, added, replaced, changed, removed, unchanged, skipped, tables } = summary
+    tables?.forEach(sayDetected)
+    if (documents + skipped === 0 && !removed) warn('the input holds no documents')
+    const counts = Object.entries(
+      replace ? { added, changed, removed, unchanged, ...(skipped > 0 && { skipped }) } : { added, replaced, skipped },
+    ).map(([what, n = 0]) => `${formatNumber(n)} ${what}`)
+    say(
+      `${dryRun ? 'would ingest' : 'ingested'} ${counted(documents, 'document')} into "${name}": ${counts.join(', ')}`,
+    )
+    if (before && !before.equals(db.root)) say(undoAdvice(location, before))
+  }
+  await (dryRun ? withDatabase(location, { create: false }, load) : writing(location, load, { create: true }))
+}
+
+/** A new database has nothing to go back to, and a device cannot restore. */
+async function rootToGoBackTo(db: Database): Promise<CID | undefined> {
+  return (await db.listCollections()).length === 0 || (await db.info()).device ? undefined : db.root
 }
 
 function sayDetected({ file, delimiter, encoding, headerRow, columns }: DetectedTable): void {

@@ -14,6 +14,7 @@ export type IngestInput = ByteSource | string | NamedSource | readonly (ByteSour
 
 export const INGEST_OPTIONS = [
   ...['format', 'encoding', 'path', 'rowKey', 'repeatedKeys', 'onInvalid', 'onWarning'],
+  ...['replace', 'dryRun', 'confirm'],
   ...CSV_OPTIONS,
   ...TASK_OPTIONS,
 ]

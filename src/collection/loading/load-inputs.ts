@@ -11,6 +11,7 @@ import { Intake } from './intake.js'
 import type { Destination, IngestOptions, IngestSummary } from './options.js'
 import { readInput } from './read-input.js'
 import { settingsOf } from './settings.js'
+import { submitLoad } from './submit-load.js'
 import { Target } from './target.js'
 
 export async function loadInputs(
@@ -19,9 +20,9 @@ export async function loadInputs(
   options: IngestOptions,
   task: Task,
 ): Promise<IngestSummary> {
-  const { access, collection } = to
+  const { collection } = to
   const settings = settingsOf(to, options)
-  const { onWarning, repeatedKeys } = settings
+  const { onWarning, repeatedKeys, replace } = settings
   const wasStreamed = inputs.some((one) => typeof one !== 'string' && !isBytes(one.source))
   const target = await Target.of(to, settings)
   const named = await Promise.all(inputs.map(async (one) => (typeof one === 'string' ? hostFiles().read(one) : one)))
@@ -33,13 +34,15 @@ export async function loadInputs(
     const { spec } = target.admission()
     intake.finish()
     if (repeatedKeys === 'fail') await refuseRepeats(documents, spec, task)
-    const { indexes, rowsBefore, tables } = target
-    const write = { documents, admittedBy: spec, indexes, rowsBefore, wasStreamed, onWarning }
-    const summary = await access.writer.submit({ kind: 'load', collection, task, ...write })
-    if (summary.replaced > 0 && spec.primaryKey.names.length === 0) {
+    const { indexes, tables } = target
+    const rowsBefore = replace ? undefined : target.rowsBefore
+    const write = { documents, admittedBy: spec, indexes, rowsBefore, wasStreamed, onWarning, task }
+    const summary = await submitLoad(to, write, intake.skipped, settings)
+    const inVain = replace ? documents.size - documents.ids : summary.replaced
+    if (inVain > 0 && spec.primaryKey.names.length === 0) {
       onWarning?.(
         `"${collection}" has no primary key, so equal records are stored only once: ` +
-          `${summary.replaced} of these ${summary.documents} added nothing, being equal to an earlier record or a stored ` +
+          `${inVain} of these ${summary.documents} added nothing, being equal to an earlier record or a stored ` +
           'document; to keep every row, load a new collection with { rowKey }',
       )
     } else if (documents.repeatedId && repeatedKeys === 'warn') {
@@ -48,7 +51,7 @@ export async function loadInputs(
           'to keep every row, use a fuller { primaryKey } or { rowKey }, and to refuse such input, { repeatedKeys: "fail" }',
       )
     }
-    return { ...summary, skipped: intake.skipped, ...(tables.length > 0 && { tables }) }
+    return { ...summary, ...(tables.length > 0 && { tables }) }
   })
 }
 

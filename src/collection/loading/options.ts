@@ -20,6 +20,15 @@ export interface IngestOptions extends TaskOptions, CsvOptions {
   rowKey?: string
   /** What to do if records of this load share a key: keep the last and `warn` (the default), `allow` that, or `fail`. */
   repeatedKeys?: 'warn' | 'allow' | 'fail'
+  /** Makes the collection equal to the input: documents that the input lacks are removed. Definitions stay. */
+  replace?: boolean
+  /** Does all the work, and so meets its failures and gives its summary, but saves nothing. */
+  dryRun?: boolean
+  /**
+   * Lets `replace` remove documents although the input is empty or had records skipped. Without it, that is refused.
+   * A function is told the doubt, and answers whether to go on.
+   */
+  confirm?: boolean | ((doubt: string) => boolean | Promise<boolean>)
   /** Given this, a bad record is passed to it and skipped, rather than failing the load. */
   onInvalid?: (error: ProllyError) => void
   /** Hears of what is allowed but probably a mistake, such as an indexed field that no document has. */
@@ -28,6 +37,12 @@ export interface IngestOptions extends TaskOptions, CsvOptions {
 
 /** What `ingest` did. */
 export interface IngestSummary extends LoadSummary {
+  /** With `replace`: the stored documents that the input has in another form. */
+  changed?: number
+  /** With `replace`: the stored documents that the input lacks. */
+  removed?: number
+  /** With `replace`: the stored documents that the input has just as they are. */
+  unchanged?: number
   /** How each file of delimited text was read. It is left out if there was none. */
   tables?: DetectedTable[]
 }
@@ -43,7 +58,7 @@ export interface Destination {
 /** The options of one call, checked and copied. */
 export interface Settings extends Pick<
   IngestOptions,
-  'encoding' | 'path' | 'rowKey' | 'repeatedKeys' | 'onInvalid' | 'onWarning'
+  'encoding' | 'path' | 'rowKey' | 'repeatedKeys' | 'onInvalid' | 'onWarning' | 'replace' | 'dryRun' | 'confirm'
 > {
   format: 'auto' | 'json' | 'csv' | 'mongo' | 'nedb'
   csv: CsvOptions

@@ -22,7 +22,12 @@ export function settingsOf(to: Destination, options: IngestOptions): Settings {
   const { repeatedKeys = 'warn' } = options
   if (!['warn', 'allow', 'fail'].includes(repeatedKeys))
     throw invalidArgument('{ repeatedKeys } must be warn, allow or fail')
-  return { format, csv, encoding, path, rowKey, repeatedKeys, onInvalid, onWarning }
+  const { replace = false, dryRun = false, confirm = false } = options
+  if (typeof replace !== 'boolean') throw invalidArgument('{ replace } must be true or false')
+  if (typeof dryRun !== 'boolean') throw invalidArgument('{ dryRun } must be true or false')
+  if (typeof confirm !== 'boolean' && typeof confirm !== 'function')
+    throw invalidArgument('{ confirm } must be true, false or a function')
+  return { format, csv, encoding, path, rowKey, repeatedKeys, onInvalid, onWarning, replace, dryRun, confirm }
 }
 
 /** Returns the field as a primary key spells it. */

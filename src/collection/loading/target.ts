@@ -84,13 +84,13 @@ export class Target {
     const mayRespell = mayBeTable && rowKey === undefined
     const reconciled = target.#primaryKey?.map((field) => (mayRespell && respell(field, keyNames)) || field)
     if (String(reconciled) !== String(spec.primaryKey.names)) checkPrimaryKey(spec, target.#primaryKey)
-    if (rowKey === undefined) return target
+    if (rowKey === undefined || settings.replace) return target
 
     target.rowsBefore = await lastRowNumber(view)
     if (target.rowsBefore > 0) {
       onWarning?.(
         `"${collection}" has rows already, so these are added from ${rowKey} ${target.rowsBefore + 1} on; ` +
-          'to replace its rows instead, drop the collection first',
+          'to replace its rows instead, give { replace: true }',
       )
     }
     return target

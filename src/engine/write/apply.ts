@@ -70,7 +70,7 @@ function runSteps(draft: Draft, write: SteppedWrite): Promise<unknown> {
     case 'putMany':
       return putEncoded(draft, write.collection, write.documents)
     case 'load':
-      return load(draft, write)
+      return write.run?.(draft) ?? load(draft, write)
     case 'createCollection':
       return declareCollection(draft, write.collection, write)
     case 'dropCollection':

@@ -33,9 +33,11 @@ export interface Load {
   /** Whether the documents came from a stream, which a transaction that runs again could not read again. */
   wasStreamed?: boolean
   onWarning?: (message: string) => void
+  /** Runs in place of `load`. */
+  run?: (draft: Draft) => Promise<LoadSummary>
 }
 
-export async function load(draft: Draft, write: Load): Promise<LoadSummary> {
+export async function load(draft: Draft, write: Load, put = putDocuments): Promise<LoadSummary> {
   const { documents, admittedBy, indexes, rowsBefore, onWarning } = write
   const { name, primaryKey } = admittedBy
   const spec = await (indexes ? ensureCollection(draft, name, primaryKey.names) : draft.contents.mustGet(name))
@@ -46,7 +48,7 @@ export async function load(draft: Draft, write: Load): Promise<LoadSummary> {
     throw new StoreError('BUSY', `rows were added to "${name}" while the input was numbered; load it again`)
   }
   for (const fields of indexes ?? []) await ensureIndex(draft, name, { fields })
-  const added = await putDocuments(draft, spec, documents)
+  const added = await put(draft, spec, documents)
   if (onWarning) await warnOfUnusedFields(draft, spec, await draft.contents.indexes(spec), onWarning)
   return { documents: documents.size, added, replaced: documents.size - added, skipped: 0 }
 }

@@ -46,3 +46,20 @@ test('at(db.root) holds that root, even if another process replaces and collects
   expect(await (await db.collection('c')).count()).toBe(0)
   expect(await (await view.collection('c')).get(1)).toEqual({ id: 1 })
 })
+
+test('processes that write one branch and main at once lose nothing', async () => {
+  const location = join(scratchFolder(), 'db')
+  const db = await checkedDatabase(location)
+  await db.collection('c', { primaryKey: ['id'] })
+  await db.createBranch('trial')
+  const putter = [fileURLToPath(new URL('putter.js', import.meta.url)), pathToFileURL(join(DIST, 'node.js')).href]
+  const writers = Object.entries({ a: 'trial', b: 'trial', c: 'main' }).map(
+    ([prefix, branch]) => startProcess(process.execPath, [...putter, location, prefix, `${STEPS}`, branch]).done,
+  )
+  for (const { status, stderr } of await Promise.all(writers)) expect(status, stderr).toBe(0)
+  const trial = await db.branch('trial')
+  const count = async (of: typeof db) => (await of.collection('c')).count()
+  expect([await count(db), await count(trial)]).toEqual([STEPS, 2 * STEPS])
+  await db.merge(trial)
+  expect(await count(db)).toBe(3 * STEPS)
+})

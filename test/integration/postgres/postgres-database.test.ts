@@ -4,6 +4,7 @@ import { promisify } from 'node:util'
 import { decode } from '@ipld/dag-cbor'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
 import { open, queryRemote } from '../../../src/node.js'
+import { runBranchModel } from '../../db/history/branch-model.js'
 import { runModel, thingsOf, write } from '../../engine/local/model.js'
 import { getUser, opened, putUser, served, user, type User, usersDatabase } from '../../store/hosted/support.js'
 import { PostgresCluster, sql } from './postgres-cluster.js'
@@ -11,6 +12,11 @@ import { PostgresCluster, sql } from './postgres-cluster.js'
 let cluster: PostgresCluster
 beforeAll(async () => void (cluster = await PostgresCluster.create()))
 afterAll(() => cluster?.destroy())
+
+test('branches and tags hold what the model says, through two handles', async () => {
+  const url = await cluster.createDatabase()
+  await runBranchModel(4, 50, [await opened(url), await opened(url)])
+})
 
 test('four processes that write at once lose nothing', async () => {
   const url = await cluster.createDatabase()
