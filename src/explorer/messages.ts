@@ -10,12 +10,33 @@ export interface Source {
   publicKey?: string
   /** Whether the root or the key came from the reader, in the address, rather than from the host. */
   isTrustGiven: boolean
+  /** The URL of a {@link LocalLog}. */
+  localLog?: string
+}
+
+/** What only the command's own server tells, since no export or public server has it. Commits are given by CID. */
+export interface LocalLog {
+  /** For each commit that a merge or a sync brought this copy to, the one that it was at before. */
+  arrivedFrom: Record<string, string | undefined>
+  tags: { name: string; commit: string }[]
+}
+
+/** What the page's first worker opened. Later ones open the same, wherever the head has moved since. */
+export interface Pin {
+  root: string
+  head?: HeadReply
+}
+
+export interface HeadReply {
+  url: string
+  headers: [string, string][]
+  text: string
 }
 
 /** The parameters of the address that say what to show, as they were typed. */
 export const QUESTION_PARAMETERS = [
   ...(['view', 'collection', 'filter', 'sort', 'fold', 'page', 'sample'] as const),
-  ...(['by', 'width', 'prefix', 'figure', 'of', 'order', 'commit'] as const),
+  ...(['by', 'width', 'prefix', 'figure', 'of', 'order', 'commit', 'against', 'at'] as const),
 ]
 export type Question = Partial<Record<(typeof QUESTION_PARAMETERS)[number], string>>
 
@@ -24,6 +45,7 @@ export const UNCOMMITTED = 'uncommitted'
 
 export interface Request {
   source: Source
+  pin?: Pin
   question: Question
 }
 
@@ -44,7 +66,9 @@ export interface ShownDocument {
 
 export interface Overview {
   root: string
-  collections: { name: string; documents: number; primaryKey: string[]; indexes: string[] }[]
+  /** The version that `at` picked. */
+  picked?: ShownStep
+  collections: { name: string; label: Cell; documents: number; primaryKey: string[]; indexes: string[] }[]
 }
 
 export interface Fields {
@@ -93,16 +117,31 @@ export interface ChartAnswer {
   plan: Plan
 }
 
-export interface ShownCommit {
+/** A commit, a publication, or the changes since the last commit. */
+export interface ShownStep {
   id: string
+  root: string
   message: Cell
+  tags: Cell[]
   time?: Date
-  isMerge: boolean
+  author?: Cell
+  isMerge?: boolean
+  isPublication?: boolean
+}
+
+/** What a step is compared with. `role` says in words what it is to that step. */
+export interface ShownBase {
+  step: ShownStep
+  role: string
 }
 
 export interface HistoryAnswer {
   view: 'history'
-  commits: ShownCommit[]
+  /** `isHeld` if the host has its contents, and `canCompare` if it has those of a base too. */
+  steps: { step: ShownStep; isHeld: boolean; canCompare: boolean }[]
+  /** The root of the page's other views. */
+  viewed: string
+  isViewedListed: boolean
   paging: Paging
 }
 
@@ -118,7 +157,13 @@ export interface ShownChange {
 
 export interface ChangesAnswer {
   view: 'changes'
-  commit: ShownCommit
+  step: ShownStep
+  /** The root of the page's other views. */
+  viewed: string
+  /** Absent for the first step. */
+  base?: ShownBase
+  otherBases: ShownBase[]
+  definitions: { collection: Cell; what: 'created' | 'dropped' | 'redefined' }[]
   changes: ShownChange[]
   paging: Paging
 }
@@ -136,13 +181,14 @@ export interface Traffic {
 }
 
 export interface Failure {
-  /** Whether the question was at fault, the data failed a check, or the data could not be had. */
-  cause: 'question' | 'verification' | 'access'
+  /** Whether the question was at fault, the data failed a check, the host lacks it, or it could not be read. */
+  cause: 'question' | 'verification' | 'absence' | 'access'
   message: string
 }
 
 /** The replies to a request end with an answer or a failure. */
 export type Reply =
+  | { type: 'opened'; pin: Pin }
   | { type: 'overview'; overview: Overview }
   | { type: 'fields'; fields: Fields }
   | { type: 'progress'; traffic: Traffic }

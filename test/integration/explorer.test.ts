@@ -2,16 +2,16 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:http'
+import { createServer, get } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import type { Browser, Page } from 'playwright-core'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { type Doc, generateKeys, open, parseJson, publish } from '../../src/node.js'
+import { type Database, type Doc, generateKeys, open, parseJson, publish } from '../../src/node.js'
 import { freshPage, launchChromium } from './chromium.js'
-import { startNginx } from './nginx.js'
+import { runNginx, startNginx } from './nginx.js'
 import { PostgresCluster } from './postgres/postgres-cluster.js'
 import { type Station, stations, stationsDatabase } from './stations.js'
 
@@ -61,6 +61,13 @@ async function visit(parameters: Record<string, string> = {}, url = nginx.url): 
   return page
 }
 
+/** Quicker than another visit. */
+async function revisit(page: Page, parameters: Record<string, string>, url = nginx.url): Promise<string> {
+  await page.goto(`${url}?${new URLSearchParams(parameters)}`)
+  await verdict(page)
+  return page.innerText('#facts [role=status]')
+}
+
 async function run(page: Page, fields: Record<string, string>): Promise<string> {
   for (const [label, text] of Object.entries(fields)) await page.getByLabel(label, { exact: true }).fill(text)
   await page.getByRole('button', { name: 'Run' }).click()
@@ -68,11 +75,12 @@ async function run(page: Page, fields: Record<string, string>): Promise<string> 
 }
 
 async function follow(page: Page, name: string): Promise<string> {
-  await page.getByRole('link', { name }).click()
+  await page.getByRole('link', { name: new RegExp(`^${name}`) }).click()
   return verdict(page)
 }
 
 const texts = (page: Page, selector: string) => page.locator(selector).allTextContents()
+const TITLES = '.commits .step > :first-child'
 const shownIds = async (page: Page) => (await texts(page, 'tbody td:nth-child(2)')).map(Number)
 const idsOf = (found: Station[]) => found.map(({ id }) => id)
 
@@ -83,6 +91,14 @@ async function hosted(name: string, docs: Doc[], collection = 'things'): Promise
   await db.commit(collection)
   return { db: name, root: `${(await db.export(join(site, name), { format: 'indexed' })).root}` }
 }
+
+/** Puts documents with these ids, and commits them under the message. */
+async function commitIds(db: Database, message: string, ids: number[], author?: string) {
+  await (await db.collection('things', { primaryKey: ['id'] })).putMany(ids.map((id) => ({ id })))
+  return db.commit(message, { author })
+}
+
+const changes = async (page: Page) => (await texts(page, '.change :is(.badge, h3 bdi:last-child)')).join(' ')
 
 /** Changes one letter of a text in a file. */
 function damage(path: string, text: string): void {
@@ -196,7 +212,7 @@ describe('on a static host', () => {
   test("shows each commit's changes, and says that a root does not vouch for them", async () => {
     const page = await visit({ root })
     expect(await follow(page, 'History')).toBe("Verified against the host's history")
-    expect(await texts(page, '.commits a')).toEqual(['Corrections', 'First load'])
+    expect(await texts(page, TITLES)).toEqual(['Corrections', 'First load'])
     await follow(page, 'Corrections')
     expect(await texts(page, '.badge')).toEqual(['removed', 'changed', 'added'])
     expect(await texts(page, '.changes h3')).toEqual(['stations / 0', 'stations / 7', 'stations / 9'])
@@ -209,7 +225,7 @@ describe('on a static host', () => {
     expect(await texts(page, '.badge')).toEqual(Array(25).fill('added'))
   })
 
-  test("tells the reader's root from the host's, and fails on another", async () => {
+  test("tells the reader's root from the host's, and from one that the host lacks", async () => {
     await cli('explore', 'site/stations.car', '--out', 'site/pinned', '--root', root)
     expect(await verdict(await visit({}, `${nginx.url}pinned/`))).toBe("Verified against the host's root")
     const page = await visit()
@@ -217,7 +233,7 @@ describe('on a static host', () => {
     await page.getByLabel('Root or public key').fill((await hosted('other.car', [{ id: 1 }])).root)
     await page.getByRole('button', { name: 'Trust' }).click()
     await page.waitForURL(/root=/)
-    expect(await verdict(page)).toBe('✗ Verification failed')
+    expect(await verdict(page)).toBe('Not on the host')
   })
 
   test('follows a signed head, and refuses another key', async () => {
@@ -233,8 +249,6 @@ describe('on a static host', () => {
     const page = await visit({ publicKey }, url)
     expect([await verdict(page), await shownIds(page)]).toEqual(['✓ Verified against the key you gave', [1, 2, 3]])
     expect(await follow(page, 'History')).toBe('✓ Verified against the key you gave')
-    await follow(page, 'Earlier')
-    expect(await page.innerText('#verdict-details')).toMatch(/pruned/)
     const other = (await generateKeys()).publicKey
     expect(await verdict(await visit({ publicKey: other }, url))).toBe('✗ Verification failed')
   })
@@ -268,7 +282,7 @@ describe('on a static host', () => {
     expect((await texts(page, 'tbody th')).sort()).toEqual([...expected].sort())
     expect(await page.locator('img').count()).toBe(0)
     await follow(page, 'History')
-    await page.click('.commits a')
+    await page.click(TITLES)
     await verdict(page)
     expect(await page.innerText('main h2')).toBe(markup)
     expect(await page.locator('img').count()).toBe(0)
@@ -352,6 +366,14 @@ describe('on a static host', () => {
     await page.getByLabel('Figure').selectOption('Mean')
     await run(page, { 'Group by': 'region', 'Of field': 'altitude' })
     expect(await overflow()).toBe(0)
+    const lines = page.locator('.chart .number').evaluateAll((figures) =>
+      figures.map((figure) => {
+        const range = new Range()
+        range.selectNodeContents(figure)
+        return range.getClientRects().length
+      }),
+    )
+    expect(await lines).toEqual(Array(7).fill(1))
     expect((await page.locator('.bar').first().boundingBox())!.width).toBeGreaterThan(50)
     for (const link of ['History', 'Corrections']) {
       await follow(page, link)
@@ -364,9 +386,254 @@ describe('on a static host', () => {
   })
 })
 
+describe('questions', () => {
+  test('warns of a field that no document has, and not of a rare one', async () => {
+    const docs = Array.from({ length: 300 }, (_, id): Doc => ({ id, parts: [{ size: 1 }] }))
+    docs[137] = { id: 137, rare: 1, parts: [{ odd: 1 }] }
+    const page = await visit(await hosted('rare.car', docs))
+    const warned = async (fields: Record<string, string>) => {
+      expect(await run(page, fields)).toMatch(/Verified/)
+      return (await texts(page, '#warnings p')).map(
+        (text) => /no document has the field "(.*)"/.exec(text)?.[1] ?? text,
+      )
+    }
+    expect(await warned({ Filter: '{"colour": "red"}' })).toEqual(['colour'])
+    expect(await warned({ Filter: '{"$or": [{"id": 1}, {"parts": {"$elemMatch": {"hue": 1}}}]}' })).toEqual([
+      'parts[].hue',
+    ])
+    expect(await warned({ Filter: '{"rare": 2, "parts[].odd": 2, "colour": {"$exists": true}}' })).toEqual([])
+    expect(await warned({ Filter: '', Sort: '{"weight": 1}' })).toEqual(['weight'])
+    await follow(page, 'Chart')
+    await page.getByLabel('Figure').selectOption('Sum')
+    expect(await warned({ 'Group by': 'colour', 'Of field': 'weight' })).toEqual(['colour', 'weight'])
+  })
+
+  test('sorts by fields in the order typed, whatever their names', async () => {
+    const docs = [
+      { id: 1, name: 'b', 2020: 1 },
+      { id: 2, name: 'a', 2020: 3 },
+      { id: 3, name: 'a', 2020: 2 },
+    ]
+    const page = await visit({ ...(await hosted('years.car', docs)), sort: '{"name":1,"2020":1}' })
+    expect(await shownIds(page)).toEqual([3, 2, 1])
+    await run(page, { Sort: '{"2020" : -1, "name": 1}' })
+    expect(await shownIds(page)).toEqual([2, 3, 1])
+  })
+
+  test('starts each page at its top, and gives the total once all matches have been read', async () => {
+    const total = STATIONS.filter(({ opened }) => opened === 1900).length
+    const page = await visit({ filter: '{"opened": 1900}' })
+    await page.setViewportSize({ width: 1100, height: 400 })
+    expect(await page.innerText('#range')).toBe('1–25')
+    await follow(page, 'Next')
+    await follow(page, 'Previous')
+    expect(await page.innerText('#range')).toBe(`1–25 of ${total}`)
+    await follow(page, 'Next')
+    expect((await page.locator('tbody tr').first().boundingBox())!.y).toBeGreaterThan(0)
+    await run(page, { Filter: '{"staffed": true}', Sort: '{"name": 1}' })
+    const staffed = STATIONS.filter(({ staffed }) => staffed).length
+    expect(await page.innerText('#range')).toBe(`1–25 of ${staffed.toLocaleString('en')}`)
+  })
+
+  test("keeps what was typed in either tab, and has room for a chart's settings", async () => {
+    const page = await visit({ sort: '{"id": -1}' })
+    await page.setViewportSize({ width: 1280, height: 800 })
+    await page.getByLabel('Filter').fill('{"id": {"$lt": 4}}')
+    await follow(page, 'Chart')
+    await page.getByLabel('Figure').selectOption('Maximum')
+    const settings = {
+      'Group by': 'measurements.opened',
+      'Number step': '0.00025',
+      'Of field': 'measurements.altitude',
+    }
+    await run(page, settings)
+    await follow(page, 'Documents')
+    expect(await shownIds(page)).toEqual([3, 2, 1])
+    await follow(page, 'Chart')
+    expect(await page.innerText('caption')).toBe('Maximum of measurements.altitude by measurements.opened')
+    const clipped = page
+      .locator('#query input:visible')
+      .evaluateAll((inputs) => inputs.filter((input) => input.scrollWidth > input.clientWidth).length)
+    expect([await page.getByLabel('Number step').inputValue(), await clipped]).toEqual(['0.00025', 0])
+  })
+
+  test('escapes what cannot be seen in names and values, and keeps right-to-left names in their places', async () => {
+    const plain = ['می\u200cخواهم', '👩\u200d🔬 ❤\ufe0f']
+    const values = ['a\u00a0b', 'a\u3164', 'a\u200db', 'a\ufe0f', ...plain]
+    const docs = values.map((value, id): Doc => ({ id, 'x\u200by': value }))
+    const page = await visit(await hosted('unseen.car', docs, 'a\u202eb'))
+    const expected = ['"a\\u00a0b"', '"a\\u3164"', '"a\\u200db"', '"a\\ufe0f"', ...plain]
+    expect(await texts(page, 'tbody td:nth-child(3)')).toEqual(expected)
+    expect(await texts(page, 'h1, #collections bdi')).toEqual(Array(2).fill('"a\\u202eb"'))
+    await follow(page, 'Chart')
+    await run(page, { Filter: '{"z\\u200b": 1}', 'Group by': 'x\u200by' })
+    expect((await page.title()) + (await page.innerText('body'))).not.toMatch(/[\u202e\u200b]/)
+
+    const doc = { א: { ב: 'ג', ד: 2 }, id: 1 }
+    await revisit(page, await hosted('hebrew.car', [doc]))
+    await page.getByRole('button', { name: 'Open 1' }).click()
+    expect(parseJson(await page.innerText('dialog pre'))).toEqual(doc)
+    const lefts = await page
+      .locator('pre bdi bdi')
+      .evaluateAll((names) => names.map((name) => name.getBoundingClientRect().left))
+    expect([lefts.length, lefts]).toEqual([4, lefts.toSorted((a, b) => a - b)])
+  })
+})
+
+describe('versions', () => {
+  test("shows what a merge changed for this database, whichever parent's hash is first", async () => {
+    const db = await open(join(folder, 'merged.db'))
+    onTestFinished(() => db.close())
+    await commitIds(db, 'Start', [0])
+    const merges = new Map<boolean, { commit: string; id: number }>()
+    for (let id = 1; merges.size < 2; id += 3) {
+      const other = await open()
+      await other.merge(db)
+      await commitIds(db, 'Ours', [id, id + 1])
+      await commitIds(other, 'Theirs', [id + 2])
+      const [{ cid }] = await db.log()
+      await db.merge(other)
+      const [merge] = await db.log()
+      merges.set(merge.parents[0].equals(cid), { commit: `${merge.cid}`, id })
+    }
+    const url = await explore('merged.db')
+    const page = await freshPage(browser, 'about:blank')
+    for (const { commit, id } of merges.values()) {
+      await revisit(page, { view: 'history', commit }, url)
+      expect(await changes(page)).toBe(`added ${id + 2}`)
+      expect(await page.innerText('#base')).toMatch(/“Ours”.*where this database was/)
+      await follow(page, 'Compare instead with “Theirs”')
+      expect(await changes(page)).toBe(`added ${id} added ${id + 1}`)
+    }
+    const [{ commit }] = merges.values()
+    await db.export(join(site, 'merged.car'), { format: 'indexed' })
+    await revisit(page, { db: 'merged.car', view: 'history', commit })
+    expect(await page.innerText('#base')).toMatch(/nothing here records which side/)
+    const asked = get(`${url}local-log.json`, { headers: { host: 'elsewhere.example' } })
+    expect((await once(asked, 'response'))[0].resume().statusCode).toBe(403)
+  })
+
+  test('stays at its root while a program writes, and says when gc has taken that root', async () => {
+    const db = await stationsDatabase(2000, join(folder, 'busy.db'))
+    onTestFinished(() => db.close())
+    const page = await visit({}, await explore('busy.db'))
+    const opened = await page.innerText('#root')
+    const collection = await db.collection('stations')
+    await collection.deleteMany({ id: { $lte: 10 } })
+    await page.evaluate(() => [1, 2].forEach(() => document.getElementById('next')!.click()))
+    await verdict(page)
+    expect([await page.innerText('#root'), (await shownIds(page))[0]]).toEqual([opened, 26])
+    await collection.updateMany({}, { name: 'Renamed' })
+    await db.gc()
+    expect(await run(page, { Filter: '{"id": {"$gt": 1000}}' })).toBe('Not on the host')
+    await Promise.all([page.waitForEvent('load'), page.getByRole('link', { name: 'Open the latest' }).click()])
+    expect([await verdict(page), await page.innerText('#root')]).toEqual([
+      "Verified against the host's root",
+      `${db.root}`,
+    ])
+  })
+
+  test('lists the whole history under an earlier root, and browses any version', async () => {
+    const db = await open(join(folder, 'three.db'))
+    const first = await commitIds(db, 'One', [1], 'Ada')
+    await db.createTag('v1')
+    const second = await commitIds(db, 'Two', [2])
+    await commitIds(db, 'Three', [3])
+    await db.export(join(site, 'three.car'), { format: 'indexed', tags: true })
+    await db.export(join(site, 'bare.car'), { format: 'indexed', history: false })
+    await db.close()
+    const served = (await explore('three.db', '--root', `${second.root}`)).split('?')[0]
+    const page = await freshPage(browser, 'about:blank')
+    for (const [source, url] of [
+      [{}, served],
+      [{ db: 'three.car' }, nginx.url],
+    ] as const) {
+      expect(await revisit(page, { ...source, root: `${first.cid}` }, url)).toMatch(
+        new RegExp(`^Cannot read[^]*is a commit.*${first.root}`),
+      )
+      await revisit(page, { ...source, root: `${second.root}` }, url)
+      expect(await shownIds(page)).toEqual([1, 2])
+      await follow(page, 'History')
+      expect(await texts(page, TITLES)).toEqual(['Three', 'Two', 'One'])
+      expect(await texts(page, '.browse')).toEqual(['Browse', 'Shown now', 'Browse'])
+      await follow(page, 'Two')
+      expect(await changes(page)).toBe('added 2')
+      await follow(page, 'History')
+      expect(await page.innerText('.commits li:last-child')).toMatch(/v1[^]*Ada/)
+      expect([await follow(page, 'Browse One'), await shownIds(page)]).toEqual([
+        "Verified against the host's history",
+        [1],
+      ])
+      expect([await follow(page, 'Leave'), await shownIds(page)]).toEqual([
+        '✓ Verified against the root you gave',
+        [1, 2],
+      ])
+    }
+    await revisit(page, { db: 'bare.car', view: 'history' })
+    expect([await texts(page, TITLES), await texts(page, '.commits a')]).toEqual([['Three', 'Two', 'One'], []])
+  })
+
+  test.each(['car', 'packs'])("compares a site's versions, and stays at one, with %s", async (kind) => {
+    const { publicKey, privateKey } = await generateKeys()
+    const [db, head, url] = [await open(), join(site, kind, 'head.json'), `${nginx.url}${kind}/`]
+    mkdirSync(join(site, kind))
+    const release = async (message: string, id: number, keep?: number) => {
+      await commitIds(db, 'Draft', [id])
+      await commitIds(db, message, [id + 1])
+      await publish(db, head, { privateKey, [kind]: true, keep })
+      return `${db.root}`
+    }
+    const roots = [await release('Spring', 1), await release('Summer', 3), await release('Autumn', 5)]
+    const write = (...trust: string[]) => cli('explore', head, '--out', join(site, kind), ...trust)
+    await expect(write('--public-key', (await generateKeys()).publicKey)).rejects.toThrow(/not signed with this key/)
+    await expect(write('--root', root)).rejects.toThrow(/has not published a root/)
+    expect(readdirSync(join(site, kind))).not.toContain('index.html')
+    await write('--root', roots[0])
+
+    const page = await visit({ root: roots[1], view: 'history' }, url)
+    expect(await texts(page, TITLES)).toEqual(['Version 3: Autumn', 'Version 2: Summer', 'Version 1: Spring'])
+    await follow(page, 'Version 2')
+    expect(await changes(page)).toBe('added 3 added 4')
+    await revisit(page, { publicKey, view: 'history' }, url)
+    expect([await follow(page, 'Browse Version 1'), await shownIds(page)]).toEqual([
+      '✓ Verified against the key you gave',
+      [1, 2],
+    ])
+
+    await release('Winter', 7, 2)
+    await page.evaluate(() =>
+      ['history', 'picked a'].forEach((id) => document.querySelector<HTMLElement>(`#${id}`)!.click()),
+    )
+    expect([await verdict(page), await page.innerText('#root')]).toEqual([
+      '✓ Verified against the key you gave',
+      roots[2],
+    ])
+    expect(await revisit(page, { root: roots[0] }, url)).toMatch(/^Not on the host[^]*no longer published/)
+    await revisit(page, { publicKey, view: 'history' }, url)
+    expect(await texts(page, '.commits a')).toEqual(['Version 4: Winter', 'Browse'])
+    await follow(page, 'Version 4')
+    expect(await changes(page)).toBe('added 7 added 8')
+  })
+
+  test('does not take an index page, sent for a missing file, for a forgery', async () => {
+    const host = await runNginx(`location / { root "${site}"; try_files $uri /index.html; }`)
+    onTestFinished(() => host.stop())
+    const page = await freshPage(browser, 'about:blank')
+    for (const parameters of [{ db: 'gone.car' }, { db: 'gone.json' }, { db: 'gone/', root }]) {
+      expect(await revisit(page, parameters, host.url)).toMatch(
+        /^Not on the host[^]*sent a web page in place of .*gone/,
+      )
+    }
+  })
+})
+
 describe('prollydb explore', () => {
   test.each(['stations.db', 'site/stations.car'])('serves %s, and scans it in few requests', async (location) => {
     const page = await visit({}, await explore(location))
+    // This scan stops part of the way, where the library would read ahead.
+    await run(page, { Filter: '{"opened": {"$lt": 1883}}' })
+    expect(await page.innerText('#range')).toBe('1–25')
+    expect(await page.innerText('#fetched-details')).toMatch(/^In \d\d? request/)
     expect(await run(page, { Filter: '{"opened": 1900, "staffed": true}' })).toBe("Verified against the host's root")
     expect(await shownIds(page)).toEqual(idsOf(STATIONS.filter(({ opened, staffed }) => opened === 1900 && staffed)))
     expect(await page.innerText('#fetched-details')).toMatch(/^In \d\d? request/)

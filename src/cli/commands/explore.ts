@@ -42,9 +42,10 @@ async function serveUntilStopped(location: string, { port = 0, root, publicKey }
   if (port > 65535) throw wrongUsage('--port must be at most 65535')
   if (isUrl(location)) throw wrongUsage('explore takes a folder, a CAR file or a PostgreSQL URL; pull this one first')
   const { serveExplorer } = await import('../explorer/server.js')
-  await reading(location, { root }, async (db) => {
-    const server = await serveExplorer(db, port)
-    await runServer(server, 'open this in a browser', root && `${server.url}?root=${db.root.toString()}`)
+  await reading(location, {}, async (db) => {
+    const shown = root && (await db.at(root)).root
+    const server = await serveExplorer(db, port, shown)
+    await runServer(server, 'open this in a browser', shown && `${server.url}?root=${shown.toString()}`)
   })
 }
 

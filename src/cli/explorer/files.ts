@@ -11,6 +11,8 @@ export interface Settings {
   db: string
   root?: string
   publicKey?: string
+  /** The URL of what only this copy knows of its history. */
+  localLog?: string
 }
 
 /** The explorer's static files by their paths, the page last. */

@@ -1,13 +1,19 @@
 /** Writes the explorer's files beside a published CAR or head, for any static host. */
+import { openAsBlob } from 'node:fs'
 import { mkdir, readFile } from 'node:fs/promises'
 import { dirname, isAbsolute, join, relative, sep } from 'node:path'
-import { type CID, StoreError } from '../../node.js'
+import { fileURLToPath, pathToFileURL } from 'node:url'
+import { type CID, open, ProllyError, StoreError, verifyHead } from '../../node.js'
 import { isFile, reading } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
+import { readText } from '../terminal/input.js'
 import { replaceFile } from '../terminal/replace-file.js'
 import { ASSETS, explorerFiles, PAGE } from './files.js'
 
 const OUR_PAGE = '<meta name="generator" content="prollydb explore"'
+const MAX_HEAD_FILE_BYTES = 64 * 1024
+/** An origin that no request leaves the process for. */
+const DISK = 'http://disk.invalid'
 
 interface Trust {
   root?: CID
@@ -44,9 +50,43 @@ async function checkTrust(published: string, { root, publicKey }: Trust): Promis
     if (publicKey !== undefined) throw wrongUsage('a CAR file has no signature; --public-key goes with a head.json')
     return reading(published, { root }, async (db) => `root=${(await db.info()).root.toString()}`)
   }
-  if (publicKey === undefined) return root && `root=${root.toString()}`
+  if (publicKey === undefined) {
+    if (root) await checkPublished(published, root)
+    return root && `root=${root.toString()}`
+  }
   if (!/^[\da-f]{64}$/.test(publicKey)) throw wrongUsage('--public-key takes the 64 digits that keygen printed')
+  await verifyHead(await readHead(published), { publicKey }).catch((error: unknown) => {
+    if (error instanceof ProllyError) error.message = `${published}: ${error.message}`
+    throw error
+  })
   return `publicKey=${publicKey}`
+}
+
+function readHead(path: string): Promise<string> {
+  return readText(path, MAX_HEAD_FILE_BYTES, '--out takes the .json file that publish wrote')
+}
+
+/** Opens the root as the page will, with the files on disk for a host. The latest one's blocks may be elsewhere. */
+async function checkPublished(head: string, root: CID): Promise<void> {
+  if (new RegExp(`"root"\\s*:\\s*"${root.toString()}"`).test(await readHead(head))) return
+  try {
+    await (await open(DISK + pathToFileURL(head).pathname, { root, fetch: fetchFromDisk })).close()
+  } catch (error) {
+    if (!(error instanceof ProllyError)) throw error
+    throw wrongUsage(`--root does not match ${head}: ${error.message.replaceAll(DISK, '')}`)
+  }
+}
+
+async function fetchFromDisk(url: RequestInfo | URL, init?: RequestInit): Promise<Response> {
+  const request = new Request(url, init)
+  const path = fileURLToPath(`file://${new URL(request.url).pathname}`)
+  if (!isFile(path)) return new Response(null, { status: 404 })
+  const file = await openAsBlob(path)
+  const [first, last] = request.headers.get('range')?.match(/\d+/g)?.map(Number) ?? []
+  if (first === undefined) return new Response(file)
+  const part = file.slice(first, last + 1)
+  const headers = { 'content-range': `bytes ${first}-${first + part.size - 1}/${file.size}` }
+  return new Response(part, { status: part.size > 0 ? 206 : 416, headers })
 }
 
 function isWithin(folder: string, path: string): boolean {

@@ -2,7 +2,11 @@
 import { type Question, QUESTION_PARAMETERS, type Source } from '../messages.js'
 
 export function currentQuestion(): Question {
-  const parameters = new URLSearchParams(location.search)
+  return questionIn(location.search)
+}
+
+export function questionIn(address: string): Question {
+  const parameters = new URLSearchParams(address)
   return Object.fromEntries(
     QUESTION_PARAMETERS.flatMap((name) => (parameters.get(name) ? [[name, parameters.get(name)]] : [])),
   )
@@ -21,14 +25,20 @@ export function addressOf(question: Question): string {
 /** The address of this question under another root or public key, or under none. */
 export function addressTrusting(text: string): string {
   const parameters = new URLSearchParams(location.search)
-  parameters.delete('root')
-  parameters.delete('publicKey')
+  for (const name of ['root', 'publicKey', 'at']) parameters.delete(name)
   if (text) parameters.set(/^[\da-f]{64}$/i.test(text) ? 'publicKey' : 'root', text)
   return `?${parameters.toString()}`
 }
 
+/** The address of this question about whatever the host has now. It is whole, so that following it loads the page anew. */
+export function latestAddress(): string {
+  const url = new URL(location.href)
+  for (const name of ['root', 'at', 'commit', 'against', 'page']) url.searchParams.delete(name)
+  return url.href
+}
+
 const SETTINGS_FILE = 'explorer.json'
-const NAMES = ['db', 'root', 'publicKey'] as const
+const NAMES = ['db', 'root', 'publicKey', 'localLog'] as const
 
 type Settings = Partial<Record<(typeof NAMES)[number], string>>
 
@@ -45,7 +55,8 @@ export async function findSource(): Promise<Source> {
   }
   const isTrustGiven = given.root !== undefined || given.publicKey !== undefined
   const { root, publicKey } = isTrustGiven ? given : settings
-  return { url: url.href, root, publicKey, isTrustGiven }
+  const localLog = settings.localLog && new URL(settings.localLog, location.href).href
+  return { url: url.href, root, publicKey, isTrustGiven, localLog }
 }
 
 async function readSettings(): Promise<Settings> {

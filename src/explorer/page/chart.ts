@@ -1,6 +1,6 @@
 /** A bar chart that is also a table of the exact figures, which is what a screen reader gets. */
 import type { ChartAnswer } from '../messages.js'
-import { type Child, element, note, valueOf } from './dom.js'
+import { type Child, element, note, quoting, valueOf } from './dom.js'
 
 export function barChart({ by, figure, bars, hasMore }: ChartAnswer): Child[] {
   if (bars.length === 0) return [note('No document matches.')]
@@ -21,14 +21,14 @@ export function barChart({ by, figure, bars, hasMore }: ChartAnswer): Child[] {
     )
   })
   const headers = [
-    element('th', { scope: 'col' }, element('span', { class: 'unseen' }, by ?? 'Group')),
+    element('th', { scope: 'col' }, element('span', { class: 'unseen' }, ...quoting(by ?? 'Group'))),
     element('td', { 'aria-hidden': 'true' }),
-    element('th', { scope: 'col' }, element('span', { class: 'unseen' }, figure)),
+    element('th', { scope: 'col' }, element('span', { class: 'unseen' }, ...quoting(figure))),
   ]
   const table = element(
     'table',
     { class: 'chart' },
-    element('caption', {}, by === undefined ? figure : `${figure} by ${by}`),
+    element('caption', {}, ...quoting(figure), ...(by === undefined ? [] : [' by ', ...quoting(by)])),
     element('thead', {}, element('tr', {}, ...headers)),
     element('tbody', {}, ...lines),
   )

@@ -1,13 +1,13 @@
 /** The page: turns its address into a request to the worker, and the replies into what is shown. */
 import type { Answer, Failure, Question, Reply, Source } from '../messages.js'
 import { messageOf } from '../wording.js'
-import { addressOf, addressTrusting, currentQuestion, findSource } from './address.js'
+import { addressOf, addressTrusting, currentQuestion, findSource, questionIn } from './address.js'
 import { barChart } from './chart.js'
 import { closeDocument } from './document-dialog.js'
 import { byId, type Child, fill } from './dom.js'
-import { changeList, commitList } from './history.js'
+import { changeList, stepList } from './history.js'
 import { showFields, showOverview } from './outline.js'
-import { onQuery, showQuestion } from './query-form.js'
+import { onQuery, showQuestion, typedQuestion } from './query-form.js'
 import { Reader } from './reader.js'
 import { documentsTable } from './table.js'
 import { showFailure, showReading, showStopped, showTraffic, showVerified } from './verdict.js'
@@ -33,15 +33,16 @@ function start(source: Source): void {
   }
   if (source.isTrustGiven) trustInput.value = source.root ?? source.publicKey ?? ''
   onQuery((typed) => {
-    const { view, collection } = currentQuestion()
-    go(addressOf({ view, collection, ...typed }))
+    const { view, collection, at } = currentQuestion()
+    go(addressOf({ view, collection, at, ...typed }))
   })
   addEventListener('popstate', () => load(source))
   addEventListener('click', (event) => {
-    const address = (event.target as Element).closest('a')?.getAttribute('href')
-    if (!address?.startsWith('?') || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return
+    const link = (event.target as Element).closest('a')
+    const address = link?.getAttribute('href')
+    if (!link || !address?.startsWith('?') || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return
     event.preventDefault()
-    go(address)
+    go(link.closest('#tabs') ? addressOf({ ...questionIn(address), ...typedQuestion() }) : address)
   })
   byId('skip').addEventListener('click', () => answerArea.focus())
   byId('stop').addEventListener('click', () => {
@@ -64,6 +65,8 @@ function load(source: Source): void {
 
 function hear(reply: Reply, source: Source, question: Question): void {
   switch (reply.type) {
+    case 'opened':
+      return
     case 'overview':
       return showOverview(reply.overview, question)
     case 'fields':
@@ -74,7 +77,7 @@ function hear(reply: Reply, source: Source, question: Question): void {
       return fail(reply.failure)
     case 'answer':
       showAnswer(viewOf(reply.answer, question))
-      return showVerified(reply, source)
+      return showVerified(reply, source, question)
   }
 }
 
@@ -85,7 +88,7 @@ function viewOf(answer: Answer, question: Question): Child[] {
     case 'chart':
       return barChart(answer)
     case 'history':
-      return commitList(answer, question)
+      return stepList(answer, question)
     case 'changes':
       return changeList(answer, question)
   }
@@ -100,11 +103,14 @@ function showAnswer(children: Child[]): void {
   closeDocument()
   fill(answerArea, ...children)
   answerArea.ariaBusy = null
+  // The links that lead here are often at the foot of the last answer.
+  if (byId('facts').getBoundingClientRect().top < 0) byId('facts').scrollIntoView()
 }
 
 /** If `update` replaces the element in focus, the focus goes to its successor, or else to the answer. */
 function keepingFocus(update: () => void): void {
   const focused = document.activeElement
   update()
-  if (focused && !focused.isConnected) (document.getElementById(focused.id) ?? answerArea).focus()
+  if (focused && !focused.isConnected)
+    (document.getElementById(focused.id) ?? answerArea).focus({ preventScroll: true })
 }

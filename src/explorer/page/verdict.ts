@@ -1,11 +1,13 @@
 /** The strip above an answer: whether it was verified and against what, what it cost, and its plan. */
-import type { Failure, Plan, Reply, Source, Traffic } from '../messages.js'
+import type { Failure, Plan, Question, Reply, Source, Traffic } from '../messages.js'
 import { counted, sizeOf } from '../wording.js'
-import { byId, element, fill } from './dom.js'
+import { latestAddress } from './address.js'
+import { byId, element, fill, quoting } from './dom.js'
 
 const FAILURES = {
   question: 'Cannot answer that',
   verification: '✗ Verification failed',
+  absence: 'Not on the host',
   access: 'Cannot read the database',
 }
 
@@ -25,11 +27,19 @@ export function showStopped(): void {
 
 export function showFailure({ cause, message }: Failure): void {
   show({ state: cause, title: FAILURES[cause], details: message })
+  if (cause !== 'absence') return
+  const link = element('a', { href: latestAddress() }, 'Open the latest version')
+  byId('verdict-details').append('. The host may have dropped this version, or never had it. ', link)
 }
 
-export function showVerified({ answer, root, traffic }: Reply & { type: 'answer' }, source: Source): void {
+export function showVerified(
+  { answer, root, traffic }: Reply & { type: 'answer' },
+  source: Source,
+  { at }: Question,
+): void {
   const plan = 'plan' in answer ? answer.plan : undefined
-  show(verdictOn(source, answer.view === 'history' || answer.view === 'changes', root), plan)
+  const isPicked = at !== undefined && root !== source.root
+  show(verdictOn(source, answer.view === 'history' || answer.view === 'changes' || isPicked, root), plan)
   showTraffic(traffic)
 }
 
@@ -48,7 +58,8 @@ function verdictOn({ isTrustGiven, publicKey }: Source, isHistory: boolean, root
     return { state: 'verified', title: '✓ Verified against the key you gave', details }
   }
   if (isTrustGiven && isHistory) {
-    const details = 'Each block matched its hash, but a root does not vouch for commits. A public key does.'
+    const details =
+      'Each block matched its hash, but a root does not vouch for commits or other versions. A public key does.'
     return { state: 'host', title: "Verified against the host's history", details }
   }
   if (isTrustGiven) {
@@ -64,12 +75,15 @@ function verdictOn({ isTrustGiven, publicKey }: Source, isHistory: boolean, root
 function show({ state, title, details }: Verdict, plan?: Plan): void {
   byId('facts').dataset.state = state
   byId('verdict').textContent = title
-  byId('verdict-details').textContent = details
+  fill(byId('verdict-details'), ...quoting(details))
   byId('stop').hidden = state !== 'reading'
   byId('traffic').hidden = true
   byId('planning').hidden = !plan
-  byId('plan').textContent = plan?.title ?? ''
+  fill(byId('plan'), ...quoting(plan?.title ?? ''))
   byId('plan-details').textContent = plan?.details ?? ''
   const warnings = plan?.warnings ?? []
-  fill(byId('warnings'), ...warnings.map((text) => element('p', {}, element('strong', {}, 'Warning: '), text)))
+  fill(
+    byId('warnings'),
+    ...warnings.map((text) => element('p', {}, element('strong', {}, 'Warning: '), ...quoting(text))),
+  )
 }

@@ -1,13 +1,12 @@
 /** Values as short, exact text. */
 import { type Doc, stringifyJson, type Value } from '../../main.js'
 import type { Cell, ShownDocument } from '../messages.js'
+import { visible } from '../wording.js'
 
 const MAX_CELL_LENGTH = 120
 const MAX_PREVIEW_LENGTH = 20_000
 const MAX_LINE_LENGTH = 72
 
-/** Characters that do not show, or that reorder their neighbours. Joiners stay, since scripts and emoji need them. */
-const INVISIBLE = /(?!\u200c|\u200d|\n)[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu
 /** Text that, without quotes, would pass for other text or for another kind of value. */
 const AMBIGUOUS = /^$|^[\s"[{]|\s$|\n|^(true|false|null|-?\d+(\.\d+)?(e[+-]?\d+)?)$/
 
@@ -19,7 +18,7 @@ export function cellOf(value: Value): Cell {
   }
   const text = cut(value, MAX_CELL_LENGTH)
   const isCut = text.length < value.length
-  if (AMBIGUOUS.test(isCut ? `${text}…` : text) || text.search(INVISIBLE) >= 0)
+  if (AMBIGUOUS.test(isCut ? `${text}…` : text) || visible(text) !== text)
     return jsonCell(stringifyJson(value), MAX_CELL_LENGTH)
   return { text, kind: 'text', isCut }
 }
@@ -39,11 +38,7 @@ export function cut(text: string, length: number): string {
 }
 
 function jsonCell(json: string, length: number, kind: Cell['kind'] = 'json'): Cell {
-  return { text: cut(json, length).replace(INVISIBLE, escaped), kind, isCut: json.length > length }
-}
-
-function escaped(character: string): string {
-  return character.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+  return { text: visible(cut(json, length)), kind, isCut: json.length > length }
 }
 
 function indented(value: Value, margin: string): string {

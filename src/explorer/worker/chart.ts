@@ -1,6 +1,7 @@
 /** One figure for each group, as bars. */
 import type { Collection, Group, GroupBy, GroupQuery, Value } from '../../main.js'
 import type { ChartAnswer, Question } from '../messages.js'
+import { warningsOn } from './absent-fields.js'
 import { cellOf } from './cells.js'
 import type { OpenDatabase } from './open-database.js'
 import { planOfGroup } from './plans.js'
@@ -11,6 +12,7 @@ const FIGURES = { sum: 'Sum', avg: 'Mean', min: 'Minimum', max: 'Maximum' }
 
 interface Figure {
   title: string
+  field?: string
   query: GroupQuery
   sortKey: string
   valueIn(group: Group): Value
@@ -30,14 +32,21 @@ export async function drawChart(
     sort: order === 'group' ? [] : [[figure.sortKey, -1]],
     limit: MAX_BARS + 1,
   }
-  await database.prepareFor({ collection: collection.name, group: true, ...query })
-  const groups = (await collection.group(query)) as Group[]
+  const asked = { collection: collection.name, group: true as const, ...query }
+  const groups = (await database.reading(asked, () => collection.group(query))) as Group[]
   const bars = groups.slice(0, MAX_BARS).map((group) => {
     const value = figure.valueIn(group)
     const size = typeof value === 'number' || typeof value === 'bigint' ? Number(value) : 0
     return { label: cellOf(by === undefined ? 'All' : Object.values(group.by)[0]), value: cellOf(value), size }
   })
-  const plan = planOfGroup(await collection.explainGroup(query))
+  const explanation = await collection.explainGroup(query)
+  const warnings = await warningsOn(database, collection, {
+    filter: query.filter ?? {},
+    paths: [by, figure.field].filter((path) => path !== undefined),
+    isBlank: bars.every(({ size }) => size === 0) || bars.every(({ label }) => label.text === 'null'),
+    warnings: explanation.warnings,
+  })
+  const plan = planOfGroup({ ...explanation, warnings })
   return { view: 'chart', by, figure: figure.title, bars, hasMore: groups.length > MAX_BARS, plan }
 }
 
@@ -54,6 +63,7 @@ function figureOf({ figure = 'count', of: field }: Question): Figure {
   if (field === undefined) throw badQuestion(`name the field to take the ${FIGURES[kind].toLowerCase()} of`)
   return {
     title: `${FIGURES[kind]} of ${field}`,
+    field,
     query: { [kind]: [field] },
     sortKey: `${kind}.${field}`,
     valueIn: (group) => Object.values<Value>(group[kind]!)[0],

@@ -1,66 +1,85 @@
-/** The commits, and what each changed. */
-import { type Change, type CID, type Commit, type Database, type Doc, open, stringifyJson } from '../../main.js'
-import {
-  type Cell,
-  type ChangesAnswer,
-  type HistoryAnswer,
-  type Question,
-  type ShownChange,
-  type ShownCommit,
-  UNCOMMITTED,
-} from '../messages.js'
+/** The versions, and what each changed. */
+import { type Change, type DefinitionChange, type Doc, NotFoundError, open, stringifyJson } from '../../main.js'
+import type { Cell, ChangesAnswer, HistoryAnswer, Question, ShownBase, ShownChange } from '../messages.js'
 import { cellOf, showDocument } from './cells.js'
+import type { OpenDatabase } from './open-database.js'
 import { badQuestion, PAGE_SIZE, pageOf } from './question.js'
+import type { Step, Timeline } from './timeline.js'
 
 const MAX_FIELDS = 12
 
-/** A step in the history. The first has nothing `before` it. */
-interface Step {
-  commit: ShownCommit
-  before: CID | undefined
-  after: CID
+export async function listSteps(
+  timeline: Timeline,
+  database: OpenDatabase,
+  question: Question,
+): Promise<HistoryAnswer> {
+  const { page, skipped } = pageOf(question)
+  await timeline.readMessages()
+  const steps = await Promise.all(
+    timeline.steps.slice(skipped, skipped + PAGE_SIZE).map(async (step) => {
+      const [isHeld, bases] = await Promise.all([timeline.holds(step), heldBases(timeline, step)])
+      return { step: step.shown, isHeld, canCompare: isHeld && (bases.length > 0 || step.bases.length === 0) }
+    }),
+  )
+  const [total, viewed] = [timeline.steps.length, database.overview.root]
+  const paging = { page, skipped, shown: steps.length, hasMore: total > skipped + PAGE_SIZE, total }
+  const isViewedListed = timeline.steps.some(({ shown }) => shown.root === viewed)
+  return { view: 'history', steps, viewed, isViewedListed, paging }
 }
 
-export async function listCommits(db: Database, question: Question): Promise<HistoryAnswer> {
+export async function listChanges(
+  timeline: Timeline,
+  database: OpenDatabase,
+  question: Question,
+): Promise<ChangesAnswer> {
   const { page, skipped } = pageOf(question)
-  const steps = await stepsOf(db)
-  const commits = steps.slice(skipped, skipped + PAGE_SIZE).map(({ commit }) => commit)
-  const hasMore = steps.length > skipped + PAGE_SIZE
-  return { view: 'history', commits, paging: { page, skipped, shown: commits.length, hasMore, total: steps.length } }
-}
+  const step = timeline.find(question.commit)
+  if (!step) throw badQuestion('that version is not in the history')
+  await timeline.readMessages()
+  const bases = await heldBases(timeline, step)
+  const { against = bases.at(0)?.step.id } = question
+  const base = bases.find((held) => held.step.id === against)
+  if (against !== undefined && !step.bases.some(({ id }) => id === against)) {
+    throw badQuestion('a version is compared only with those just before it')
+  }
+  if (!base && step.bases.length > 0)
+    throw new NotFoundError('NOT_FOUND', 'the host does not have the version before this one')
 
-export async function listChanges(db: Database, question: Question): Promise<ChangesAnswer> {
-  const { page, skipped } = pageOf(question)
-  // The host may hold other commits, which nothing vouches for.
-  const step = (await stepsOf(db)).find(({ commit }) => commit.id === question.commit)
-  if (!step) throw badQuestion('that commit is not in the history of this root')
+  const definitions: ChangesAnswer['definitions'] = []
+  const onDefinition = ({ collection, before, after }: DefinitionChange): void => {
+    if (page > 1 || definitions.length === PAGE_SIZE) return
+    definitions.push({ collection: cellOf(collection), what: !before ? 'created' : after ? 'redefined' : 'dropped' })
+  }
   const changes: ShownChange[] = []
   let seen = 0
-  for await (const change of db.diff(step.before ?? (await open()), step.after)) {
+  const before = timeline.find(against)?.revision ?? (await open())
+  for await (const change of timeline.db.diff(before, step.revision, { onDefinition })) {
     if (++seen > skipped + PAGE_SIZE) break
     if (seen > skipped) changes.push(showChange(change))
   }
   const hasMore = seen > skipped + PAGE_SIZE
-  const paging = { page, skipped, shown: changes.length, hasMore, total: hasMore ? undefined : seen }
-  return { view: 'changes', commit: step.commit, changes, paging }
+  const total = await database.counted(['changes', step.shown.id, against], () => (hasMore ? undefined : seen))
+  const paging = { page, skipped, shown: changes.length, hasMore, total }
+  const otherBases = bases.filter((other) => other !== base)
+  return {
+    view: 'changes',
+    step: step.shown,
+    viewed: database.overview.root,
+    base,
+    otherBases,
+    definitions,
+    changes,
+    paging,
+  }
 }
 
-/** Newest first. A merge is compared with its first parent. */
-async function stepsOf(db: Database): Promise<Step[]> {
-  const log = await db.log()
-  const steps = log.map((commit): Step => ({
-    commit: showCommit(commit),
-    before: commit.parents[0],
-    after: commit.cid,
-  }))
-  const latest = log.at(0)
-  if (latest ? latest.root.equals(db.root) : (await db.listCollections()).length === 0) return steps
-  const commit = { id: UNCOMMITTED, message: cellOf('Changes in no commit'), isMerge: false }
-  return [{ commit, before: latest?.cid, after: db.root }, ...steps]
-}
-
-function showCommit({ cid, message, time, parents }: Commit): ShownCommit {
-  return { id: cid.toString(), message: cellOf(message || 'No message'), time, isMerge: parents.length > 1 }
+async function heldBases(timeline: Timeline, { bases }: Step): Promise<ShownBase[]> {
+  const held: ShownBase[] = []
+  for (const { id, role } of bases) {
+    const base = timeline.find(id)
+    if (base && (await timeline.holds(base))) held.push({ step: base.shown, role })
+  }
+  return held
 }
 
 function showChange({ type, collection, id, before, after }: Change): ShownChange {

@@ -4,6 +4,8 @@ const PROGRESS_MS = 200
 
 /** Makes the worker's requests, keeps them to this origin, and counts the bytes that arrive. */
 export class Network {
+  /** The last URL, during this question, that the host answered with a web page, as some do for a missing file. */
+  webPage: string | undefined
   readonly #traffic: Traffic = { bytes: 0, requests: 0, totalBytes: 0 }
   readonly #onProgress: (traffic: Traffic) => void
   #timer: ReturnType<typeof setInterval> | undefined
@@ -14,6 +16,7 @@ export class Network {
 
   startCounting(): void {
     this.#traffic.bytes = this.#traffic.requests = 0
+    this.webPage = undefined
     this.#timer = setInterval(() => this.#onProgress(this.#traffic), PROGRESS_MS)
   }
 
@@ -32,8 +35,12 @@ export class Network {
     const response = await fetch(url, { ...init, mode: 'same-origin', cache: 'no-store' })
     traffic.fileBytes = Number(response.headers.get('content-range')?.split('/')[1]) || traffic.fileBytes
     if (!response.ok || !response.body || response.status === 204) return response
+    let mayBePage = isWebPage(response)
     const counter = new TransformStream<Uint8Array, Uint8Array>({
-      transform(chunk, controller) {
+      transform: (chunk, controller) => {
+        // A host may also give that type to every file that it does not know.
+        if (mayBePage && /^\s*</.test(new TextDecoder().decode(chunk.subarray(0, 256)))) this.webPage = response.url
+        mayBePage = false
         traffic.bytes += chunk.length
         traffic.totalBytes += chunk.length
         controller.enqueue(chunk)
@@ -44,4 +51,8 @@ export class Network {
       redirected: { value: response.redirected },
     })
   }
+}
+
+export function isWebPage({ headers }: Response): boolean {
+  return /^text\/html\b/i.test(headers.get('content-type') ?? '')
 }

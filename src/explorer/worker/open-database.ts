@@ -1,7 +1,7 @@
-import { type Collection, type CollectionInfo, type Database, open } from '../../main.js'
-import type { Fields, Overview, Source } from '../messages.js'
-import type { Network } from './network.js'
-import { type Asked, Supply } from './supply.js'
+import type { Collection, CollectionInfo, Database } from '../../main.js'
+import type { Fields, Overview } from '../messages.js'
+import { cellOf } from './cells.js'
+import type { Asked, Supply } from './supply.js'
 
 /** Each sampled document costs several requests, so the first sample is small, unless it can be the whole. */
 const SAMPLES = { first: 8, whole: 64, large: 1000 }
@@ -13,6 +13,7 @@ export class OpenDatabase {
   readonly overview: Overview
   readonly #supply: Supply
   readonly #fields = new Map<string, Fields>()
+  readonly #counts = new Map<string, number>()
 
   private constructor(db: Database, overview: Overview, supply: Supply) {
     this.#supply = supply
@@ -20,17 +21,25 @@ export class OpenDatabase {
     this.overview = overview
   }
 
-  static async open({ url, root, publicKey }: Source, network: Network): Promise<OpenDatabase> {
-    const supply = new Supply(network, url)
-    const moving = await open(url, { root, publicKey, retries: 1, fetch: supply.fetch })
-    const db = await moving.at(moving.root)
+  static async of(db: Database, supply: Supply): Promise<OpenDatabase> {
     const { collections } = await db.info()
     return new OpenDatabase(db, { root: db.root.toString(), collections: collections.map(outline) }, supply)
   }
 
-  /** Makes a question that is about to be asked quicker to answer. */
-  prepareFor(question: Asked): Promise<void> {
-    return this.#supply.stock({ ...question, root: this.db.root })
+  /** Runs `read`, which answers the question, in as few requests as the host allows. It may run twice. */
+  reading<T>(question: Asked, read: () => Promise<T>): Promise<T> {
+    return this.#supply.reading({ ...question, root: this.db.root }, read)
+  }
+
+  /** The number that `count` has given for this subject, now or earlier. */
+  async counted<Count extends number | undefined>(
+    subject: (string | undefined)[],
+    count: () => Count | Promise<Count>,
+  ): Promise<number | Count> {
+    const key = JSON.stringify(subject)
+    const found = this.#counts.get(key) ?? (await count())
+    if (found !== undefined) this.#counts.set(key, found)
+    return found
   }
 
   async fieldsOf(collection: Collection, isSampleLarge: boolean): Promise<Fields> {
@@ -48,7 +57,7 @@ function outline({ name, documents, primaryKey, indexes }: CollectionInfo): Over
     const traits = (['unique', 'fold', 'text'] as const).filter((trait) => index[trait])
     return index.fields.join(', ') + (traits.length > 0 ? ` (${traits.join(', ')})` : '')
   })
-  return { name, documents, primaryKey, indexes: described }
+  return { name, label: cellOf(name), documents, primaryKey, indexes: described }
 }
 
 async function sampleFields(collection: Collection, sample: number): Promise<Fields> {

@@ -11,22 +11,25 @@ import {
   type RemoteQueryOptions,
   StoreError,
 } from '../../main.js'
-import type { Network } from './network.js'
+import { isAbsence } from './failure.js'
 
 export type Asked = RemoteQueryOptions & (Query | (GroupQuery & { group: true }))
+
+type Send = (url: RequestInfo | URL, init?: RequestInit) => Promise<Response>
 
 /** A server says nothing until its proof is whole. */
 const PROOF_TIMEOUT_MS = 120_000
 
 export class Supply {
-  readonly #network: Network
+  readonly #send: Send
   readonly #url: string
   #isServer = false
+  #isProofAlone = false
   /** Those of the latest proof, by CID. The library checks them like any others. */
   #blocks = new Map<string, Uint8Array>()
 
-  constructor(network: Network, url: string) {
-    this.#network = network
+  constructor(url: string, send: Send) {
+    this.#send = send
     this.#url = url
   }
 
@@ -34,14 +37,31 @@ export class Supply {
     const address = url instanceof Request ? url.url : url.toString()
     const block = this.#blocks.get(/\/ipfs\/(\w+)\?format=raw$/.exec(address)?.[1] ?? '')
     if (block) return new Response(block as Uint8Array<ArrayBuffer>)
-    const response = await this.#network.fetch(url, init)
+    if (this.#isProofAlone) return new Response(null, { status: 404 })
+    const response = await this.#send(url, init)
     this.#isServer ||= response.headers.has('prollydb-gateway') && this.#url.endsWith('/')
     return response
   }
 
-  /** Fetches at once what a question will read, if the host can tell what that is. */
-  async stock(question: Asked): Promise<void> {
-    if (!this.#isServer) return
+  /**
+   * Runs `read`, which answers the question, having fetched at once what it needs if the host can tell what that is. The
+   * library reads ahead of its needs, a request a block, so all else is withheld unless the read fails without it.
+   */
+  async reading<T>(question: Asked, read: () => Promise<T>): Promise<T> {
+    this.#isProofAlone = await this.#stock(question)
+    try {
+      return await read()
+    } catch (error) {
+      if (!this.#isProofAlone || !isAbsence(error)) throw error
+    } finally {
+      this.#isProofAlone = false
+    }
+    return read()
+  }
+
+  /** False if there is no proof to be had. */
+  async #stock(question: Asked): Promise<boolean> {
+    if (!this.#isServer) return false
     try {
       const { proof } = await queryRemote(this.#url, {
         ...question,
@@ -50,9 +70,11 @@ export class Supply {
         timeout: PROOF_TIMEOUT_MS,
       })
       this.#blocks = blocksOf(proof)
+      return true
     } catch (error) {
       // Reading block by block has no limits, and says exactly what is wrong with a question or a block.
       if (!(error instanceof LimitError || error instanceof StoreError)) throw error
+      return false
     }
   }
 }
