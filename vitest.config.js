@@ -36,7 +36,14 @@ export default defineConfig({
       },
       { extends: true, test: { name: 'unit-isolated', include: ISOLATED, globalSetup } },
       { extends: true, test: { name: 'faults', include: FAULTS, globalSetup } },
-      { extends: true, test: { name: 'integration', include: ['test/integration/**/*.test.ts'] } },
+      {
+        extends: true,
+        test: {
+          name: 'integration',
+          include: ['test/integration/**/*.test.ts'],
+          provide: { dist: `${import.meta.dirname}/dist` },
+        },
+      },
     ],
   },
 })

@@ -10,6 +10,7 @@ import type { Database } from './db/database.js'
 import {
   type BlockstoreOptions,
   type Location,
+  OPEN_OPTIONS,
   type OpenOptions,
   type OpenStore,
   openWith,
@@ -68,7 +69,7 @@ export function open(location: BlockstoreOptions & { strict: true }): Promise<St
 /**
  * Opens a database. With no location, it is in memory. A path names a folder, which the first write creates; in a
  * browser, it names an IndexedDB database. A `postgres://` URL or `{ blockstore }` keeps the data there. A `.car` file,
- * which `export` writes, and an `http(s)://` URL open for reading only.
+ * which `export` writes, an `http(s)://` URL and, in Node, a site in a bucket at `s3://` open for reading only.
  * @throws `NOT_FOUND` if nothing is there and it may not be created.
  * @throws `UNSUPPORTED` for PostgreSQL without the package `pg`, or in a browser.
  * @example
@@ -77,7 +78,16 @@ export function open(location: BlockstoreOptions & { strict: true }): Promise<St
  */
 export function open(location?: Location, options?: OpenOptions): Promise<Database>
 export function open(location?: Location, options: OpenOptions = {}): Promise<Database> {
-  return openWith(openStore, location, options, backUp)
+  const text = typeof location === 'string' || location instanceof URL ? location.toString() : ''
+  return schemeOf(text) === 's3' ? openInBucket(text, options) : openWith(openStore, location, options, backUp)
+}
+
+/** A bucket is a web host whose requests are signed. */
+async function openInBucket(location: string, given: OpenOptions): Promise<Database> {
+  const options = readOptions('open', given, OPEN_OPTIONS)
+  const { bucketAt, urlOfKey } = await import('./store/hosted/node/bucket.js')
+  const bucket = bucketAt(location, options)
+  return openWith(openStore, urlOfKey(bucket, bucket.key), { ...options, fetch: bucket.fetch }, backUp)
 }
 
 /**
@@ -143,8 +153,9 @@ export async function createHandler<Request extends HttpRequest = HttpRequest>(
 }
 
 /**
- * Commits the current root, signs it, and writes that statement, called a head, to the `.json` file at `path`. Readers
- * who know the public key can then trust each new version, whoever hosts it. See docs/publishing.md#signed-heads.
+ * Commits the current root, signs it, and writes that statement, called a head, to the `.json` file at `path`, which
+ * may be `s3://BUCKET/KEY`. Readers who know the public key can then trust each new version, whoever hosts it.
+ * See docs/publishing.md#signed-heads.
  * @throws `INVALID_ARGUMENT` if the file holds a head that another key signed.
  * @throws `BUSY` if another publisher changed the file first.
  * @example

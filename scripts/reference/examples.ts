@@ -22,8 +22,7 @@ ${code.replace(/^(.*) \/\/ => (.*)$/gm, 'deepStrictEqual($1, $2)').replace(/^[([
     ),
   )
   return `import { deepStrictEqual } from 'node:assert'
-import { mkdtempSync } from 'node:fs'
-import { readFileSync } from 'node:fs'
+import { mkdtempSync, readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { ${[...api.functions, 'CID', 'ProofCache', ...api.errors.map(({ name }) => name)].join(', ')} } from 'prollydb'

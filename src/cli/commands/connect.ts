@@ -14,7 +14,7 @@ import {
 import { addCommand } from '../arguments/flags.js'
 import { readToken } from '../arguments/secrets.js'
 import { parseWhole, readObject } from '../arguments/values.js'
-import { isUrl, writing } from '../databases/database.js'
+import { isHttpUrl, writing } from '../databases/database.js'
 import type { MergeFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { longWork } from '../terminal/interrupt.js'
@@ -78,7 +78,7 @@ export function describeUnsent({ pending, uploads }: NonNullable<DatabaseInfo['d
 }
 
 async function connect(location: string, url: string, flags: ConnectFlags): Promise<void> {
-  if (!isUrl(url)) throw wrongUsage('connect takes an http or https URL')
+  if (!isHttpUrl(url)) throw wrongUsage('connect takes an http or https URL')
   const { onConflict, prefetch, timeout, rejections: path } = flags
   const only = flags.only === undefined ? undefined : await readObject(flags.only, '--only', '{"issues":{"open":true}}')
   const token = await readToken(flags.tokenFile)

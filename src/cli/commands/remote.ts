@@ -107,6 +107,7 @@ export function addRemoteCommands(program: Command): void {
     'publish shop.db head.json --key-file shop.key              # for serve --head',
     'publish shop.db site/head.json --key-file shop.key --packs # for a static host',
     'publish shop.db site/head.json --key-file shop.key --keep 12',
+    'publish shop.db s3://bucket/shop/head.json --key-file shop.key --packs',
   ])
     .requiredOption('--key-file <file>', 'the file that keygen wrote')
     .addOption(
@@ -161,7 +162,7 @@ async function serveUntilStopped(location: string, given: ServeFlags): Promise<v
 }
 
 async function pull(location: string, url: string, flags: PullFlags): Promise<void> {
-  if (!isUrl(url)) throw wrongUsage('pull takes an http or https URL; for a file or a folder, use merge')
+  if (!isUrl(url)) throw wrongUsage('pull takes an http, https or s3 URL; for a file or a folder, use merge')
   return withOther(url, flags, (remote) => {
     const options = { budget: budgetOf(flags), ...longWork() }
     return mergeInto(location, flags, (db, how) => db.merge(remote, { ...options, ...how }))

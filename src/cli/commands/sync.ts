@@ -4,7 +4,7 @@ import type { CID, Database, SyncOptions, SyncSummary } from '../../node.js'
 import { addCommand, type BudgetFlags, budgetOf, withBudgetFlags } from '../arguments/flags.js'
 import { readToken } from '../arguments/secrets.js'
 import { parseWhole } from '../arguments/values.js'
-import { isUrl, writing } from '../databases/database.js'
+import { isHttpUrl, writing } from '../databases/database.js'
 import { type MergeFlags, withConflictFlags } from '../databases/merging.js'
 import { wrongUsage } from '../terminal/failure.js'
 import { longWork } from '../terminal/interrupt.js'
@@ -40,7 +40,7 @@ export function addSyncCommand(program: Command): void {
 }
 
 async function sync(location: string, url: string, flags: SyncFlags): Promise<void> {
-  if (!isUrl(url)) throw wrongUsage('sync takes an http or https URL; for a file or a folder, use merge')
+  if (!isHttpUrl(url)) throw wrongUsage('sync takes an http or https URL; for a file or a folder, use merge')
   const options: Omit<SyncOptions, 'live'> = {
     token: await readToken(flags.tokenFile),
     direction: flags.direction,

@@ -133,7 +133,12 @@ function isStore(location: string): boolean {
   return isFolder(location) || /^postgres(ql)?:\/\//i.test(location)
 }
 
+/** Whether the location is read over HTTP: a server, a web host or a bucket. */
 export function isUrl(location: string): boolean {
+  return isHttpUrl(location) || /^s3:\/\//i.test(location)
+}
+
+export function isHttpUrl(location: string): boolean {
   return /^https?:\/\//i.test(location)
 }
 

@@ -77,6 +77,20 @@ const URL_OPTIONS = [
   'fetch',
 ] as const
 
+export const OPEN_OPTIONS = [
+  'readOnly',
+  'create',
+  'root',
+  'cacheSize',
+  'retain',
+  'durability',
+  'onWarning',
+  'strict',
+  'preload',
+  'author',
+  ...URL_OPTIONS,
+]
+
 export async function openWith(
   openStore: OpenStore,
   location: Location | undefined,
@@ -86,20 +100,7 @@ export async function openWith(
   const isNamed = typeof location === 'string' || Object.prototype.toString.call(location) === '[object URL]'
   const merged: Partial<BlockstoreOptions> =
     isNamed || location === undefined ? given : { ...(location as BlockstoreOptions), ...given }
-  const options = readOptions('open', merged, [
-    'readOnly',
-    'create',
-    'root',
-    'cacheSize',
-    'retain',
-    'durability',
-    'onWarning',
-    'strict',
-    'preload',
-    'author',
-    ...URL_OPTIONS,
-    ...(isNamed ? [] : ['blockstore']),
-  ])
+  const options = readOptions('open', merged, isNamed ? OPEN_OPTIONS : [...OPEN_OPTIONS, 'blockstore'])
   const { blockstore, cacheSize = DEFAULT_CACHE_BYTES, readOnly = false, create = !readOnly } = options
   if (!(cacheSize >= 0)) throw invalidArgument('cacheSize must be a number of bytes')
   const { durability = 'strict' } = options

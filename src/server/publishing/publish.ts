@@ -3,8 +3,8 @@
  * are written first and are never changed, and then the head moves, unless another publisher has moved it. So a
  * publication that is interrupted leaves the last one whole. Files are removed only after that.
  */
-import { invalidArgument, LimitError, NotFoundError, option, StoreError } from '../../base/errors.js'
-import { localPath } from '../../base/node/local-path.js'
+import { invalidArgument, LimitError, NotFoundError, option, StoreError, UsageError } from '../../base/errors.js'
+import { localPath, schemeOf } from '../../base/node/local-path.js'
 import { checkCallback, checkFlag } from '../../base/options.js'
 import { Task, type TaskOptions } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
@@ -83,14 +83,17 @@ export async function publish(db: Database, path: string, options: PublishOption
     const names = await readNames(outgoing.source, queue.states.last.head.names)
     return site?.write({ root, commit, sequence, time: Date.now(), tags: [], car: blocks }, names, options)
   }).catch(async (error: unknown) => {
-    // The other may have removed files that this one was reading.
-    throw error instanceof NotFoundError && (await isOvertaken()) ? busy() : error
+    // The other may have removed files that this one was reading, or added some that look like those of a lost head.
+    throw (error instanceof NotFoundError || error instanceof UsageError) && (await isOvertaken()) ? busy() : error
   })
   // A head with no blocks of its own still lists the earlier versions.
   const { head, text } = await signedText({ ...statement, catalog: catalog ?? last?.catalog }, options.privateKey)
   task.throwIfAborted()
   if (!(await destination.swapHead(toUtf8(text), found?.version))) throw busy()
-  await site?.removeUnused()
+  await site?.removeUnused().catch((error: unknown) => {
+    if (error instanceof StoreError) error.message = `published sequence ${sequence}, but ${error.message}`
+    throw error
+  })
   if (!form && blocks === undefined && last?.blocks !== undefined)
     options.onWarning?.(
       `the head no longer names any blocks, where the last had ${last.blocks}; for a static host, give ${option('car')}, ${option('packs')} or ${option('blocks')}`,
@@ -98,10 +101,9 @@ export async function publish(db: Database, path: string, options: PublishOption
   return describeHead(head)
 }
 
-function destinationAt(path: string, task: Task): Promise<Destination> {
-  return Promise.resolve(
-    new LocalFolder(localPath(path, 'is not a place that prollydb publishes to; give a path'), task),
-  )
+async function destinationAt(path: string, task: Task): Promise<Destination> {
+  if (schemeOf(path) === 's3') return new (await import('./bucket-folder.js')).BucketFolder(path, task)
+  return new LocalFolder(localPath(path, 'is not a place that prollydb publishes to; give a path or s3://'), task)
 }
 
 /** A site goes on as it was, since a head that named no blocks would break it. */
