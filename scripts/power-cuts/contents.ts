@@ -8,13 +8,25 @@ export interface Collection {
   indexes: Set<string>
 }
 
+type Collections = Map<string, Collection>
+
 export interface Contents {
-  collections: Map<string, Collection>
+  collections: Collections
   /** The messages of the commits that have one. */
   messages: Set<string>
+  /** What each tag and branch holds. */
+  named?: Map<string, Collections>
 }
 
 export async function readContents(db: Database): Promise<Contents> {
+  const named = new Map<string, Collections>()
+  for (const { name } of [...(await db.listTags()), ...(await db.listBranches())])
+    if (name !== 'main') named.set(name, await readCollections(await db.at(name)))
+  const messages = new Set((await db.log()).flatMap(({ message }) => message ?? []))
+  return { collections: await readCollections(db), messages, named }
+}
+
+export async function readCollections(db: Database): Promise<Collections> {
   const collections = new Map<string, Collection>()
   for (const name of await db.listCollections()) {
     const collection = await db.collection(name, { create: false })
@@ -24,15 +36,20 @@ export async function readContents(db: Database): Promise<Contents> {
       indexes: new Set((await collection.listIndexes()).map(({ fields }) => fields.join())),
     })
   }
-  return { collections, messages: new Set((await db.log()).flatMap(({ message }) => message ?? [])) }
+  return collections
 }
 
 /** Documents are shared, so a change must replace one and never edit it. */
-export function copyContents({ collections, messages }: Contents): Contents {
+export function copyContents({ collections, messages, named = new Map() }: Contents): Contents {
+  const copies = new Map([...named].map(([name, held]) => [name, copyCollections(held)]))
+  return { collections: copyCollections(collections), messages: new Set(messages), named: copies }
+}
+
+export function copyCollections(collections: Collections): Collections {
   const copies = new Map<string, Collection>()
   for (const [name, { documents, indexes }] of collections)
     copies.set(name, { documents: new Map(documents), indexes: new Set(indexes) })
-  return { collections: copies, messages: new Set(messages) }
+  return copies
 }
 
 /** What `expected` has and `found` lacks, and the reverse, one fact a line. It is empty if they are equal. */
@@ -68,6 +85,10 @@ function factsOf(contents: Contents): Set<string> {
       const fields = Object.entries(document).sort(([a], [b]) => (a < b ? -1 : 1))
       facts.add(`${name}/${id} ${stringifyJson(Object.fromEntries(fields))}`)
     }
+  }
+  for (const [name, collections] of contents.named ?? []) {
+    facts.add(`the name ${name}`)
+    for (const fact of factsOf({ collections, messages: new Set() })) facts.add(`in ${name}, ${fact}`)
   }
   knownFacts.set(contents, facts)
   return facts

@@ -1,7 +1,7 @@
 /** The checks on what a power cut has left. */
 import { join } from 'node:path'
 import { type Database, open } from '../../src/node.js'
-import { mustMatch, readContents } from './contents.js'
+import { mustMatch, readCollections, readContents } from './contents.js'
 import type { Promised, ShownRoot } from './expectation.js'
 import type { SimulatedFolder } from './folder.js'
 import { SimulatedProcess } from './process.js'
@@ -46,6 +46,6 @@ async function checkDatabase(db: Database, { states, roots }: Promised, random: 
 }
 
 async function checkRoot(db: Database, { root, states }: ShownRoot): Promise<void> {
-  const { collections } = await readContents(await db.at(root))
+  const collections = await readCollections(await db.at(root))
   mustMatch(`the earlier root ${root.toString()}`, { collections, messages: new Set() }, states)
 }

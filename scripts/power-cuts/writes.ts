@@ -1,6 +1,6 @@
 /** The writes of a workload. Each says what to ask of a database, and what that does to the model. */
 import { type Collection as Parts, type Database, type Doc, open, type Transaction } from '../../src/node.js'
-import type { Collection, Contents } from './contents.js'
+import { type Collection, type Contents, copyCollections } from './contents.js'
 import type { Random } from './random.js'
 
 export interface Write {
@@ -16,6 +16,7 @@ type Part = Doc & { id: number }
 /** The collection of the format 1 fixture, so that one workload serves it and a new folder. */
 const PARTS = 'parts'
 const IDS = 16
+const [TAG, BRANCH] = ['v1', 'trial']
 
 export class Writes {
   readonly #random: Random
@@ -45,6 +46,9 @@ export class Writes {
       [1, () => this.#changeIndex()],
       [1, () => this.#merge()],
       [1, () => this.#commit()],
+      [1, () => this.#changeName()],
+      [1, () => creating(BRANCH)],
+      [2, () => this.#putOnBranch()],
       [1, () => ({ name: 'gc', run: (db) => db.gc(), model: () => {}, dropsRoots: true })],
     ]
     return this.#random.pick(weighted.flatMap(([weight, make]) => Array<() => Write>(weight).fill(make)))()
@@ -144,6 +148,25 @@ export class Writes {
     return { name: 'commit', run: (db) => db.commit(message), model: ({ messages }) => messages.add(message) }
   }
 
+  #changeName(): Write {
+    const name = this.#random.pick([TAG, BRANCH])
+    if (name === TAG && this.#random.chance(0.7)) return creating(TAG)
+    return {
+      name: `drop ${name}`,
+      run: (db) => (name === TAG ? db.dropTag(name) : db.dropBranch(name)),
+      model: ({ named }) => named?.delete(name),
+    }
+  }
+
+  #putOnBranch(): Write {
+    const part = this.#part(this.#id())
+    return {
+      name: 'put on a branch',
+      run: async (db) => ((await hasName(db, BRANCH)) ? (await parts(await db.branch(BRANCH))).put(part) : settle(db)),
+      model: ({ named }) => named?.get(BRANCH)?.get(PARTS)?.documents.set(part.id, part),
+    }
+  }
+
   #id(): number {
     return this.#random.below(IDS)
   }
@@ -158,6 +181,30 @@ export class Writes {
     const length = this.#random.below(this.#random.pick([20, 20, 20, 700, 700, 6000]))
     return { id, name: `part ${id}`, size: this.#random.below(5), serial, text: ''.padEnd(length, `${serial} `) }
   }
+}
+
+/** The first name also takes the folder to the format that has names. */
+function creating(name: string): Write {
+  return {
+    name: `create ${name}`,
+    async run(db) {
+      if (await hasName(db, name)) return settle(db)
+      return name === TAG ? db.createTag(name) : db.createBranch(name)
+    },
+    model(contents) {
+      contents.named ??= new Map()
+      if (!contents.named.has(name)) contents.named.set(name, copyCollections(contents.collections))
+    },
+  }
+}
+
+async function hasName(db: Database, wanted: string): Promise<boolean> {
+  return (await (wanted === TAG ? db.listTags() : db.listBranches())).some(({ name }) => name === wanted)
+}
+
+/** A write that changes nothing, and so makes durable what a read has seen. */
+function settle(db: Database): Promise<unknown> {
+  return db.transaction(parts)
 }
 
 function parts(scope: Database | Transaction): Promise<Parts> {
