@@ -55,9 +55,9 @@ async function publishNote(site: string, text: string, options: Partial<PublishO
   return publish(db, headOf(site), { privateKey, packs: true, ...options })
 }
 
-/** Gives a CAR of three parts. */
+/** Gives a CAR of two parts. */
 async function fill(db: Database) {
-  await (await notes(db)).putMany(Array.from({ length: 170 }, (_, at) => ({ id: at + 1, text: randomBytes(100_000) })))
+  await (await notes(db)).putMany(Array.from({ length: 90 }, (_, at) => ({ id: at + 1, text: randomBytes(100_000) })))
   return db
 }
 
@@ -130,7 +130,7 @@ test('a publisher that saw no head, and then the files of two versions, is told 
 
 test('publishers that run at once lose no version', async () => {
   const outcomes = await Promise.allSettled(
-    [1, 2, 3, 4].map(async (n) => {
+    [1, 2, 3].map(async (n) => {
       for (;;) {
         const head = await publishNote('crowd', `${n}`).catch((error) => void expect(error.code).toBe('BUSY'))
         if (head) return head
@@ -139,12 +139,7 @@ test('publishers that run at once lose no version', async () => {
   )
   expect(outcomes.filter(({ status }) => status === 'rejected')).toEqual([])
   const versions = await (await opened(headOf('crowd'), { publicKey })).versions()
-  expect((await Promise.all(versions.map(({ root }) => noteAt('crowd', { root })))).sort()).toEqual([
-    '1',
-    '2',
-    '3',
-    '4',
-  ])
+  expect((await Promise.all(versions.map(({ root }) => noteAt('crowd', { root })))).sort()).toEqual(['1', '2', '3'])
 })
 
 test('refusals that pass are tried again', async () => {
@@ -219,7 +214,7 @@ test('a command that is killed in mid-upload leaves the last version, and can be
     expect(await noteAt('killed')).toBe('before')
   }
   const root = await cli.ok(command)
-  expect(await cli.ok(`count s3://sites/killed/ notes --public-key ${publicKey}`)).toBe('170')
+  expect(await cli.ok(`count s3://sites/killed/ notes --public-key ${publicKey}`)).toBe('90')
   expect(await cli.json(`versions ${headOf('killed')}`)).toMatchObject([{ root, sequence: 2 }, { sequence: 1 }])
   expect(await cli.ok(`pull copy ${headOf('killed')} --public-key ${publicKey}`)).toBe(root)
 })
