@@ -2,7 +2,7 @@
  * Follows the tutorials as a reader would, from the Markdown itself:
  *
  * - A block after "Save this as `NAME`:" is written to that file, and the TypeScript files must compile.
- * - A `console` block holds commands, each after `$ `, and all that they print.
+ * - A `console` block holds commands, each after `$ `, and all that they print. `…` stands for the rest of a key or a CID that varies.
  * - A `console background` block is left running. Its first line of output is awaited at once, and the rest after the next block.
  * - `sh` blocks install or start other people's packages, and are not run.
  */
@@ -70,6 +70,9 @@ function startShell(script: string, cwd: string): { output: () => string; ended:
   return { output: () => output, ended }
 }
 
+const patternOf = (text: string): RegExp =>
+  new RegExp(`^${text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&').replaceAll('…', '\\w+')}$`)
+
 async function follow(page: string, folder: string, port: string): Promise<void> {
   let checkBackground: (() => Promise<void>) | undefined
   for (const block of blocksOf(page)) {
@@ -89,7 +92,7 @@ async function follow(page: string, folder: string, port: string): Promise<void>
       const script = ['set -a', '[ -f .variables ] && . ./.variables', ...commands, 'export -p > .variables']
       const { output, ended } = startShell(script.join('\n'), folder)
       await ended
-      expect(output()).toBe(text)
+      expect(output()).toMatch(patternOf(text))
       await checkBackground?.()
       checkBackground = undefined
     } else {

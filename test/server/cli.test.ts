@@ -13,7 +13,7 @@ test('keygen, publish, serve and pull work together', async () => {
   const publicKey = await ok('keygen key')
   expect(statSync(path('key')).mode & 0o777).toBe(0o600)
   expect(await ok('publish db site/head.json --key-file key --car')).toBe(root)
-  expect(readdirSync(path('site')).sort()).toEqual([expect.stringMatching(/\.car$/), 'head.json'])
+  expect(readdirSync(path('site')).sort()).toEqual([expect.stringMatching(/\.car$/), 'head.files', 'head.json'])
   await putUser(db, user(20))
 
   const { child, done } = start('serve db --port 0 --head site/head.json --cors * --max-request-bytes 1K')

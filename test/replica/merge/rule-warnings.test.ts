@@ -149,7 +149,7 @@ describe('among three copies', () => {
 
 test.each(['merging', 'tutorial'])('the rules in docs/%s.md give no warning', async (page) => {
   const text = readFileSync(new URL(`../../../docs/${page}.md`, import.meta.url), 'utf8')
-  const samples = [...text.matchAll(/^ +merge: (\{.*\}),$/gm)]
+  const samples = [...text.matchAll(/ merge: (\{.*\})(?:,| \}\))$/gm)]
   expect(samples).not.toEqual([])
   const { db, heard } = await listening()
   for (const [i, [, rules]] of samples.entries()) {
