@@ -249,6 +249,16 @@ describe('on a static host', () => {
     const page = await visit({ publicKey }, url)
     expect([await verdict(page), await shownIds(page)]).toEqual(['✓ Verified against the key you gave', [1, 2, 3]])
     expect(await follow(page, 'History')).toBe('✓ Verified against the key you gave')
+    await publish(db, join(site, 'signed/served.json'), { privateKey, blocks: '../stations.car' })
+    const wrongRoot = cli(
+      'explore',
+      'site/signed/served.json',
+      '--out',
+      'site/signed',
+      '--root',
+      `${(await open()).root}`,
+    )
+    await expect(wrongRoot).rejects.toThrow(/--root does not match/)
     const other = (await generateKeys()).publicKey
     expect(await verdict(await visit({ publicKey: other }, url))).toBe('✗ Verification failed')
   })

@@ -55,7 +55,8 @@ export async function findSource(): Promise<Source> {
   }
   const isTrustGiven = given.root !== undefined || given.publicKey !== undefined
   const { root, publicKey } = isTrustGiven ? given : settings
-  const localLog = settings.localLog && new URL(settings.localLog, location.href).href
+  // No key signs that log, so it must not pass as verified by one.
+  const localLog = settings.localLog && !publicKey ? new URL(settings.localLog, location.href).href : undefined
   return { url: url.href, root, publicKey, isTrustGiven, localLog }
 }
 
