@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { byTeam, deviceOf, hubOf } from '../db/connect/support.js'
 import { checkedDatabase, scratchFolder } from '../helpers/databases.js'
 import { seeded } from '../helpers/seeded.js'
 import { loader } from './ingest-support.js'
@@ -85,4 +86,24 @@ test('rows are numbered from 1 again', async () => {
   await load(OLD, { rowKey: 'row' })
   expect(await load('id,n\n1,10\n', { rowKey: 'row', replace: true })).toMatchObject({ unchanged: 1, removed: 2 })
   expect(await docs()).toEqual([{ row: 1, id: 1, n: 10 }])
+})
+
+test('a schema must hold for the result, and a record without its generated key is new', async () => {
+  const db = await checkedDatabase()
+  const c = await db.collection('c', { primaryKey: ['id'], generateKey: true })
+  const [kept] = [await c.put({ n: 1 }), await c.put({ n: 2 })]
+  await c.setSchema('type C struct {\n  id String\n  n Int\n}')
+  const [root, replace] = [db.root, (rows) => c.ingest(Buffer.from(text(rows)), { replace: true })]
+  await expect(replace([{ id: kept, n: 1 }, { n: 'two' }])).rejects.toThrow(/line 2/)
+  expect(db.root).toEqual(root)
+  expect(await replace([{ id: kept, n: 1 }, { n: 2 }])).toMatchObject({ added: 1, removed: 1, unchanged: 1 })
+})
+
+test("on a device it replaces the device's scope, and leaves the rest of the server alone", async () => {
+  const [red, blue] = ['red', 'blue'].map((team) => (id, n) => ({ id, team, n }))
+  const hub = await hubOf([red(1, 1), red(2, 2), red(3, 3), blue(9, 9)], { access: byTeam() })
+  const device = await deviceOf(hub, 'red')
+  const rows = [red(1, 1), red(2, 20), red(4, 4)]
+  await device.away(() => device.c.ingest(Buffer.from(text(rows)), { replace: true }))
+  expect([await hub.c.find().toArray(), device.rejected]).toEqual([[...rows, blue(9, 9)], []])
 })

@@ -12,7 +12,7 @@ import {
 } from '../arguments/flags.js'
 import { parseCid, parseKey, parseWhole, readFilter } from '../arguments/values.js'
 import { wrongUsage } from '../terminal/failure.js'
-import { readText, readWhole } from '../terminal/input.js'
+import { readHeadFile, readWhole } from '../terminal/input.js'
 import { say } from '../terminal/terminal.js'
 import { counted } from '../terminal/units.js'
 import { type GroupFlags, groupQueryOf, withGroupFlags } from './group.js'
@@ -31,7 +31,6 @@ interface VerifyFlags extends FindFlags, Omit<GroupFlags, keyof FindFlags>, Budg
 const FIND_FLAGS = ['sort', 'limit', 'skip', 'after', 'fields', 'lookup']
 /** Twice the verifier's own budget, to allow for framing. It only keeps an endless file out of memory. */
 const MAX_FILE_BYTES = 512 * 2 ** 20
-const MAX_HEAD_FILE_BYTES = 64 * 1024
 
 export function addVerifyCommand(program: Command): void {
   const command = addCommand(
@@ -91,7 +90,7 @@ async function verifyFile(
 async function signedRoot({ head: path, publicKey, minSequence }: VerifyFlags): Promise<CID> {
   if (path === undefined) throw wrongUsage('give what you trust: --root, or --head with --public-key')
   if (publicKey === undefined) throw wrongUsage('--head needs --public-key, since anyone can write a head')
-  const text = await readText(path, MAX_HEAD_FILE_BYTES, '--head takes the .json file that publish wrote')
+  const text = await readHeadFile(path, '--head')
   const { root, sequence } = await verifyHead(text, { publicKey, minSequence }).catch((error: unknown) => {
     if (error instanceof DataError || error instanceof ProofError) error.message = `${path}: ${error.message}`
     throw error

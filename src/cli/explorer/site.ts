@@ -6,12 +6,11 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 import { type CID, open, ProllyError, StoreError, verifyHead } from '../../node.js'
 import { isFile, reading } from '../databases/database.js'
 import { wrongUsage } from '../terminal/failure.js'
-import { readText } from '../terminal/input.js'
+import { readHeadFile } from '../terminal/input.js'
 import { replaceFile } from '../terminal/replace-file.js'
 import { ASSETS, explorerFiles, PAGE } from './files.js'
 
 const OUR_PAGE = '<meta name="generator" content="prollydb explore"'
-const MAX_HEAD_FILE_BYTES = 64 * 1024
 /** An origin that no request leaves the process for. */
 const DISK = 'http://disk.invalid'
 
@@ -55,20 +54,16 @@ async function checkTrust(published: string, { root, publicKey }: Trust): Promis
     return root && `root=${root.toString()}`
   }
   if (!/^[\da-f]{64}$/.test(publicKey)) throw wrongUsage('--public-key takes the 64 digits that keygen printed')
-  await verifyHead(await readHead(published), { publicKey }).catch((error: unknown) => {
+  await verifyHead(await readHeadFile(published, '--out'), { publicKey }).catch((error: unknown) => {
     if (error instanceof ProllyError) error.message = `${published}: ${error.message}`
     throw error
   })
   return `publicKey=${publicKey}`
 }
 
-function readHead(path: string): Promise<string> {
-  return readText(path, MAX_HEAD_FILE_BYTES, '--out takes the .json file that publish wrote')
-}
-
 /** Opens the root as the page will, with the files on disk for a host. The latest one's blocks may be elsewhere. */
 async function checkPublished(head: string, root: CID): Promise<void> {
-  if (new RegExp(`"root"\\s*:\\s*"${root.toString()}"`).test(await readHead(head))) return
+  if (new RegExp(`"root"\\s*:\\s*"${root.toString()}"`).test(await readHeadFile(head, '--out'))) return
   try {
     await (await open(DISK + pathToFileURL(head).pathname, { root, fetch: fetchFromDisk })).close()
   } catch (error) {

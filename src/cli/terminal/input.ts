@@ -56,3 +56,10 @@ export async function readText(path: string, maxBytes: number, advice: string): 
     throw new UsageError('INVALID_ARGUMENT', `${path === '-' ? 'standard input' : path} is not UTF-8`)
   }
 }
+
+const MAX_HEAD_FILE_BYTES = 64 * 1024
+
+/** The text of a signed head, which was given to the option `flag`. */
+export function readHeadFile(path: string, flag: string): Promise<string> {
+  return readText(path, MAX_HEAD_FILE_BYTES, `${flag} takes the .json file that publish wrote`)
+}
