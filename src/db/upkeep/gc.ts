@@ -64,7 +64,7 @@ function parseGcOptions({ keepCommits, attachmentGrace = DAY }: GcOptions): GcLi
 
 async function collectAlone(queue: WriteQueue, limits: GcLimits, task: Task): Promise<number> {
   // Applying the log stores even the documents that it goes on to delete, which must not be in the batch that is kept.
-  await task.race(queue.runUpkeep(() => queue.states.checkpoint(false)))
+  await queue.runUpkeep(() => queue.states.checkpoint(false), task)
   return queue.run((draft) => sweep(draft, limits), task)
 }
 

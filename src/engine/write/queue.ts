@@ -84,8 +84,8 @@ export class WriteQueue implements Writer {
   }
 
   /** Runs `work` while no write does, here or in another process. It may be called while the database is closing. */
-  runUpkeep<T>(work: () => Promise<T>): Promise<T> {
-    const write: Write = { kind: 'procedure', run: work, leavesPending: true, task: new Task() }
+  runUpkeep<T>(work: () => Promise<T>, task = new Task()): Promise<T> {
+    const write: Write = { kind: 'procedure', run: work, leavesPending: true, task }
     return new Promise((resolve, reject) => this.#enqueue({ write, resolve, reject }))
   }
 
