@@ -1,4 +1,4 @@
-/** Databases that the releases wrote in IndexedDB, from scripts/make-browser-fixture.js. */
+/** Databases that the releases wrote in IndexedDB, from scripts/fixtures/browser.js. */
 import { readFileSync } from 'node:fs'
 import { gunzipSync } from 'node:zlib'
 import { decode } from '@ipld/dag-cbor'
