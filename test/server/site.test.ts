@@ -1,5 +1,5 @@
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { CarBufferReader } from '@ipld/car'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { generateKeys, open, publish } from '../../src/node.js'
@@ -189,21 +189,66 @@ describe('a site of packs', () => {
     expect((await failure(read({ root: (await open()).root }))).message).toMatch(/has not published/)
   })
 
-  test('keeps a tag that the publisher lacks, until it is taken off, and outlives its head', async () => {
-    const { db, c, site, put, read } = await publisher()
+  test('keeps a tag that the publisher lacks, until it is taken off', async () => {
+    const { db, c, put, read } = await publisher()
     await db.createTag('cited')
     await put({ packs: true })
     await db.dropTag('cited')
     await c.delete(0)
     await put({ keep: 1 })
     expect(await rowsOf(await (await read()).at('cited'))).toHaveLength(600)
+    expect(await (await read()).listTags()).toMatchObject([{ name: 'cited' }])
     await put({ keep: 1, untag: ['cited'] })
-    expect((await (await read()).versions()).map(({ isDropped }) => isDropped)).toEqual([undefined, true, true])
-    rmSync(join(site, 'head.json'))
-    expect((await failure(put({ packs: true }))).message).toMatch(/would drop the versions.*sequence: 4/)
-    await put({ packs: true, sequence: 4 })
-    expect(await (await read()).versions()).toHaveLength(4)
+    expect((await (await read()).versions()).map(({ isDropped }) => isDropped)).toEqual([undefined, undefined, true])
   })
+
+  test('is not built on once it has lost a file', async () => {
+    const { db, c, files, put, read } = await publisher()
+    await put({ packs: true })
+    await c.delete(0)
+    for (const path of files().filter((each) => !each.endsWith('.json'))) {
+      const bytes = readFileSync(path)
+      rmSync(path)
+      await expect(put()).rejects.toThrow(`has lost head.files/${basename(path)}`)
+      writeFileSync(path, bytes)
+    }
+    await put()
+    expect(await rowsOf(await read())).toEqual(await rowsOf(db))
+  })
+
+  test('keeps the latest roots, however often each was published', async () => {
+    const { c, put, read } = await publisher()
+    const { root } = await put({ packs: true })
+    await c.delete(0)
+    for (let n = 0; n < 3; n++) await put({ keep: 2 })
+    expect(await rowsOf(await read({ root }))).toHaveLength(600)
+  })
+})
+
+describe.each([{ packs: true }, { car: true }])('a site published with %j', (form) => {
+  test.each([{}, { sequence: 3 }, { packs: true }, { car: true }, { packs: false, car: false }])(
+    'keeps every version when its head is lost, and it is published with %j',
+    async (options) => {
+      const { c, site, put, read } = await publisher(20)
+      const [roots, warnings] = [[], []]
+      for (const [id, next] of [form, {}, options, { packs: true }].entries()) {
+        await c.delete(id)
+        if (id === 2) rmSync(join(site, 'head.json'))
+        const { root } = await put({ ...next, onWarning: (message) => warnings.push(message) })
+        if (next.packs !== false) roots.push([root, 19 - id])
+      }
+      for (const [root, rows] of roots) expect(await rowsOf(await read({ root }))).toHaveLength(rows)
+      expect(/sequence: 3/.test(warnings.join())).toBe(!options.sequence)
+    },
+  )
+})
+
+test('a program may keep only the head between publications of whole CAR files', async () => {
+  const { c, files, put, read } = await publisher(20)
+  await put({ car: true })
+  for (const path of files()) if (!path.endsWith('.json')) rmSync(path)
+  await c.delete(0)
+  expect([(await put({ car: true })).sequence, (await rowsOf(await read())).length]).toEqual([2, 19])
 })
 
 test('a site of an earlier release keeps its cited roots when it is next published', async () => {

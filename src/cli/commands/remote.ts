@@ -121,7 +121,7 @@ export function addRemoteCommands(program: Command): void {
         'blocks',
       ),
     )
-    .option('--keep <n>', 'drop the versions before the latest n that have no tag, and remove their data', parseWhole)
+    .option('--keep <n>', 'drop all but the latest n roots and those with a tag, and remove their data', parseWhole)
     .option('--untag <tag>', 'take a tag that the database has dropped off the site; repeatable', appended)
     .option('--blocks <url>', 'the gateway or CAR file where readers find the blocks')
     .option('--sequence <n>', 'if the head file was lost: a sequence above its last', parseWhole)

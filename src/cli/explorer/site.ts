@@ -24,7 +24,7 @@ export async function writeExplorer(folder: string, published: string, trust: Tr
   // Exporting here would publish a database's history, deleted documents included, without being asked to.
   if (!isFile(published)) {
     throw wrongUsage(
-      '--out takes a published CAR file or head.json; write one with export --format indexed, or publish',
+      '--out takes a published CAR file or head.json on this machine; write one with export --format indexed, or publish',
     )
   }
   if (!isWithin(folder, published) && !isWithin(dirname(published), folder)) {

@@ -51,7 +51,10 @@ export async function dropName(draft: Draft, kind: Kind, name: string): Promise<
 
 export async function listNames(states: StateReader, kind: Kind): Promise<NamedState[]> {
   const { snapshot, head } = await states.latest()
-  return [...(await readNames(snapshot, head.names))]
+  const published = ((await snapshot.site?.versions()) ?? []).flatMap(({ tags, commit, root }) =>
+    commit ? tags.map((tag) => [tag, { kind: 'tag', commit, root }] as const) : [],
+  )
+  return [...(await readNames(snapshot, head.names)), ...published.sort(([a], [b]) => (a < b ? -1 : 1))]
     .filter(([, named]) => named.kind === kind)
     .map(([name, { commit, root }]) => ({ name, commit: toCid(commit), root: toCid(root) }))
 }

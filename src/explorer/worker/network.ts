@@ -33,7 +33,9 @@ export class Network {
     const traffic = this.#traffic
     traffic.requests++
     const response = await fetch(url, { ...init, mode: 'same-origin', cache: 'no-store' })
-    traffic.fileBytes = Number(response.headers.get('content-range')?.split('/')[1]) || traffic.fileBytes
+    // A pack is only a part of its site.
+    if (!/\.files\/[^/]+$/.test(response.url))
+      traffic.fileBytes = Number(response.headers.get('content-range')?.split('/')[1]) || traffic.fileBytes
     if (!response.ok || !response.body || response.status === 204) return response
     let mayBePage = isWebPage(response)
     const counter = new TransformStream<Uint8Array, Uint8Array>({

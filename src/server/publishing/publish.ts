@@ -3,7 +3,7 @@
  * are written first and are never changed, and then the head moves, unless another publisher has moved it. So a
  * publication that is interrupted leaves the last one whole. Files are removed only after that.
  */
-import { invalidArgument, LimitError, NotFoundError, option, StoreError, UsageError } from '../../base/errors.js'
+import { invalidArgument, LimitError, NotFoundError, option, StoreError } from '../../base/errors.js'
 import { localPath, schemeOf } from '../../base/node/local-path.js'
 import { checkCallback, checkFlag } from '../../base/options.js'
 import { Task, type TaskOptions } from '../../base/task.js'
@@ -26,8 +26,10 @@ import {
 import { publicKeyOf } from '../../store/hosted/keys.js'
 import type { PublishedHead } from '../../store/hosted/options.js'
 import { holding } from '../../store/store.js'
+import { catalogName } from '../../store/site/catalog.js'
 import type { Destination } from './destination.js'
 import { LocalFolder } from './local-folder.js'
+import { findSiteFolder, type SiteFolder } from './site-folder.js'
 import { SiteWriter } from './site-writer.js'
 
 /** Options of `publish`: the key to sign with, and what to write beside the head. */
@@ -40,13 +42,13 @@ export interface PublishOptions extends TaskOptions {
   car?: boolean
   /** Instead, where readers find the blocks: a gateway or a CAR file, as a URL that may be relative to the head's. */
   blocks?: string
-  /** Drops the versions before the latest so many, unless they have a tag, and removes their data. By default all stay. */
+  /** Drops all but the latest so many roots, unless they have a tag, and removes their data. By default all stay. */
   keep?: number
   /** Tags to take off the site's versions, once the database has dropped them. */
   untag?: readonly string[]
   /** By default one more than that of the head in the file, or 1. Give it to carry on after the file was lost. */
   sequence?: number
-  /** Hears if the head no longer says where the blocks are. */
+  /** Hears if the head does not say where the blocks are, or if the last head was lost. */
   onWarning?: (message: string) => void
 }
 
@@ -59,10 +61,19 @@ export async function publish(db: Database, path: string, options: PublishOption
   const destination = await destinationAt(path, task)
   const found = await destination.readHead()
   const last = found && (await signedBy(found.head, publicKey))
-  if (found && !last) throw invalidArgument(`${destination.name} was not signed with this key; remove it to start anew`)
+  if (found && !last)
+    throw invalidArgument(
+      `${destination.name} was not signed with this key; give the right key, or remove it to start anew`,
+    )
   const { sequence = (last?.sequence ?? 0) + 1 } = options
   if (last && sequence <= last.sequence) throw invalidArgument(`the sequence must be above ${last.sequence}`)
-  const form = formOf(options, last)
+  // The other may have removed files that this one was reading.
+  const unlessOvertaken = async (error: unknown): Promise<never> => {
+    const isOvertaken = error instanceof NotFoundError && (await destination.readHead())?.version !== found?.version
+    throw isOvertaken ? overtaken(destination) : error
+  }
+  const folder = await findSiteFolder(destination, last).catch(unlessOvertaken)
+  const form = formOf(options, lastFormOf(last, folder))
 
   // The commit keeps the root from `gc` for as long as readers may ask for it.
   const queue = Database.queueOf(db)
@@ -75,30 +86,35 @@ export async function publish(db: Database, path: string, options: PublishOption
   // Fails early for a head that is too large.
   await signedText(statement, options.privateKey)
 
-  const site = form && new SiteWriter(destination, last, outgoing, task)
-  const isOvertaken = async (): Promise<boolean> => (await destination.readHead())?.version !== found?.version
-  const busy = (): StoreError =>
-    new StoreError('BUSY', `another publisher changed ${destination.name} first; try again`)
+  const site = form && new SiteWriter(destination, folder, last, outgoing, task)
   const catalog = await holding(outgoing.source, async () => {
     const names = await readNames(outgoing.source, queue.states.last.head.names)
     return site?.write({ root, commit, sequence, time: Date.now(), tags: [], car: blocks }, names, options)
-  }).catch(async (error: unknown) => {
-    // The other may have removed files that this one was reading, or added some that look like those of a lost head.
-    throw (error instanceof NotFoundError || error instanceof UsageError) && (await isOvertaken()) ? busy() : error
-  })
+  }).catch(unlessOvertaken)
   // A head with no blocks of its own still lists the earlier versions.
-  const { head, text } = await signedText({ ...statement, catalog: catalog ?? last?.catalog }, options.privateKey)
+  const earlier = folder.latest && folder.path + catalogName(folder.latest.digest)
+  const { head, text } = await signedText({ ...statement, catalog: catalog ?? earlier }, options.privateKey)
   task.throwIfAborted()
-  if (!(await destination.swapHead(toUtf8(text), found?.version))) throw busy()
+  if (!(await destination.swapHead(toUtf8(text), found?.version))) throw overtaken(destination)
   await site?.removeUnused().catch((error: unknown) => {
     if (error instanceof StoreError) error.message = `published sequence ${sequence}, but ${error.message}`
     throw error
   })
-  if (!form && blocks === undefined && last?.blocks !== undefined)
-    options.onWarning?.(
-      `the head no longer names any blocks, where the last had ${last.blocks}; for a static host, give ${option('car')}, ${option('packs')} or ${option('blocks')}`,
-    )
+  for (const warning of warningsOf(head, last, folder)) options.onWarning?.(warning)
   return describeHead(head)
+}
+
+function overtaken({ name }: Destination): StoreError {
+  return new StoreError('BUSY', `another publisher changed ${name} first; try again`)
+}
+
+function* warningsOf(head: SignedHead, last: SignedHead | undefined, { path, latest }: SiteFolder): Generator<string> {
+  const hasBlocks = ({ blocks, isPacked }: SignedHead): boolean => blocks !== undefined || isPacked === true
+  if (!hasBlocks(head) && (!last || hasBlocks(last)))
+    yield `the head ${last ? 'no longer names any' : 'names no'} blocks, so readers need a server that has them; for a static host, give ${option('packs')}, ${option('car')} or ${option('blocks')}`
+  const before = latest?.catalog.versions[0]?.sequence ?? 0
+  if (!last && before >= head.sequence)
+    yield `the head was gone, and the versions in ${path} stay. Readers who saw sequence ${before} may refuse this one, until you publish with ${option('sequence', before + 1)}`
 }
 
 async function destinationAt(path: string, task: Task): Promise<Destination> {
@@ -106,17 +122,14 @@ async function destinationAt(path: string, task: Task): Promise<Destination> {
   return new LocalFolder(localPath(path, 'is not a place that prollydb publishes to; give a path or s3://'), task)
 }
 
+function lastFormOf(last: SignedHead | undefined, { latest }: SiteFolder): Form {
+  if (!last) return latest && (latest.catalog.versions[0]?.car ? 'car' : 'packs')
+  return last.isPacked ? 'packs' : /^bafy\w+\.car$/.test(last.blocks ?? '') ? 'car' : undefined
+}
+
 /** A site goes on as it was, since a head that named no blocks would break it. */
-function formOf({ packs, car, blocks, keep, untag }: PublishOptions, last: SignedHead | undefined): Form {
-  const hadCar = last?.blocks !== undefined && /^bafy\w+\.car$/.test(last.blocks)
-  const usual =
-    blocks !== undefined
-      ? undefined
-      : last?.isPacked && packs !== false
-        ? 'packs'
-        : hadCar && car !== false
-          ? 'car'
-          : undefined
+function formOf({ packs, car, blocks, keep, untag }: PublishOptions, last: Form): Form {
+  const usual = blocks === undefined && last && { packs, car }[last] !== false ? last : undefined
   const form = packs ? 'packs' : car ? 'car' : usual
   if (!form && (keep !== undefined || untag !== undefined))
     throw invalidArgument(

@@ -13,14 +13,12 @@ const MAX_RECENT = 32
 
 /** Tags stay on a site until `untag` names them or they move, so that a copy which lacks them drops nothing that was cited. */
 export function tagged(versions: SiteVersion[], names: Names, untag: readonly string[]): SiteVersion[] {
-  const unknown = untag.find(
-    (tag) => !versions.some(({ tags }) => tags.includes(tag)) || names.get(tag)?.kind === 'tag',
-  )
-  if (unknown !== undefined)
-    throw invalidArgument(
-      `${option('untag')} takes a tag that the site has and the database has not, unlike "${unknown}"`,
-    )
   const owners = new Map(versions.flatMap((version) => version.tags.map((tag) => [tag, version] as const)))
+  for (const tag of untag) {
+    if (!owners.has(tag)) throw invalidArgument(`${option('untag')}: the site has no tag "${tag}"`)
+    if (names.get(tag)?.kind === 'tag')
+      throw invalidArgument(`${option('untag')}: drop the tag "${tag}" in the database first`)
+  }
   for (const tag of untag) owners.delete(tag)
   for (const [tag, { kind, root }] of names) {
     const owner =
@@ -34,10 +32,11 @@ export function tagged(versions: SiteVersion[], names: Names, untag: readonly st
   return versions.map((version) => ({ ...version, tags: tags.get(version)!.sort() }))
 }
 
+/** It goes by roots, so that publishing the same data again pushes out nothing. */
 export function dropped(versions: SiteVersion[], keep: number): SiteVersion[] {
-  return versions.map((version, at) =>
-    at < keep || version.tags.length > 0 ? version : { ...version, isDropped: true },
-  )
+  const kept = new Set([...new Set(versions.map(({ root }) => root))].slice(0, keep))
+  for (const { root, tags } of versions) if (tags.length > 0) kept.add(root)
+  return versions.map((version) => (kept.has(version.root) ? version : { ...version, isDropped: true }))
 }
 
 /** `recent` is how many versions the last catalog had itself. The file of the others is written only if it is new. */

@@ -90,7 +90,7 @@ class RemoteStore implements Store {
   async #fixToFile(): Promise<void> {
     if (this.#trust.publicKey) {
       throw invalidArgument(
-        'a CAR file has no signature; with a public key, give the URL of a server or of a .json head',
+        'a CAR file has no signature; with a public key, give the URL of a .json head, or of a server or a site, ending in /',
       )
     }
     const car = new HostedCar(this.#http, this.#url, this.#trust.root)

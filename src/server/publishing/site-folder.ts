@@ -1,0 +1,59 @@
+/** The folder beside a head that has its catalogs, packs and indexes, as a publication finds it. */
+import { NotFoundError } from '../../base/errors.js'
+import type { Digest } from '../../codec/digest.js'
+import { parseCatalogPath, type SignedHead } from '../../store/hosted/head.js'
+import { partNames } from '../../store/site/block-index.js'
+import {
+  type Catalog,
+  CATALOG_ENDING,
+  catalogName,
+  packName,
+  readCatalog,
+  type SiteFiles,
+} from '../../store/site/catalog.js'
+import { type Destination, filesIn } from './destination.js'
+
+export interface SiteFolder {
+  /** Ends in `/`. Each head has its own. */
+  path: string
+  files: SiteFiles
+  /** Whoever writes a file after this listing either builds on our head, or will find that it has moved. */
+  present: string[]
+  /** The catalog to go on from. */
+  latest?: { digest: Digest; catalog: Catalog }
+}
+
+/** A head may be lost, or be rewritten by a release that knows no catalog. The versions then go on from the newest one. */
+export async function findSiteFolder(destination: Destination, last: SignedHead | undefined): Promise<SiteFolder> {
+  const named = last?.catalog ? parseCatalogPath(last.catalog) : undefined
+  const stem = destination.headName.slice(0, -'.json'.length).replace(/[^\w-]/g, (letter) => `_${letter.charCodeAt(0)}`)
+  const path = named?.folder ?? `${stem}.files/`
+  const [files, present] = [filesIn(destination, path), await destination.list(path)]
+  const found: NonNullable<SiteFolder['latest']>[] = []
+  for (const file of present.filter((each) => (named ? each === last?.catalog : each.endsWith(CATALOG_ENDING)))) {
+    const { digest } = parseCatalogPath(file)
+    found.push({ digest, catalog: await readCatalog(files, digest) })
+  }
+  const timeOf = ({ catalog }: (typeof found)[number]): number => catalog.versions[0]?.time ?? 0
+  return { path, files, present, latest: found.sort((a, b) => timeOf(b) - timeOf(a))[0] }
+}
+
+/** New packs hold only what the old ones lack, so building on a site that has lost a file would give an unreadable version. */
+export function checkWhole({ path, present, latest }: SiteFolder, last: SignedHead | undefined, head: string): void {
+  const needed = latest ? filesOf(latest.catalog, latest.digest).map((name) => path + name) : []
+  // Programs that publish whole CAR files may keep nothing but the head from one time to the next.
+  if (last?.isPacked) needed.push(last.catalog!)
+  const held = new Set(present)
+  const lost = needed.find((file) => !held.has(file))
+  if (lost === undefined) return
+  const advice = `put it back, or remove ${path} and the head to start anew without the earlier versions`
+  throw new NotFoundError('NOT_FOUND', `the site of ${head} has lost ${lost}; ${advice}`)
+}
+
+export function filesOf({ earlier, packs, indexes }: Catalog, digest: Digest): string[] {
+  return [
+    ...(earlier ? [digest, earlier] : [digest]).map(catalogName),
+    ...packs.map(packName),
+    ...indexes.flatMap(partNames),
+  ]
+}
