@@ -14,7 +14,9 @@ export function open(folder, { collection, key, indexes, fields }, cacheBytes, i
   if (process.env.SQLITE_LOAD !== 'rollback') db.pragma('journal_mode = WAL')
   db.pragma('synchronous = FULL')
   db.pragma(`cache_size = -${cacheBytes / 1024}`)
-  db.exec(`CREATE TABLE IF NOT EXISTS ${collection} ${isKeyed ? '(id TEXT PRIMARY KEY, doc TEXT NOT NULL) WITHOUT ROWID' : '(doc TEXT NOT NULL)'}`)
+  db.exec(
+    `CREATE TABLE IF NOT EXISTS ${collection} ${isKeyed ? '(id TEXT PRIMARY KEY, doc TEXT NOT NULL) WITHOUT ROWID' : '(doc TEXT NOT NULL)'}`,
+  )
 
   const select = (what, rest = '') => db.prepare(`SELECT ${what} FROM ${collection} ${rest}`).pluck()
   const row = isKeyed ? `SELECT ${field(key)}, doc FROM (SELECT ? AS doc)` : 'VALUES (?)'

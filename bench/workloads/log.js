@@ -28,9 +28,12 @@ function event(i, docs) {
     message: Array.from({ length: 3 + below(8) }, () => WORDS[below(WORDS.length)]).join(' '),
   }
   for (let field = 0; field < 4 + (kind % 7); field++)
-    if (field < 2 || below(3) > 0) made[`${WORDS[(kind + field) % WORDS.length]}_${kind}`] = valueOf(below, (kind + field) % 4)
+    if (field < 2 || below(3) > 0)
+      made[`${WORDS[(kind + field) % WORDS.length]}_${kind}`] = valueOf(below, (kind + field) % 4)
   if (below(4) === 0)
-    made.labels = Object.fromEntries(Array.from({ length: 2 + below(8) }, () => [`label${below(LABELS)}`, valueOf(below, 3)]))
+    made.labels = Object.fromEntries(
+      Array.from({ length: 2 + below(8) }, () => [`label${below(LABELS)}`, valueOf(below, 3)]),
+    )
   return made
 }
 
@@ -40,5 +43,6 @@ export const log = {
   indexes: ['request', 'at'],
   fields: { find: 'request', range: 'at', count: 'at', scan: 'micros' },
   document: event,
-  fingerprint: ({ id, micros, message, labels = {} }) => id.charCodeAt(1) + micros + message.length + Object.keys(labels).length,
+  fingerprint: ({ id, micros, message, labels = {} }) =>
+    id.charCodeAt(1) + micros + message.length + Object.keys(labels).length,
 }
