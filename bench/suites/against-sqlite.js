@@ -23,7 +23,8 @@ function compare(workload, options) {
   for (const entry of WORK.filter(({ work }) => options.work.includes(work))) {
     const { work, name, disk } = entry
     const times = work === 'find' ? workload.finds : entry.times
-    const raced = race([...PEERS, 'sqlite-keyed'], { ...entry, times }, workload, options)
+    // In the keyed layout, one count takes SQLite about a second, so that layout is never the better one there.
+    const raced = race(work === 'count' ? PEERS : [...PEERS, 'sqlite-keyed'], { ...entry, times }, workload, options)
     // SQLite gets whichever layout is better at each figure.
     const figure = (name) => {
       const [ours, ...layouts] = raced(name)

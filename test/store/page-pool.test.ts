@@ -34,7 +34,7 @@ test('documents are right whether the pool holds all, some or none of a pack', a
   const refills = []
   for (const cacheSize of [0, 3 * MiB, 16 * MiB]) {
     const c = await reader(path, cacheSize)
-    for (let pass = 0; pass < 2; pass++) {
+    for (let pass = 0; pass < 6; pass++) {
       filled.mockClear()
       for (const doc of shuffled(DOCS))
         if ((await c.get(doc.id)).text !== doc.text) throw new Error(`${doc.id} is wrong`)
@@ -54,7 +54,7 @@ test('a damaged page is not kept, and costs only the document that is wrong', as
     '<1503>',
   )
   const c = await reader(path, 16 * MiB)
-  for (let pass = 0; pass < 2; pass++) {
+  for (let pass = 0; pass < 6; pass++) {
     expect(await c.get(1504)).toEqual(DOCS[1504])
     expect((await failure(c.get(1503))).code).toBe('HASH_MISMATCH')
   }

@@ -1,5 +1,5 @@
 /**
- * Keeps the pages of large packs in which documents have been looked up, in whatever memory the handle can spare. It is
+ * Keeps the pages of large packs in which documents are often looked up, in whatever memory the handle can spare. It is
  * only a shortcut: where it gives nothing, as at damage, the pack reads as usual.
  */
 import { allocate, copyBytes, readUint32LE } from '../../base/bytes.js'
@@ -13,8 +13,10 @@ const CHUNK_PAGES = 2 ** CHUNK_BITS
 const CHUNK_BYTES = CHUNK_PAGES * PAGE_BYTES
 /** A longer document would push out many pages, and its read costs little beside its decoding. */
 const MAX_DOCUMENT_BYTES = 4 * PAGE_BYTES
+/** Filling a frame costs more than a plain read, so a page must show that it is wanted again and again. */
+const MISSES_BEFORE_KEEPING = 3
 
-/** For each page of one pack, one more than the number of the frame that holds it, or zero. */
+/** For each page of one pack, one more than the number of the frame that holds it, or else minus its misses. */
 type PageMap = Int32Array
 
 interface Chunk {
@@ -89,6 +91,8 @@ export class PooledRecords {
 
   /** A copy of the block of the record at `offset`. `expected` is about its length. */
   blockAt(offset: number, expected: number): Uint8Array | undefined {
+    const page = offset >>> 12
+    if (this.#frames[page] <= 0 && this.#frames[page]-- > -MISSES_BEFORE_KEEPING) return undefined
     if (!this.#copy(offset + DIGEST_BYTES, lengthField, expected)) return undefined
     const length = readUint32LE(lengthField, 0)
     const block = length > MAX_DOCUMENT_BYTES ? undefined : allocate(length)
@@ -99,7 +103,7 @@ export class PooledRecords {
     if (offset < 0 || offset + target.length > this.#end) return false
     for (let filled = 0; filled < target.length;) {
       const page = (offset + filled) >>> 12
-      if (this.#frames[page] === 0 && !this.#read(page, (offset + expected) >>> 12)) return false
+      if (this.#frames[page] <= 0 && !this.#read(page, (offset + expected) >>> 12)) return false
       const [frame, within] = [this.#frames[page] - 1, (offset + filled) & (PAGE_BYTES - 1)]
       const start = (frame % CHUNK_PAGES) * PAGE_BYTES + within
       const length = Math.min(target.length - filled, PAGE_BYTES - within)
@@ -112,7 +116,7 @@ export class PooledRecords {
   /** Reads this page, and with it any that are missing up to `last`. Returns whether it has the first. */
   #read(page: number, last: number): boolean {
     let count = 1
-    while (page + count <= last && this.#frames[page + count] === 0) count++
+    while (page + count <= last && this.#frames[page + count] <= 0) count++
     const first = this.#pool.take(count)
     if (first < 0) return false
     const [chunk, at] = [this.#pool.chunks[first >> CHUNK_BITS], first % CHUNK_PAGES]
@@ -123,6 +127,6 @@ export class PooledRecords {
       chunk.pages[at + i] = page + i
       this.#frames[page + i] = first + i + 1
     }
-    return this.#frames[page] !== 0
+    return this.#frames[page] > 0
   }
 }
