@@ -82,6 +82,7 @@ test('a private site keeps its versions, with headers for caches, under any pref
   const site = 'a b+c&d/é(1)%41'
   const first = await publishNote(site, 'one')
   const writes = proxy.seen.filter(({ line }) => line.startsWith('PUT'))
+  expect(writes.pop()!.line).toMatch(/\/published$/)
   expect(writes.at(-1)!.line).toMatch(HEAD_WRITE)
   const stored = new Set<string>()
   for (const { request } of writes) {
@@ -101,7 +102,9 @@ test('a private site keeps its versions, with headers for caches, under any pref
   expect([await noteAt(site), await noteAt(site, { root: first.root })]).toEqual(['two', 'one'])
   await publishNote(site, 'three', { keep: 1 })
   await expect(noteAt(site, { root: first.root })).rejects.toThrow(/no longer published/)
-  expect((await filesOf(site, 'head.files/')).filter((path) => firstFiles.includes(path))).toEqual([])
+  expect((await filesOf(site, 'head.files/')).filter((path) => firstFiles.includes(path))).toEqual([
+    'head.files/published',
+  ])
   expect(await noteAt(site)).toBe('three')
 })
 

@@ -202,11 +202,22 @@ describe('a site of packs', () => {
     expect((await (await read()).versions()).map(({ isDropped }) => isDropped)).toEqual([undefined, undefined, true])
   })
 
+  test('does not take a first publication whose head never moved for a version', async () => {
+    const { c, put, read, holds } = await publisher(20)
+    await c.put({ id: 'gone', text: 'UNFINISHED' })
+    const swapping = vi.spyOn(LocalFolder.prototype, 'swapHead').mockRejectedValueOnce(new Error('stopped'))
+    onTestFinished(() => swapping.mockRestore())
+    await expect(put({ packs: true })).rejects.toThrow('stopped')
+    await c.delete('gone')
+    await put({ packs: true })
+    expect([(await (await read()).versions()).length, holds('UNFINISHED')]).toEqual([1, false])
+  })
+
   test('is not built on once it has lost a file', async () => {
     const { db, c, files, put, read } = await publisher()
     await put({ packs: true })
     await c.delete(0)
-    for (const path of files().filter((each) => !each.endsWith('.json'))) {
+    for (const path of files().filter((each) => /\.(car|index|catalog)$/.test(each))) {
       const bytes = readFileSync(path)
       rmSync(path)
       await expect(put()).rejects.toThrow(`has lost head.files/${basename(path)}`)

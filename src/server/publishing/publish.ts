@@ -96,7 +96,7 @@ export async function publish(db: Database, path: string, options: PublishOption
   const { head, text } = await signedText({ ...statement, catalog: catalog ?? earlier }, options.privateKey)
   task.throwIfAborted()
   if (!(await destination.swapHead(toUtf8(text), found?.version))) throw overtaken(destination)
-  await site?.removeUnused().catch((error: unknown) => {
+  await site?.finish().catch((error: unknown) => {
     if (error instanceof StoreError) error.message = `published sequence ${sequence}, but ${error.message}`
     throw error
   })

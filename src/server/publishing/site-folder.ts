@@ -13,6 +13,9 @@ import {
 } from '../../store/site/catalog.js'
 import { type Destination, filesIn } from './destination.js'
 
+/** Written once a head has named the folder. It tells a lost head from a first publication that did not finish. */
+export const PUBLISHED_MARK = 'published'
+
 export interface SiteFolder {
   /** Ends in `/`. Each head has its own. */
   path: string
@@ -30,7 +33,10 @@ export async function findSiteFolder(destination: Destination, last: SignedHead 
   const path = named?.folder ?? `${stem}.files/`
   const [files, present] = [filesIn(destination, path), await destination.list(path)]
   const found: NonNullable<SiteFolder['latest']>[] = []
-  for (const file of present.filter((each) => (named ? each === last?.catalog : each.endsWith(CATALOG_ENDING)))) {
+  const wasPublished = present.includes(path + PUBLISHED_MARK)
+  const isWanted = (file: string): boolean =>
+    named ? file === last?.catalog : wasPublished && file.endsWith(CATALOG_ENDING)
+  for (const file of present.filter(isWanted)) {
     const { digest } = parseCatalogPath(file)
     found.push({ digest, catalog: await readCatalog(files, digest) })
   }

@@ -1,5 +1,6 @@
 /** The files of one publication: its blocks, and a catalog of all that the site then holds. */
 import type { Task } from '../../base/task.js'
+import { toUtf8 } from '../../base/text.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
 import type { Names } from '../../replica/history/names.js'
 import { parseExportOptions } from '../../replica/transfer/export-options.js'
@@ -10,7 +11,7 @@ import { allVersions, catalogName, emptyCatalog, encodeCatalog } from '../../sto
 import type { SiteVersion } from '../../store/store.js'
 import type { Destination } from './destination.js'
 import { Packer } from './packer.js'
-import { checkWhole, filesOf, type SiteFolder } from './site-folder.js'
+import { checkWhole, filesOf, PUBLISHED_MARK, type SiteFolder } from './site-folder.js'
 import { dropped, splitVersions, tagged, versionsOfCars } from './versions.js'
 
 export class SiteWriter {
@@ -67,14 +68,16 @@ export class SiteWriter {
     const digest = await writeCatalog(encodeCatalog(catalog))
     // Readers of the last head may be in the middle of a query, but dropped data must go at once.
     const spared = latest && !how.prunes ? filesOf(old, latest.digest) : []
-    const used = new Set([...filesOf(catalog, digest), ...spared].map((name) => folder + name))
+    const used = new Set([...filesOf(catalog, digest), ...spared, PUBLISHED_MARK].map((name) => folder + name))
     this.#unused = [...present.filter((path) => !used.has(path)), ...(await this.#unusedCars(versions))]
     return folder + catalogName(digest)
   }
 
   /** Call it once the head has moved. */
-  removeUnused(): Promise<void> {
-    return this.#destination.remove(this.#unused)
+  async finish(): Promise<void> {
+    const mark = this.#folder.path + PUBLISHED_MARK
+    if (!this.#folder.present.includes(mark)) await this.#destination.write(mark, toUtf8('\n'))
+    await this.#destination.remove(this.#unused)
   }
 
   async #unusedCars(versions: SiteVersion[]): Promise<string[]> {
