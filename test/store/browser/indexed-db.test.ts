@@ -42,6 +42,8 @@ test.each([
 ])('refuses an entry with %s, and leaves it there', async (name, change, code) => {
   const [store, other] = [await IndexedDbStore.open(name), await IndexedDbStore.open(name)]
   await write(store, [a])
+  // This waits for the tidying after a first save, which would read the next entry before it is spoilt.
+  await store.size()
   const base = await store.snapshot()
   await write(other, [b])
   const db = await connectTo(name)

@@ -78,7 +78,7 @@ function credentials(): Credentials {
   const [accessKeyId, secretAccessKey] = [setting('AWS_ACCESS_KEY_ID'), setting('AWS_SECRET_ACCESS_KEY')]
   const sessionToken = setting('AWS_SESSION_TOKEN')
   if (!accessKeyId || !secretAccessKey) {
-    const advice = 'for a profile or a role, "aws configure export-credentials --format env" prints them'
+    const advice = 'for a profile or a role, "aws configure export-credentials" prints them'
     throw invalidArgument(`a bucket needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY in the environment; ${advice}`)
   }
   // The error that `fetch` has for a bad header would quote it.
