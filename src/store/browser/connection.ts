@@ -127,7 +127,10 @@ export function transact<Results extends unknown[]>(
   mode: Mode,
   requests: Requests,
 ): Promise<Results> {
-  return new Promise((resolve, reject) => {
+  let onClose: () => void
+  return new Promise<Results>((resolve, reject) => {
+    // Chromium never ends a transaction that starts just as it closes the connection.
+    db.addEventListener('close', (onClose = () => reject(new DOMException('the connection closed', 'AbortError'))))
     const transaction =
       mode === 'read' ? db.transaction(stores) : db.transaction(stores, 'readwrite', { durability: mode })
     try {
@@ -146,5 +149,5 @@ export function transact<Results extends unknown[]>(
       reject(failure)
       transaction.abort()
     }
-  })
+  }).finally(() => db.removeEventListener('close', onClose))
 }
