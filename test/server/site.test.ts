@@ -54,7 +54,7 @@ test.each([1, 2])(
       await c.put({ id: 'mark', text: `NEVER-${n}` })
       await db.commit()
       await c.putMany([
-        { id: 'mark', text: `<${n}>` },
+        { id: 'mark', text: `<version ${n}>` },
         { id: below(400), town: `moved ${below(9)}` },
       ])
       const [tags, keep] = [chance(0.15) ? [`v${n}`] : [], chance(0.2) ? 1 + below(8) : undefined]
@@ -71,7 +71,7 @@ test.each([1, 2])(
       versions.map(({ root, tags, isDropped }) => [root, tags, isDropped]),
     )
     for (const { n, root, rows, tags, isDropped } of versions) {
-      expect(holds(`<${n}>`), `version ${n}`).toBe(!isDropped)
+      expect(holds(`<version ${n}>`), `version ${n}`).toBe(!isDropped)
       if (!isDropped) expect(await rowsOf(await reader.at(tags[0] ?? root))).toEqual(rows)
       else
         for (const call of [() => read({ root }), () => reader.at(root)])
