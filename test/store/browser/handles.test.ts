@@ -13,6 +13,8 @@ async function twoStores() {
   const name = scratchName()
   const [ours, theirs] = [await IndexedDbStore.open(name), await IndexedDbStore.open(name)]
   await write(ours, [a])
+  // This waits for the tidying after a first save, which would bring a stale handle up to date.
+  await ours.size()
   return { name, ours, theirs }
 }
 
