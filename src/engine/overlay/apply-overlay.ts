@@ -1,11 +1,12 @@
 /** Brings an overlay's writes into its tree, in one pass. They were checked when they were made. */
 import { andThen, type Awaitable, awaited, finishSteps, type Steps } from '../../base/awaitable.js'
-import { compareBytes } from '../../base/bytes.js'
+import { compareBytes, equalBytes } from '../../base/bytes.js'
 import type { Task } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
 import { digestOf } from '../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import { Index, type Ordering } from '../../index/index.js'
+import { hashId } from '../../store/document-table.js'
 import { RECORD_HEADER } from '../../store/pack/format.js'
 import { type DocumentWrite, isToDocument } from '../../store/write-log.js'
 import { TreeEditor } from '../../tree/editor.js'
@@ -13,7 +14,7 @@ import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import type { KeyChange } from './key-changes.js'
 import type { Overlay } from './overlay.js'
-import { type BlockOutput, type Pass, writeCollection } from './write-collection.js'
+import { type BlockOutput, type Pass, storeDocument, writeCollection } from './write-collection.js'
 
 export interface Applied {
   contents: Contents
@@ -51,6 +52,7 @@ export function* applyOverlay(overlay: Overlay, nodes: NodeReader, blocks: Block
         return index && read(index)
       },
     })
+    yield* fileUndone(overlay, spec, pass)
   }
   const tree = yield* awaited(editor.finish())
   const replaced = writes.reduce((sum, { before }) => sum + (before ? before.length + RECORD_HEADER : 0), 0)
@@ -101,6 +103,24 @@ function* changesTo(overlay: Overlay, spec: CollectionSpec, ordering: Ordering, 
     if (task.tick()) yield task.pause()
   }
   return overlay.changes(spec, ordering).within(ordering.range)
+}
+
+/**
+ * The pass files only what differs from the tree. But while a draft is open, a checkpoint may file any of the store's
+ * logged writes, so a document that has since gone back to what the tree has must be filed as well.
+ */
+function* fileUndone(overlay: Overlay, spec: CollectionSpec, { blocks, countStep }: Pass): Steps {
+  if (!blocks.table || !overlay.below) return
+  const { log, length } = overlay.below
+  for (const [at, { collection, id, before }] of log.writes.slice(0, length).entries()) {
+    const isFirst = collection === spec.name && !log.find(collection, id, at)
+    if (!isFirst) continue
+    const document = yield* awaited(overlay.document(spec, id))
+    if (!equalBytes(before ?? undefined, document)) continue
+    if (document) storeDocument(blocks, collection, id, digestOf(document), document)
+    else blocks.table.removeDocument(collection, hashId(id))
+    yield* awaited(countStep())
+  }
 }
 
 function* storeSuperseded(writes: DocumentWrite[], { blocks, countStep }: Pass): Steps {

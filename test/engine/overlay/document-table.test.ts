@@ -135,6 +135,36 @@ const WRITES = {
     await db.attach(Uint8Array.of(1))
     expect(await things.get(1)).toEqual({ id: 1, v: 3 })
   },
+  'a long write that undoes logged ones, while a checkpoint files them': async (db, things, path) => {
+    await things.delete(3)
+    await checkpoint(db)
+    await things.put({ id: 1, v: 2 })
+    await things.delete(2)
+    await things.put({ id: 3, v: 2 })
+    const rival = await checkedDatabase(path)
+    await db.transaction(async (tx) => {
+      await checkpoint(rival)
+      const things = await thingsIn(tx)
+      await things.putMany(version(1, [1, 2]))
+      await things.delete(3)
+      await things.createIndex(['v'])
+    })
+  },
+  'a long write over logged ones that cancel out, while a checkpoint files the first': async (db, things, path) => {
+    await things.put({ id: 1, v: 2 })
+    const rival = await checkedDatabase(path)
+    const batch = storeOf(rival).log.beginUpkeep(false)
+    const save = batch.saveCheckpoint.bind(batch)
+    vi.spyOn(storeOf(rival).log, 'beginUpkeep').mockReturnValueOnce(batch)
+    vi.spyOn(batch, 'saveCheckpoint').mockImplementationOnce(async (...args) => {
+      await things.put({ id: 1, v: 1 })
+      return db.transaction(async (tx) => {
+        await (await thingsIn(tx)).createIndex(['v'])
+        return save(...args)
+      })
+    })
+    await checkpoint(rival)
+  },
 }
 
 describe.each([
