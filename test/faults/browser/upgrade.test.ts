@@ -6,11 +6,10 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { open } from '../../../src/main.js'
 import {
   connectTo,
+  databaseOfRows,
   injectFaults,
   limitQuota,
-  resultOf,
   rowsOf,
-  scratchName,
   usageOf,
   wholeRoot,
 } from '../../store/browser/support.js'
@@ -19,20 +18,7 @@ describe.each(['v1', 'v2'])('a database of the release with format %s', (format)
   const file = new URL(`../../fixtures/${format}/indexed-db.cbor.gz`, import.meta.url)
   const { version, stores, root, earlierRoot } = decode(new Uint8Array(gunzipSync(readFileSync(file))))
 
-  async function released(): Promise<string> {
-    const name = scratchName()
-    const request = indexedDB.open(name, version)
-    request.onupgradeneeded = () => {
-      for (const [store, rows] of Object.entries(stores)) {
-        const created = request.result.createObjectStore(store)
-        // IndexedDB stores the whole buffer behind a view.
-        for (const [key, value] of rows) created.put(value instanceof Uint8Array ? value.slice() : value, key)
-      }
-    }
-    ;(await resultOf<IDBDatabase>(request)).close()
-    return name
-  }
-
+  const released = () => databaseOfRows({ version, stores })
   const countAt = async (db, revision) => (await (await db.at(revision)).collection('parts')).count()
 
   async function expectHistoryAndAttachment(db) {

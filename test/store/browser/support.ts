@@ -36,6 +36,21 @@ export function scratchName(): string {
   return name
 }
 
+/** Makes a database of a fixture's rows, and gives its name. */
+export async function databaseOfRows({ version, stores }): Promise<string> {
+  const name = scratchName()
+  const request = indexedDB.open(name, version)
+  request.onupgradeneeded = () => {
+    for (const [store, rows] of Object.entries(stores)) {
+      const created = request.result.createObjectStore(store)
+      // IndexedDB stores the whole buffer behind a view.
+      for (const [key, value] of rows) created.put(value instanceof Uint8Array ? value.slice() : value, key)
+    }
+  }
+  ;(await resultOf<IDBDatabase>(request)).close()
+  return name
+}
+
 export const thingsOf = (db) => db.collection('things', { primaryKey: ['id'] })
 
 /** Opens the database anew, expects it to pass `check`, and gives its root. */
