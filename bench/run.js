@@ -7,6 +7,7 @@
  *   --runs N        how many runs each median is of
  *   --folder DIR    keeps generated files and loaded databases; unless `load` is among the work, only absent ones load
  *   --profile DIR   writes CPU profiles of prollydb, in a folder for each piece of work
+ *   --floor         for the sqlite suite: also times only the calls that our format cannot avoid, over SQLite's time
  *   --chart FILE    draws the sqlite suite as SVG
  */
 import { mkdirSync, writeFileSync } from 'node:fs'
@@ -34,6 +35,7 @@ const { values, positionals } = parseArgs({
     runs: { type: 'string', default: '3' },
     folder: { type: 'string' },
     profile: { type: 'string' },
+    floor: { type: 'boolean' },
     chart: { type: 'string' },
   },
 })
@@ -84,6 +86,7 @@ const options = {
   scratch,
   folder: values.folder ?? scratch,
   profile: values.profile,
+  floor: values.floor,
 }
 console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}, medians of ${runs} runs`)
 for (const name of names) await SUITES[name](options)

@@ -4,19 +4,21 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { WORKLOADS } from '../workloads/workloads.js'
 import { folderBytes, givenTask, peakMB, report, timed } from './measure.js'
 
-const CACHE_BYTES = 128 * 2 ** 20
-
-const { peer, work, writes, folder, file, sampleFile, docs, times, workload: name } = givenTask()
+const { peer, work, writes, folder, file, sampleFile, docs, times, cacheBytes, workload: name } = givenTask()
 const workload = WORKLOADS[name]
 const { fingerprint, document, key } = workload
 const sample = JSON.parse(readFileSync(sampleFile, 'utf8'))
 const { open } = await import(`../peers/${peer}.js`)
-const db = await open(folder, workload, CACHE_BYTES)
+const db = await open(folder, workload, cacheBytes)
 let checksum = 0
+let returned = 0
 
 /** How what an operation returned is added to the checksum. */
 const TALLY = {
-  get: (found) => (checksum += fingerprint(found)),
+  get(found) {
+    checksum += fingerprint(found)
+    returned++
+  },
   find: (found) => found.forEach(TALLY.get),
   count: (found) => (checksum += found),
   put() {},
@@ -93,7 +95,7 @@ const WORK = {
 
 /** Reopens the database, counts its documents, and reads back those that the sample put. */
 async function tallyStored() {
-  const reopened = await open(folder, workload, CACHE_BYTES)
+  const reopened = await open(folder, workload, cacheBytes)
   TALLY.count(await reopened.size())
   const put = work === 'mixed' ? sample.filter(([operation]) => operation === 'put').map(([, doc]) => doc) : sample
   for (const doc of put) TALLY.get(await reopened.get(doc[key]))
@@ -101,6 +103,6 @@ async function tallyStored() {
 }
 
 const { ms, answer: figures } = await timed(WORK[work])
-const result = { ms, ...figures, peakMB: peakMB(), bytes: folderBytes(folder) }
+const result = { ms, ...figures, returned, peakMB: peakMB(), bytes: folderBytes(folder) }
 await (writes ? tallyStored() : db.close())
 report({ ...result, answer: checksum })

@@ -1,13 +1,15 @@
 /** Running the same work on several peers, each in a process of its own. */
-import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { documentsFile } from './documents-file.js'
 import { copyFolder, remove } from './folders.js'
 import { inProcess, median } from './measure.js'
 import { sampleFor } from './samples.js'
 
+const CACHE_BYTES = 128 * 2 ** 20
+
 export const PEERS = ['prollydb', 'sqlite']
-export const LOAD = { work: 'load', writes: true }
+export const LOAD = { work: 'load', writes: true, hasFloor: true }
 
 const keptPath = (peer, { collection, docs }, { folder }) => join(folder, `${collection}-${docs}-${peer}`)
 
@@ -24,10 +26,23 @@ function inputFile(work, workload, { folder }) {
   return undefined
 }
 
+const packsIn = (folder) => readdirSync(join(folder, 'db')).filter((name) => name.endsWith('.pack'))
+
+/** The time of the calls that our work in `folder` could not avoid. For a write, only the packs that it added count. */
+function floorOf(task, { returned }, folder, workload, options) {
+  const earlier = task.writes && task.work !== 'load' ? packsIn(loadedFolder('prollydb', workload, options)) : []
+  const packs = packsIn(folder).flatMap((name) => (earlier.includes(name) ? [] : join(folder, 'db', name)))
+  return inProcess('floor-work.js', { ...task, returned, packs, scratch: options.scratch }).ms
+}
+
 /** A load replaces the kept database once it is complete. Any other write is made to a copy. */
 function runOnce(peer, task, workload, options) {
   const profile = peer === 'prollydb' && options.profile && join(options.profile, `${workload.name}-${task.work}`)
-  const run = (folder) => inProcess('peer-work.js', { ...task, peer, folder }, profile)
+  const run = (folder) => {
+    const result = inProcess('peer-work.js', { ...task, peer, folder }, profile)
+    const wantsFloor = options.floor && task.hasFloor && peer === 'prollydb'
+    return wantsFloor ? { ...result, floorMs: floorOf(task, result, folder, workload, options) } : result
+  }
   if (!task.writes) return run(loadedFolder(peer, workload, options))
 
   const path = join(options.scratch, `${peer}-${task.work}`)
@@ -46,11 +61,21 @@ function runOnce(peer, task, workload, options) {
  * Runs the work on each peer, `runs` times, taking turns to go first. Throws if their answers differ.
  * Returns a function from the name of a figure to each peer's median, or to another summary of its runs.
  */
-export function race(peers, { work, writes, times }, workload, options) {
+export function race(peers, { work, writes, times, hasFloor }, workload, options) {
   const sampleFile = join(options.scratch, `${work}-sample.json`)
   writeFileSync(sampleFile, JSON.stringify(sampleFor(work, times, workload)))
   const file = inputFile(work, workload, options)
-  const task = { work, writes, times, file, sampleFile, workload: workload.name, docs: workload.docs }
+  const task = {
+    work,
+    writes,
+    times,
+    hasFloor,
+    file,
+    sampleFile,
+    workload: workload.name,
+    docs: workload.docs,
+    cacheBytes: CACHE_BYTES,
+  }
   const results = []
   for (let run = 0; run < options.runs; run++) {
     for (const peer of run % 2 ? peers.toReversed() : peers)

@@ -5,13 +5,13 @@ import { LOAD, PEERS, race } from '../harness/race.js'
 /** With `times`, the time shown is the mean. `disk` names a row for the size of the folder afterwards. */
 const WORK = [
   { ...LOAD, name: 'ingest from NDJSON', disk: 'disk, once loaded' },
-  { work: 'get', name: 'get', times: 100_000 },
-  { work: 'find', name: 'indexed equality find' },
-  { work: 'range', name: 'index range of 1,000', times: 100 },
+  { work: 'get', name: 'get', times: 100_000, hasFloor: true },
+  { work: 'find', name: 'indexed equality find', hasFloor: true },
+  { work: 'range', name: 'index range of 1,000', times: 100, hasFloor: true },
   { work: 'count', name: 'count of half an index', times: 100 },
   { work: 'scan', name: 'scan with a filter', times: 3 },
-  { work: 'append', name: 'a tenth more documents', writes: true },
-  { work: 'put', name: 'one durable put', times: 3000, writes: true, disk: 'disk, after those puts' },
+  { work: 'append', name: 'a tenth more documents', writes: true, hasFloor: true },
+  { work: 'put', name: 'one durable put', times: 3000, writes: true, hasFloor: true, disk: 'disk, after those puts' },
   { work: 'root', name: 'a put, then db.root', times: 3000, writes: true },
   { work: 'mixed', name: 'mixed reads and writes', times: 30_000, writes: true },
 ]
@@ -31,7 +31,8 @@ function compare(workload, options) {
       return [ours, Math.min(...layouts)]
     }
     const figures = figure('ms').map((ms) => ms / (times ?? 1))
-    timeRows.push({ name, figures, show: duration, target: workload.targets[work], peaks: figure('peakMB') })
+    const floor = raced('floorMs')[0] / figure('ms')[1]
+    timeRows.push({ name, figures, floor, show: duration, target: workload.targets[work], peaks: figure('peakMB') })
     if (disk)
       diskRows.push({ name: disk, figures: figure('bytes'), show: megabytes, target: workload.targets[`${work}Disk`] })
   }
@@ -44,12 +45,13 @@ export function againstSqlite(options) {
     const title = `${workload.collection}, ${thousands(workload.docs)}`
     const rows = compare(workload, options)
     printTable(`Against SQLite: ${title} documents`, [
-      ['work', 'prollydb', 'SQLite', 'ratio', 'target', 'peak MB'],
-      ...rows.map(({ name, figures, show, ratio, target, peaks = [] }) => [
+      ['work', 'prollydb', 'SQLite', 'ratio', 'target', 'floor', 'peak MB'],
+      ...rows.map(({ name, figures, show, ratio, target, floor, peaks = [] }) => [
         name,
         ...figures.map(show),
         ratio.toFixed(ratio < 0.1 ? 3 : 2),
         verdict(ratio, target),
+        floor ? floor.toFixed(2) : '',
         peaks.map(Math.round).join(' / '),
       ]),
     ])
