@@ -135,36 +135,6 @@ const WRITES = {
     await db.attach(Uint8Array.of(1))
     expect(await things.get(1)).toEqual({ id: 1, v: 3 })
   },
-  'a long write that undoes logged ones, while a checkpoint files them': async (db, things, path) => {
-    await things.delete(3)
-    await checkpoint(db)
-    await things.put({ id: 1, v: 2 })
-    await things.delete(2)
-    await things.put({ id: 3, v: 2 })
-    const rival = await checkedDatabase(path)
-    await db.transaction(async (tx) => {
-      await checkpoint(rival)
-      const things = await thingsIn(tx)
-      await things.putMany(version(1, [1, 2]))
-      await things.delete(3)
-      await things.createIndex(['v'])
-    })
-  },
-  'a long write over logged ones that cancel out, while a checkpoint files the first': async (db, things, path) => {
-    await things.put({ id: 1, v: 2 })
-    const rival = await checkedDatabase(path)
-    const batch = storeOf(rival).log.beginUpkeep(false)
-    const save = batch.saveCheckpoint.bind(batch)
-    vi.spyOn(storeOf(rival).log, 'beginUpkeep').mockReturnValueOnce(batch)
-    vi.spyOn(batch, 'saveCheckpoint').mockImplementationOnce(async (...args) => {
-      await things.put({ id: 1, v: 1 })
-      return db.transaction(async (tx) => {
-        await (await thingsIn(tx)).createIndex(['v'])
-        return save(...args)
-      })
-    })
-    await checkpoint(rival)
-  },
 }
 
 describe.each([
@@ -187,6 +157,40 @@ describe.each([
       await upkeep()
       await expectRightTable(db, path)
     }
+  })
+
+  test.each([1, 2])('it is right when a checkpoint files %i logged writes during a long one', async (filed) => {
+    useThresholds(thresholds)
+    const { db, path } = await newFolder()
+    const rival = await checkedDatabase(path)
+    // Each document takes another course through four steps: the tree, two logged writes, and the long write.
+    const ids = Array.from({ length: 3 ** 4 }, (_, id) => id)
+    const stateAt = (step, id) => [undefined, { id, v: 1 }, { id, v: 2 }][Math.floor(id / 3 ** step) % 3]
+    const take = async (step, handle) => {
+      const things = await thingsIn(handle)
+      await Promise.all(ids.map((id) => (stateAt(step, id) ? things.put(stateAt(step, id)) : things.delete(id))))
+    }
+    await take(0, db)
+    await checkpoint(db)
+    for (let step = 1; step <= filed; step++) await take(step, db)
+
+    const batch = storeOf(rival).log.beginUpkeep(false)
+    const save = batch.saveCheckpoint.bind(batch)
+    vi.spyOn(storeOf(rival).log, 'beginUpkeep').mockReturnValueOnce(batch)
+    vi.spyOn(batch, 'saveCheckpoint').mockImplementationOnce(async (...args) => {
+      await take(2, db)
+      return db.transaction(async (tx) => {
+        await take(3, tx)
+        await (await thingsIn(tx)).createIndex(['v'])
+        expect(await save(...args)).toBe(true)
+        return true
+      })
+    })
+    await checkpoint(rival)
+
+    const things = await thingsIn(db)
+    expect(await Promise.all(ids.map((id) => things.get(id)))).toEqual(ids.map((id) => stateAt(3, id)))
+    expect((await db.check()).problems).toEqual([])
   })
 })
 
