@@ -107,7 +107,7 @@ export async function salvage(path: string, options: TaskOptions = {}): Promise<
 const SITE_OPTIONS = [
   ...'head cors allowedHosts writeToken readToken authorize onError maxRequestBytes maxResultBytes'.split(' '),
   ...'maxQueries timeout maxPushBytes maxPushes pushTimeout maxPulls pullTimeout maxEventStreams'.split(' '),
-  ...'access maxWriteBytes maxFileBytes maxDevices maxRequestRate maxExchanges'.split(' '),
+  ...'access maxWriteBytes maxAttachmentBytes maxDevices maxRequestRate maxDeviceRequests'.split(' '),
 ]
 const PUBLISH_OPTIONS = [
   'privateKey',

@@ -61,18 +61,18 @@ test.each([1, 2])(
       for (const tag of tags) await db.createTag(tag)
       await put({ ...(n === 0 ? { packs: true } : pick([{}, {}, { packs: true }, { car: true }])), keep })
       versions.unshift({ n, root: db.root, rows: await rowsOf(db), tags })
-      for (const old of versions.slice(keep ?? Infinity)) old.isDropped ||= old.tags.length === 0 || undefined
+      for (const old of versions.slice(keep ?? Infinity)) old.dropped ||= old.tags.length === 0 || undefined
       if (chance(0.2)) await db.gc({ keepCommits: 1 })
-      const { root, rows, isDropped } = pick(versions)
-      if (!isDropped) expect(await rowsOf(await read({ root }))).toEqual(rows)
+      const { root, rows, dropped } = pick(versions)
+      if (!dropped) expect(await rowsOf(await read({ root }))).toEqual(rows)
     }
     const reader = await read(undefined, { hasRanges: seed === 1 })
-    expect((await reader.versions()).map(({ root, tags, isDropped }) => [root, tags, isDropped])).toEqual(
-      versions.map(({ root, tags, isDropped }) => [root, tags, isDropped]),
+    expect((await reader.versions()).map(({ root, tags, dropped }) => [root, tags, dropped])).toEqual(
+      versions.map(({ root, tags, dropped }) => [root, tags, dropped]),
     )
-    for (const { n, root, rows, tags, isDropped } of versions) {
-      expect(holds(`<version ${n}>`), `version ${n}`).toBe(!isDropped)
-      if (!isDropped) expect(await rowsOf(await reader.at(tags[0] ?? root))).toEqual(rows)
+    for (const { n, root, rows, tags, dropped } of versions) {
+      expect(holds(`<version ${n}>`), `version ${n}`).toBe(!dropped)
+      if (!dropped) expect(await rowsOf(await reader.at(tags[0] ?? root))).toEqual(rows)
       else
         for (const call of [() => read({ root }), () => reader.at(root)])
           expect((await failure(call())).message).toMatch(/no longer published/)
@@ -199,7 +199,7 @@ describe('a site of packs', () => {
     expect(await rowsOf(await (await read()).at('cited'))).toHaveLength(600)
     expect(await (await read()).listTags()).toMatchObject([{ name: 'cited' }])
     await put({ keep: 1, untag: ['cited'] })
-    expect((await (await read()).versions()).map(({ isDropped }) => isDropped)).toEqual([undefined, undefined, true])
+    expect((await (await read()).versions()).map(({ dropped }) => dropped)).toEqual([undefined, undefined, true])
   })
 
   test('does not take a first publication whose head never moved for a version', async () => {

@@ -119,7 +119,8 @@ async function moveRejections(link: ConnectLink, path: string | undefined): Prom
     throw new StoreError('IO', `cannot write ${path}: ${cause.message}`, { cause })
   })
   try {
-    for (const rejection of rejections) await file.appendFile(`${jsonText(rejection as unknown as Value)}\n`)
+    for (const rejection of rejections)
+      await file.appendFile(`${jsonText({ ...rejection, time: rejection.time.toJSON() } as unknown as Value)}\n`)
     await file.sync()
   } finally {
     await file.close()

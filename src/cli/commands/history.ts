@@ -127,12 +127,12 @@ function history(location: string, name: string, parts: string[], flags: ReadFla
   return querying(location, flags, async (db) => {
     let latest: HistoryEntry | undefined
     for await (const entry of db.history(name, key)) {
-      const { commit: cid, time, author = null, message = null, before = null, after = null, isPruned } = entry
+      const { commit: cid, time, author = null, message = null, before = null, after = null, pruned } = entry
       latest ??= entry
       await printJson([
-        { commit: cid.toString(), time: time.toJSON(), author, message, before, after, ...(isPruned && { isPruned }) },
+        { commit: cid.toString(), time: time.toJSON(), author, message, before, after, ...(pruned && { pruned }) },
       ])
-      if (isPruned) warn(`the contents before commit ${cid.toString()} have been pruned, so its version may be older`)
+      if (pruned) warn(`the contents before commit ${cid.toString()} have been pruned, so its version may be older`)
     }
     const now = (await db.listCollections()).includes(name) ? await (await db.collection(name)).get(key) : undefined
     if (shown(now) !== shown(latest?.after)) warn('the document also has a change that is not committed')

@@ -1,7 +1,7 @@
 /** tag and branch. */
 import type { Command } from 'commander'
 import { NotFoundError } from '../../node.js'
-import { addCommand, type ReadFlags, withReadFlags } from '../arguments/flags.js'
+import { addCommand, type UrlFlags, withUrlFlags } from '../arguments/flags.js'
 import { reading, writing } from '../databases/database.js'
 import { printJson } from '../terminal/output.js'
 import { printable } from '../terminal/quoting.js'
@@ -42,9 +42,9 @@ export function addNameCommands(program: Command): void {
           )
       }),
     )
-    withReadFlags(
+    withUrlFlags(
       addCommand(parent, 'list <db>', `Print each ${word}, with its commit and root.`, [`${word} list shop.db`]),
-    ).action((location: string, flags: ReadFlags) =>
+    ).action((location: string, flags: UrlFlags) =>
       reading(location, flags, async (db) =>
         printJson(
           (await db[LISTS[kind]]()).map(({ name, commit, root }) => ({

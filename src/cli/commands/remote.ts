@@ -1,4 +1,4 @@
-/** serve, pull, keygen and publish. */
+/** serve, pull, keygen, publish and versions. */
 import { type Command, Option } from 'commander'
 import { generateKeys, ProllyError, publish, serve, type ServeOptions } from '../../node.js'
 import { loadAccess } from '../arguments/access.js'
@@ -6,10 +6,8 @@ import {
   addCommand,
   type BudgetFlags,
   budgetOf,
-  type ReadFlags,
   type TrustFlags,
   withBudgetFlags,
-  withReadFlags,
   withTrustFlags,
 } from '../arguments/flags.js'
 import { readPrivateKey, readToken, writeKeyFile } from '../arguments/secrets.js'
@@ -87,10 +85,10 @@ export function addRemoteCommands(program: Command): void {
     .option('--pull-timeout <ms>', 'how long a pull may take (default: 3600000)', parseWhole)
     .option('--max-event-streams <n>', 'how many live clients may listen at once (default: 1000)', parseWhole)
     .option('--max-write-bytes <size>', 'the largest write of a device (default: 256M)', parseSize)
-    .option('--max-file-bytes <size>', 'the largest attachment of a device (default: 1G)', parseSize)
+    .option('--max-attachment-bytes <size>', 'the largest attachment of a device (default: 1G)', parseSize)
     .option('--max-devices <n>', 'how many devices a user may have connected (default: 100)', parseWhole)
     .option('--max-request-rate <n>', 'how many requests a user may make in a second (default: 200)', parseWhole)
-    .option('--max-exchanges <n>', 'how many requests of devices may run at once (default: 128)', parseWhole)
+    .option('--max-device-requests <n>', 'how many requests of devices may run at once (default: 128)', parseWhole)
     .action(serveUntilStopped)
 
   const pullCommand = addCommand(program, 'pull <db> <url>', 'Fetch what is missing from a URL and merge it.', [
@@ -127,7 +125,7 @@ export function addRemoteCommands(program: Command): void {
     .option('--sequence <n>', 'if the head file was lost: a sequence above its last', parseWhole)
     .action(publishHead)
 
-  withReadFlags(
+  withTrustFlags(
     addCommand(program, 'versions <url>', "Print a site's versions, newest first, with their times and tags.", [
       'versions https://example.org/shop/ --public-key 3b6a…',
     ]),
@@ -191,7 +189,7 @@ async function publishHead(
   })
 }
 
-function versions(location: string, flags: ReadFlags): Promise<void> {
+function versions(location: string, flags: TrustFlags): Promise<void> {
   if (!isUrl(location)) throw wrongUsage("versions takes a site's URL; for a database's own history, use log")
   return reading(location, flags, async (db) => {
     const all = await db.versions()

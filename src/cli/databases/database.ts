@@ -2,6 +2,7 @@
 import { accessSync, constants, type Stats, statSync } from 'node:fs'
 import {
   type ByteSource,
+  type CarInfo,
   type CID,
   type Collection,
   type Database,
@@ -119,10 +120,7 @@ export function isOther(text: string): boolean {
 }
 
 /** What a file says of itself, if the error came because it holds only some changes. Otherwise throws the error. */
-export async function changesOnlyIn(
-  location: string,
-  error: unknown,
-): Promise<Awaited<ReturnType<typeof readCarInfo>>> {
+export async function changesOnlyIn(location: string, error: unknown): Promise<CarInfo> {
   const isPartial = error instanceof DataError && error.code === 'MISSING_BLOCK' && isFile(location)
   const found = isPartial ? await readCarInfo(location).catch(() => undefined) : undefined
   if (!found?.since) throw error

@@ -28,13 +28,13 @@ export function listPending(states: StateReader, recall = readAnew): Promise<Pen
     const device = await local.get<Device>(DEVICE)
     const writes: PendingWrite[] = []
     if (!device) {
-      for await (const change of allDocuments(overlay)) writes.push({ time: Date.now(), changes: [describe(change)] })
+      for await (const change of allDocuments(overlay)) writes.push({ time: new Date(), changes: [describe(change)] })
       return writes
     }
     for (let number = device.first; number < device.next; number++) {
       const read = async (): Promise<PendingWrite> => {
         const { header, changes } = await readPending(local, number)
-        return { time: header.time, changes: changes.map(describe) }
+        return { time: new Date(header.time), changes: changes.map(describe) }
       }
       writes.push(await recall(`${device.membership}/${number}`, read))
     }
@@ -107,7 +107,14 @@ export function followerOf(
 /** Undefined if it has been dismissed. */
 export async function readRejection(local: LocalRecords, id: number): Promise<Rejection | undefined> {
   const entry = await readEntry(local, REJECTED, id)
-  return entry && { id, reason: entry.header.reason!, time: entry.header.time, changes: entry.changes.map(describe) }
+  return (
+    entry && {
+      id,
+      reason: entry.header.reason!,
+      time: new Date(entry.header.time),
+      changes: entry.changes.map(describe),
+    }
+  )
 }
 
 export function dismiss(queue: WriteQueue, id: number): Promise<boolean> {

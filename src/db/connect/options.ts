@@ -35,23 +35,23 @@ export interface ConnectStatus extends LinkStatus {
   readonly uploads: number
 }
 
-/** One document that a write changed, as this device saw it. */
+/** One document that a device's write changes. */
 export interface WriteChange<T = Doc> {
   /** The name of its collection. */
   collection: string
   /** Its key. */
   id: Key
-  /** The version that the write started from. Absent if it added the document. */
+  /** The earlier version. Absent if the write adds the document. */
   before?: T
-  /** This device's version. Absent if it deleted the document. */
+  /** The later version. Absent if the write deletes the document. */
   after?: T
 }
 
 /** A call or a transaction that the server has not yet taken. */
 export interface PendingWrite<T = Doc> {
-  /** When it was made, in milliseconds since 1970. */
-  time: number
-  /** The documents that it changed. */
+  /** When it was made. */
+  time: Date
+  /** The documents that it changed, as this device saw them. */
   changes: WriteChange<T>[]
 }
 

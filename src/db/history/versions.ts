@@ -19,7 +19,7 @@ export interface PublishedVersion {
   /** The publisher's tags for it. */
   tags: string[]
   /** Set if it is no longer published. */
-  isDropped?: true
+  dropped?: true
 }
 
 export async function versions(states: StateReader): Promise<PublishedVersion[]> {
@@ -30,7 +30,7 @@ export async function versions(states: StateReader): Promise<PublishedVersion[]>
     ...(sequence !== undefined && { sequence }),
     time: new Date(time),
     tags: [...tags],
-    ...(isDropped && { isDropped }),
+    ...(isDropped && { dropped: true }),
   }))
 }
 

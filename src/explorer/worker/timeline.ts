@@ -84,7 +84,7 @@ function stepsOfSite(versions: PublishedVersion[]): Step[] {
   const idOf = ({ sequence, root }: PublishedVersion): string => (sequence ?? root).toString()
   let lastKept: PublishedVersion | undefined
   const steps = versions.toReversed().map((version, i, all): Step => {
-    const { root, commit, sequence, time, tags, isDropped = false } = version
+    const { root, commit, sequence, time, tags, dropped: isDropped = false } = version
     const [previous, base] = [all[i - 1], lastKept ?? all[i - 1]]
     const role = base === previous ? 'the publication before it' : 'the last before it that is still published'
     if (!isDropped) lastKept = version

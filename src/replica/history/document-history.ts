@@ -27,7 +27,7 @@ export interface HistoryEntry {
   /** The later version. Absent if the document was removed. */
   after?: Doc
   /** Set if the contents before this commit have been pruned. This version may then be older, and `before` is not known. */
-  isPruned?: true
+  pruned?: true
 }
 
 interface Version {
@@ -83,7 +83,7 @@ export async function* editsOf(
       ...(message !== undefined && { message }),
       ...(before?.digest && { before: await read(before.digest) }),
       ...(after.digest && { after: await read(after.digest) }),
-      ...(isPruned && { isPruned }),
+      ...(isPruned && { pruned: true }),
     }
   }
 }

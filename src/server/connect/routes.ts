@@ -65,7 +65,7 @@ export class ConnectRoutes {
     this.#limits = limits
     this.#onError = onError
     this.#waiters = new Waiters(queue.states)
-    this.#turns = new Turns(limits.maxExchanges, limits.timeout, 'devices')
+    this.#turns = new Turns(limits.maxDeviceRequests, limits.timeout, 'devices')
   }
 
   recheck(user: unknown): void {

@@ -38,7 +38,7 @@ export async function addPart(visit: Visit, request: Doc, frames: FrameReader): 
   if (isFile && !(await isStillWanted(visit, name, request))) return reply({ isDone: true })
   if (request.shownBy !== undefined) return reply({})
 
-  const limit = isFile ? limits.maxFileBytes : limits.maxWriteBytes
+  const limit = isFile ? limits.maxAttachmentBytes : limits.maxWriteBytes
   const key = uploadKey(scope.userKey, name)
   const add = async ({ local }: Draft): Promise<PartAnswer> => {
     const upload = (await local.get<Upload>(key)) ?? { bytes: 0, parts: 0, time: Date.now() }
@@ -48,7 +48,7 @@ export async function addPart(visit: Visit, request: Doc, frames: FrameReader): 
       return { offset: 0, refusal: `it is over the server's limit of ${limit} bytes` }
     }
     if (bytes.length > 0) {
-      await makeRoom(local, scope.userKey, key, limits.maxFileBytes + limits.maxWriteBytes - upload.bytes)
+      await makeRoom(local, scope.userKey, key, limits.maxAttachmentBytes + limits.maxWriteBytes - upload.bytes)
       await local.set(partKey(key, upload.parts), bytes)
       await local.set(key, { bytes: upload.bytes + bytes.length, parts: upload.parts + 1, time: Date.now() })
     }

@@ -11,11 +11,11 @@ const AMOUNTS = {
   maxPushes: 16,
   maxPulls: 32,
   maxEventStreams: 1000,
-  maxExchanges: 128,
+  maxDeviceRequests: 128,
   maxDevices: 100,
   maxRequestRate: 200,
   maxWriteBytes: 256 * 2 ** 20,
-  maxFileBytes: 2 ** 30,
+  maxAttachmentBytes: 2 ** 30,
 }
 const TIMES = { timeout: 10_000, pushTimeout: 300_000, pullTimeout: 3_600_000 }
 

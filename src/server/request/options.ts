@@ -1,6 +1,5 @@
 /** The server's public types. They name none of Node's, so that a program compiles without those. */
-import type { Doc } from '../../base/value.js'
-import type { Key } from '../../index/documents.js'
+import type { WriteChange } from '../../db/connect/options.js'
 import type { DefinitionChange } from '../../replica/history/definitions.js'
 import type { Change } from '../../replica/history/diff.js'
 
@@ -41,13 +40,13 @@ export interface ServeOptions {
   /** The largest single write of a device, which the server holds in memory. By default 256 MiB. */
   maxWriteBytes?: number
   /** The largest attachment that a device may upload. By default 1 GiB. */
-  maxFileBytes?: number
+  maxAttachmentBytes?: number
   /** Under `access`, how many devices of one user may be connected at once. By default 100. */
   maxDevices?: number
   /** Under `access`, how many requests one user may make in a second, over five seconds. By default 200. */
   maxRequestRate?: number
   /** How many requests of devices are worked on at once. By default 128. */
-  maxExchanges?: number
+  maxDeviceRequests?: number
   /** The largest push, counted before compression. By default 256 MiB. */
   maxPushBytes?: number
   /** How many pushes may be received at once. By default 16. */
@@ -139,28 +138,17 @@ export interface Rights {
   /** A filter for each collection that the user may read. Nothing of any other is sent. */
   read: Record<string, object | undefined>
   /**
-   * Is shown each document that a write changes, and approves with `true`, or with `{ store }` to keep that document in
-   * its place. To give a reason for rejecting, throw a `ForbiddenError`. Without it, nothing may be written.
+   * Is shown each document that a write changes: as the server has it, and as it would become once merged with what
+   * others have written. It approves with `true`, or with `{ store }` to keep that document in its place. To give a
+   * reason for rejecting, throw a `ForbiddenError`. Without it, nothing may be written.
    */
-  write?: (change: DeviceChange) => Verdict | Promise<Verdict>
+  write?: (change: WriteChange) => Verdict | Promise<Verdict>
 }
 
 /** Anything false turns the request away. */
 type Granted = Rights | null | undefined | false | '' | 0
 /** Only `true` and `{ store }` approve. */
 type Verdict = boolean | { store: object } | null | undefined
-
-/** One document that a device's write would change. */
-export interface DeviceChange {
-  /** The name of its collection. */
-  collection: string
-  /** Its key. */
-  id: Key
-  /** As the server has it. Undefined if it is new. */
-  before: Doc | undefined
-  /** As it would become, merged with what others have written. Undefined if it is to be deleted. */
-  after: Doc | undefined
-}
 
 /** What `authorize` is asked to approve. */
 export interface Push<Request extends HttpRequest = HttpRequest> {

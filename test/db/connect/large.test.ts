@@ -96,8 +96,8 @@ describe('an attachment', () => {
     expect([blue.rejected, await hashOf((await deviceOf(hub, 'blue')).db, file)]).toEqual([[], hash(bytes)])
   })
 
-  test('past maxFileBytes is reported, and stops nothing', async () => {
-    const hub = await hubOf([], { writeToken: TOKEN, maxFileBytes: 1000 })
+  test('past maxAttachmentBytes is reported, and stops nothing', async () => {
+    const hub = await hubOf([], { writeToken: TOKEN, maxAttachmentBytes: 1000 })
     const one = await deviceOf(hub)
     await one.away(async () => one.c.put({ id: 1, photo: await one.db.attach(PHOTO) }))
     expect([await idsIn(hub.c), reasonsOf(one)]).toEqual([[1], [expect.stringMatching(/not its file.*limit of 1000/)]])

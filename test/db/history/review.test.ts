@@ -107,7 +107,7 @@ test('history lists edits on both sides of a merge, and a merge only if it combi
   await bo.gc({ keepCommits: 2 })
   expect(await collect(bo.history('things', 1))).toMatchObject([
     { message: 'lost' },
-    { message: 'theirs', isPruned: true },
+    { message: 'theirs', pruned: true },
   ])
   expect((await failure(collect(ann.history('thing', 1)))).message).toMatch(/did you mean/)
 })
