@@ -10,11 +10,11 @@
 import type { CID } from 'multiformats/cid'
 import { invalidArgument, unlessRefused, UsageError } from '../base/errors.js'
 import { importing, onFirstUse } from '../base/on-demand.js'
-import { checkCallback, checkFlag, checkText, readOptions, TASK_OPTIONS } from '../base/options.js'
+import { checkFlag, checkText, readOptions } from '../base/options.js'
 import { type ByteSource, isByteSource, ownedSource } from '../base/source.js'
 import { startTask, Task, type TaskOptions } from '../base/task.js'
-import { cidIn, ownDigest, parseRoot, toCid } from '../codec/digest.js'
-import { asLink, type Doc, type Value } from '../codec/value.js'
+import { parseRoot, toCid } from '../codec/digest.js'
+import { type Doc, isDate, type Value } from '../codec/value.js'
 import { accessThrough, loadFor } from '../collection/access/access.js'
 import type { Warnings } from '../collection/access/warnings.js'
 import type { StateReader } from '../engine/state/state-reader.js'
@@ -36,18 +36,20 @@ import {
 import type { MergeSummary } from '../replica/merge/merge.js'
 import { SyncLink } from '../replica/sync/link.js'
 import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../replica/sync/options.js'
-import { type ExportOptions, type ExportSettings, parseExportOptions } from '../replica/transfer/export-options.js'
+import type { ExportOptions } from '../replica/transfer/export-options.js'
 import type { ExportSummary } from '../replica/transfer/export.js'
 import type { BlockSource, Head } from '../store/store.js'
+import { comparisonOf, exportSettingsOf, intakeOf, RECEIVE_OPTIONS, withListener } from './arguments.js'
 import { type ConnectLink, disconnect, startLink } from './connect/link.js'
 import type { ConnectOptions } from './connect/options.js'
-import type { Intake } from './exchange/exchange.js'
-import type { Other } from './exchange/other.js'
+import { isCid, type OpenDatabase } from './exchange/other.js'
 import { blockstoreOver, type ReadableBlockstore } from './files/blocks.js'
 import { type CatOptions, parseCatArguments } from './files/cat-options.js'
 import type { ResolveOptions } from './files/resolve.js'
-import type { Comparison, DatabaseStatus, DiffOptions, DiffStat, DiffStatOptions } from './history/compare.js'
-import type { NamedState } from './history/names.js'
+import type { DatabaseStatus, DiffOptions, DiffStat, DiffStatOptions } from './history/compare.js'
+import type { CommitOptions, LogOptions } from './history/history.js'
+import type { NamedState, NameOptions } from './history/names.js'
+import type { RestoreOptions } from './history/restore.js'
 import type { PublishedVersion } from './history/versions.js'
 import { type DatabaseInfo, describeDatabase } from './info.js'
 import { Scope } from './scope.js'
@@ -59,38 +61,13 @@ import type { GcOptions, GcSummary } from './upkeep/gc.js'
 /** Another database: a CAR as a path (in Node), bytes or a stream, or one that is open. */
 export type OtherDatabase = ByteSource | string | Database
 
-/** A state to compare: the CID of a root or a commit, or another database. */
-export type Revision = CID | OtherDatabase
-
-/** Options of `commit`. */
-export interface CommitOptions {
-  /** Who makes it. By default, `open`'s. */
-  author?: string
-}
-
-/** Options of `log`. */
-export interface LogOptions {
-  /** Adds `arrived` to the commits that merges and syncs brought this copy to. */
-  moves?: boolean
-}
-
-/** Options of `createTag` and `createBranch`. */
-export interface NameOptions {
-  /** An earlier commit to name, in any form that `at` takes. Nothing is committed then. */
-  at?: CID | string | Date
-}
-
-/** Options of `restore`. */
-export interface RestoreOptions extends ImportOptions {
-  /** Does not commit the contents that it replaces, so that uncommitted changes stay out of the history. */
-  discard?: boolean
-}
+/** A state: anything that `at` takes, or another database. Text is a path if a file is there, unless it is a CID. */
+export type Revision = CID | Date | OtherDatabase
 
 const loadAttachments = onFirstUse('attachments', () => import('./files/attachments.js'))
 const loadExchange = onFirstUse('exporting and merging', () => import('./exchange/exchange.js'))
 const loadHistory = onFirstUse('history', () => import('./history/history.js'))
 
-const RECEIVE_OPTIONS = ['budget', 'primaryKeys', 'onWarning', ...TASK_OPTIONS]
 const RESTORE_OPTIONS = ['discard', ...RECEIVE_OPTIONS]
 
 /**
@@ -103,19 +80,18 @@ export class Database extends Scope {
   readonly #queue: WriteQueue
   readonly #states: StateReader
   readonly #warnings: Warnings
-  /** Names where the database is, so that repeated merges from a read-only one have a base. */
-  readonly #place: string | undefined
+  readonly #self: OpenDatabase
   readonly #backUp: BackUp | undefined
   /** For a branch, the database that was opened. */
   #main: Database = this
 
   /** @internal */
-  constructor(queue: WriteQueue, warnings: Warnings, place?: string, backUp?: BackUp) {
+  constructor(queue: WriteQueue, warnings: Warnings, place?: string, backUp?: BackUp, origin = queue) {
     super(accessThrough(queue, warnings), queue.readOnly)
     this.#queue = queue
     this.#states = queue.states
     this.#warnings = warnings
-    this.#place = place
+    this.#self = { queue, origin, place, onWarning: warnings.onWarning }
     this.#backUp = backUp
     this.blockstore = blockstoreOver(async () => sourceOf(await this.#states.rooted()))
   }
@@ -123,6 +99,11 @@ export class Database extends Scope {
   /** @internal */
   static queueOf(database: Database): WriteQueue {
     return database.#queue
+  }
+
+  /** @internal */
+  static insideOf(database: Database): OpenDatabase {
+    return database.#self
   }
 
   /**
@@ -246,7 +227,7 @@ export class Database extends Scope {
    * @example await db.listTags() // => []
    */
   async listTags(): Promise<NamedState[]> {
-    return (await loadHistory()).listNames(this.#states, 'tag')
+    return (await loadHistory()).listNames(this.#self.origin.states, 'tag')
   }
 
   /**
@@ -273,7 +254,7 @@ export class Database extends Scope {
    * @example await db.listBranches() // => []
    */
   async listBranches(): Promise<NamedState[]> {
-    return (await loadHistory()).listNames(this.#states, 'branch')
+    return (await loadHistory()).listNames(this.#self.origin.states, 'branch')
   }
 
   /**
@@ -289,7 +270,8 @@ export class Database extends Scope {
     const main = this.#main
     if (name === 'main') return main
     const queue = await (await loadHistory()).openBranch(main.#queue, name)
-    const branch = new Database(queue, this.#warnings, main.#place && `${main.#place}#${name}`, main.#backUp)
+    const { place } = main.#self
+    const branch = new Database(queue, this.#warnings, place && `${place}#${name}`, main.#backUp)
     branch.#main = main
     return branch
   }
@@ -305,19 +287,16 @@ export class Database extends Scope {
    */
   async at(revision: CID | string | Date): Promise<Database> {
     this.#warnings.noteUnknownOptions('at', arguments[1])
-    const { source, head: fixed } = await this.#resolve(revision)
-    return new Database(
-      new WriteQueue(await this.#states.fixedAt(source, fixed)),
-      this.#warnings,
-      this.#place,
-      this.#backUp,
-    )
+    const { source, head } = await this.#resolve(revision)
+    const queue = new WriteQueue(await this.#states.fixedAt(source, head))
+    return new Database(queue, this.#warnings, this.#self.place, this.#backUp, this.#self.origin)
   }
 
   /**
-   * Replaces the contents with those of an earlier root or commit, or of another database, which is checked as by
-   * `import`. What it replaces is committed first, unless `discard` is set. Merges carry a restoration to other copies as any other change.
-   * @throws `NOT_FOUND` if that root, commit or file is not there.
+   * Replaces the contents with those of an earlier state, named as for `at`, or of another database, which is checked
+   * as by `import`. What it replaces is committed first, unless `discard` is set. Merges carry a restoration to other
+   * copies as any other change.
+   * @throws `NOT_FOUND` if that state or file is not there.
    * @throws `MISSING_BASE` if the file holds only the changes since a root that this database lacks.
    * @example
    * const { cid } = await db.commit()
@@ -328,11 +307,11 @@ export class Database extends Scope {
   /** Takes the contents of another database, checked as by `import`. */
   restore(other: Revision, options?: RestoreOptions): Promise<void>
   async restore(revision: Revision, options?: RestoreOptions): Promise<void> {
-    const how = this.#receiveOptions({ discard: options?.discard, onWarning: options?.onWarning })
+    const how = withListener(this.#self, { discard: options?.discard, onWarning: options?.onWarning })
     checkFlag('discard', how.discard)
-    if (isOtherDatabase(revision)) {
-      const intake = this.#intake(revision, readOptions('restore', options ?? {}, RESTORE_OPTIONS))
-      return (await loadExchange()).restore(intake, how)
+    if (!isCid(revision)) {
+      const intake = intakeOf(this.#self, owned(revision), readOptions('restore', options ?? {}, RESTORE_OPTIONS))
+      return (await loadHistory()).restoreAny(intake, how)
     }
     this.#warnings.noteUnknownOptions('restore', options, RESTORE_OPTIONS)
     const digest = parseRoot(revision)
@@ -340,9 +319,9 @@ export class Database extends Scope {
   }
 
   /**
-   * Yields the documents that differ between two states, by collection and key. `to` is by default the current root.
-   * What the two have in common is not read.
-   * @throws `NOT_FOUND` if a root, commit or file is not there.
+   * Yields the documents that differ between two states, by collection and key. Each is named as for `at`, or is
+   * another database, and `to` is by default the current root. What the two have in common is not read.
+   * @throws `NOT_FOUND` if a state or a file is not there.
    * @throws `MISSING_BASE` if a file holds only the changes since a root that this database lacks.
    * @example
    * const { root } = await db.commit()
@@ -350,21 +329,21 @@ export class Database extends Scope {
    * for await (const { type, id } of db.diff(root)) console.log(type, id)
    */
   diff(from: Revision, to?: Revision, options: DiffOptions = {}): AsyncGenerator<Change, void, undefined> {
-    const comparison = this.#comparison('diff', [from, to], options, ['onDefinition'])
-    return streaming(async () => (await loadHistory()).diff(comparison()))
+    const comparison = comparisonOf('diff', this.#self, [owned(from), owned(to)], options)
+    return streaming(async () => (await loadHistory()).diff(comparison))
   }
 
   /**
    * Like `diff`, but only counts the documents, and lists the changed definitions.
-   * @throws `NOT_FOUND` if a root, commit or file is not there.
+   * @throws `NOT_FOUND` if a state or a file is not there.
    * @throws `MISSING_BASE` if a file holds only the changes since a root that this database lacks.
    * @example
    * const { collections } = await db.diffStat(copy)
    * collections[0].added // => 2
    */
   async diffStat(from: Revision, to?: Revision, options: DiffStatOptions = {}): Promise<DiffStat> {
-    const comparison = this.#comparison('diffStat', [from, to], options, [])
-    return (await loadHistory()).diffStat(comparison())
+    const comparison = comparisonOf('diffStat', this.#self, [owned(from), owned(to)], options)
+    return (await loadHistory()).diffStat(comparison)
   }
 
   /**
@@ -385,8 +364,8 @@ export class Database extends Scope {
    */
   async export(path: string, options: ExportOptions = {}): Promise<ExportSummary> {
     if (typeof path !== 'string') throw invalidArgument('export takes a path; for the bytes, use exportStream')
-    const settings = this.#exportSettings(options)
-    return (await loadExchange()).exportFile(this.#queue, path, settings)
+    const settings = exportSettingsOf(this.#self, options)
+    return (await loadExchange()).exportFile(this.#self, path, settings)
   }
 
   /**
@@ -395,8 +374,8 @@ export class Database extends Scope {
    * @example await copy.import(db.exportStream())
    */
   exportStream(options: ExportOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
-    const settings = this.#exportSettings(options)
-    return streaming(async () => (await loadExchange()).exportStream(this.#queue, settings))
+    const settings = exportSettingsOf(this.#self, options)
+    return streaming(async () => (await loadExchange()).exportStream(this.#self, settings))
   }
 
   /**
@@ -410,7 +389,7 @@ export class Database extends Scope {
    * copy.root.equals(db.root) // => true
    */
   async import(other: OtherDatabase, options: ImportOptions = {}): Promise<MergeSummary> {
-    const intake = this.#intake(other, readOptions('import', options, RECEIVE_OPTIONS))
+    const intake = intakeOf(this.#self, owned(other), readOptions('import', options, RECEIVE_OPTIONS))
     return (await loadExchange()).importAll(intake)
   }
 
@@ -429,7 +408,7 @@ export class Database extends Scope {
   async merge<T = Doc>(other: OtherDatabase, options: MergeOptions<T> = {}): Promise<MergeSummary> {
     const checked = readOptions('merge', options, [...MERGE_OPTIONS, ...RECEIVE_OPTIONS]) as unknown as MergeOptions
     const settings = parseMergeOptions({ ...checked, onWarning: checked.onWarning ?? this.#warnings.onWarning })
-    const intake = this.#intake(other, checked)
+    const intake = intakeOf(this.#self, owned(other), checked)
     return (await loadExchange()).merge(intake, settings)
   }
 
@@ -475,7 +454,7 @@ export class Database extends Scope {
    * await copy.listCollections() // => ['books']
    */
   connect<T = Doc>(url: string | URL, options: ConnectOptions<T> = {}): ConnectLink<T> {
-    const sharedAs = this.#states.store.quota && this.#place
+    const sharedAs = this.#states.store.quota && this.#self.place
     return startLink(this.#queue, url, options, { warn: this.#warnings.onWarning ?? printWarning, sharedAs })
   }
 
@@ -546,7 +525,7 @@ export class Database extends Scope {
     if (typeof path !== 'string' || path === '') throw invalidArgument('backup takes the path of a new folder')
     const task = startTask('backup', options)
     if (!this.#backUp) throw new UsageError('UNSUPPORTED', 'there is no file system here; use exportStream')
-    return this.#backUp({ queue: this.#queue, place: this.#place, onWarning: this.#warnings.onWarning }, path, task)
+    return this.#backUp(this.#self, path, task)
   }
 
   /**
@@ -590,58 +569,15 @@ export class Database extends Scope {
     return this.#queue.close()
   }
 
-  #exportSettings(options: ExportOptions): ExportSettings {
-    const settings = parseExportOptions(options)
-    return { ...settings, onWarning: settings.onWarning ?? this.#warnings.onWarning }
-  }
-
-  #receiveOptions<Options extends ImportOptions>(options: Options): Options {
-    const { onWarning = this.#warnings.onWarning } = options
-    checkCallback('onWarning', onWarning)
-    return { ...options, onWarning }
-  }
-
-  #intake(other: OtherDatabase, options: Intake['options']): Intake {
-    const task = new Task(options)
-    if (!options.dryRun) this.#queue.checkWritable()
-    return {
-      into: { queue: this.#queue, place: this.#place },
-      from: Database.#other(other),
-      options: this.#receiveOptions(options),
-      task,
-    }
-  }
-
-  static #other(other: OtherDatabase): Other {
-    return other instanceof Database ? { queue: other.#queue, place: other.#place } : owned(other)
-  }
-
-  /** A bad CID fails the comparison, and not the call that makes it. */
-  #comparison(call: string, revisions: (Revision | undefined)[], given: DiffOptions, more: string[]): () => Comparison {
-    const options = this.#receiveOptions(readOptions(call, given, ['collection', ...more, ...RECEIVE_OPTIONS]))
-    if (revisions[0] === undefined)
-      throw invalidArgument(`${call} needs a root, a commit or another database to compare with`)
-    if (options.collection !== undefined) checkCollectionName(options.collection)
-    checkCallback('onDefinition', options.onDefinition)
-    const others = revisions.map((one) =>
-      one !== undefined && isOtherDatabase(one) ? { other: Database.#other(one) } : undefined,
-    )
-    const task = new Task(options)
-    return () => ({
-      states: this.#states,
-      sides: revisions.map((one, i) => others[i] ?? (one && parseRoot(one))),
-      options,
-      task,
-    })
-  }
-
   async #resolve(revision: unknown): Promise<{ source: BlockSource; head: Head }> {
     const digest = unlessRefused(() => parseRoot(revision))
-    if (this.#states.keepingShown) await this.#states.keepingShown
-    const state = (digest && this.#states.justShown(digest)) || (await this.#states.rooted())
+    const queue = digest ? this.#queue : this.#self.origin
+    const { states } = queue
+    if (states.keepingShown) await states.keepingShown
+    const state = (digest && states.justShown(digest)) || (await states.rooted())
     const { contents, head } = state
     const found =
-      digest === head.root ? head : await (await loadFor(contents, loadHistory)).resolve(this.#queue, state, revision)
+      digest === head.root ? head : await (await loadFor(contents, loadHistory)).resolve(queue, state, revision)
     return { source: contents.tree.nodes.source, head: found }
   }
 
@@ -657,14 +593,8 @@ async function* streaming<T>(start: () => Promise<AsyncIterable<T>>): AsyncGener
   yield* await start()
 }
 
-/** Text that reads as a CID is one, and any other is a path. */
-function isOtherDatabase(revision: unknown): revision is OtherDatabase {
-  if (typeof revision !== 'string') return !asLink(revision)
-  // A CID that was cut short deserves the error about CIDs.
-  return !ownDigest(cidIn(revision)) && !/^bafy[a-z2-7]+$/.test(revision)
-}
-
-/** A CAR in memory is copied, so that the caller may change it. */
-function owned<T>(other: T): T | ByteSource {
-  return isByteSource(other) ? ownedSource(other) : other
+/** An argument as the code behind a call takes it. A CAR in memory and a date are copied, so that the caller may change them. */
+function owned<T>(given: T | Database): T | OpenDatabase {
+  if (given instanceof Database) return Database.insideOf(given)
+  return (isByteSource(given) ? ownedSource(given) : isDate(given) ? new Date(given) : given) as T
 }

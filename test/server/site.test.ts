@@ -202,6 +202,68 @@ describe('a site of packs', () => {
     expect((await (await read()).versions()).map(({ dropped }) => dropped)).toEqual([undefined, undefined, true])
   })
 
+  test('warns of a tag whose root it does not have, and takes the tags of a view from its database', async () => {
+    const warnings = []
+    const [{ put, read }, db] = [
+      await publisher(0),
+      await open(undefined, { onWarning: (text) => warnings.push(text) }),
+    ]
+    const c = await db.collection('c', { primaryKey: ['id'] })
+    const past = await db.at((await db.commit()).cid)
+    await db.createTag('draft')
+    await c.put({ id: 1 })
+    await db.createTag('final')
+    await put({ packs: true }, db)
+    expect(warnings.splice(0)).toEqual([expect.stringMatching(/do not reach the site.*: "draft"$/)])
+    await put({}, past)
+    expect([warnings, await (await read()).listTags()]).toEqual([[], await db.listTags()])
+  })
+
+  test('is finished, and not reported as aborted, if the signal fires once the head has moved', async () => {
+    const [{ put, files }, stop] = [await publisher(20), new AbortController()]
+    const { swapHead } = LocalFolder.prototype
+    const swapping = vi.spyOn(LocalFolder.prototype, 'swapHead').mockImplementation(function (...args) {
+      return swapHead.apply(this, args).finally(() => stop.abort())
+    })
+    onTestFinished(() => swapping.mockRestore())
+    expect(await put({ packs: true, signal: stop.signal })).toMatchObject({ sequence: 1 })
+    expect(files().map((path) => basename(path))).toContain('published')
+  })
+
+  test('goes on from its last version when the head is lost, whatever the clocks and sequences say', async () => {
+    const { c, site, put, read } = await publisher(20)
+    onTestFinished(() => void vi.useRealTimers())
+    const roots = []
+    for (const id of [0, 1, 2, 3]) {
+      vi.setSystemTime(new Date(2030 - id, 0))
+      await c.delete(id)
+      if (id >= 2) rmSync(join(site, 'head.json'))
+      roots.unshift((await put({ packs: true })).root)
+    }
+    expect((await (await read()).versions()).map(({ root }) => root)).toEqual(roots)
+  })
+
+  test('does not guess which of two rivals published, when the head is lost', async () => {
+    const { c, site, files, put, read } = await publisher(20)
+    await put({ packs: true })
+    const [before, loser] = [files(), scratchFolder()]
+    await c.delete(0)
+    const swapping = vi.spyOn(LocalFolder.prototype, 'swapHead').mockResolvedValueOnce(false)
+    onTestFinished(() => swapping.mockRestore())
+    expect((await failure(put())).code).toBe('BUSY')
+    const orphan = files().find((path) => path.endsWith('.catalog') && !before.includes(path))
+    cpSync(orphan, join(loser, 'catalog'))
+    await c.delete(1)
+    const { root } = await put()
+    cpSync(join(loser, 'catalog'), orphan)
+    rmSync(join(site, 'head.json'))
+    await c.delete(2)
+    expect((await failure(put())).message).toContain(basename(orphan))
+    rmSync(orphan)
+    await put()
+    expect(await rowsOf(await read({ root }))).toHaveLength(18)
+  })
+
   test('does not take a first publication whose head never moved for a version', async () => {
     const { c, put, read, holds } = await publisher(20)
     await c.put({ id: 'gone', text: 'UNFINISHED' })

@@ -1,7 +1,6 @@
 /** commit, status, log, history, restore, diff and watch. */
 import { type Command, Option } from 'commander'
-import { CID } from 'multiformats/cid'
-import { type Commit, type Database, type HistoryEntry, NotFoundError, UsageError } from '../../node.js'
+import type { Commit, Database, HistoryEntry } from '../../node.js'
 import {
   addCommand,
   type ReadFlags,
@@ -147,7 +146,7 @@ function restore(
 ): Promise<void> {
   return writing(location, async (db) => {
     const [before, options] = [db.root, { ...receiveOptionsOf(flags), ...longWork(), discard: flags.discard }]
-    await withRevision(db, from, flags, (revision) => db.restore(revision, options))
+    await withRevision(from, flags, (revision) => db.restore(revision, options))
     const until = flags.discard ? ' before the next gc' : ''
     say(
       before.equals(db.root)
@@ -168,7 +167,7 @@ function diff(location: string, from: string, to: string | undefined, flags: Dif
   const [ofDatabase, ofSides] = shareOut(flags, location, to === undefined ? [from] : [from, to])
   return reading(location, ofDatabase, (db) => {
     const withSide = (text: string, work: (revision: Revision) => Promise<void>): Promise<void> =>
-      withRevision(db, text, isUrl(text) ? ofSides : {}, work)
+      withRevision(text, isUrl(text) ? ofSides : {}, work)
     return withSide(from, (before) => {
       const compare = (after?: Revision): Promise<void> => printDiff(db, [before, after], flags)
       return to === undefined ? compare() : withSide(to, compare)
@@ -203,25 +202,12 @@ function shareOut(flags: ReadFlags, location: string, sides: string[]): [ofDatab
   return [isUrl(location) ? flags : { at: flags.at, root: flags.root }, { ...flags, root: undefined }]
 }
 
-/** A file comes before a tag or a branch of the same name. */
-async function withRevision(
-  db: Database,
-  text: string,
-  flags: TrustFlags,
-  work: (revision: Revision) => Promise<void>,
-): Promise<void> {
-  const root = cidIn(text) ?? (isOther(text) ? undefined : await rootNamed(db, text))
-  if (root && flags.root) throw wrongUsage('--root is for a URL, and this is a root or a commit already')
-  return root ? work(root) : withOther(text, flags, work)
-}
-
-async function rootNamed(db: Database, text: string): Promise<CID> {
-  try {
-    return (await db.at(text)).root
-  } catch (error) {
-    if (!(error instanceof UsageError) || text.startsWith('bafy')) throw error
-    throw new NotFoundError('NOT_FOUND', `there is no file ${text}, and ${error.message}`)
-  }
+/** The library finds what is neither a file nor another database. */
+function withRevision(text: string, flags: TrustFlags, work: (revision: Revision) => Promise<void>): Promise<void> {
+  const cid = cidIn(text)
+  if (!cid && isOther(text)) return withOther(text, flags, work)
+  if (flags.root) throw wrongUsage('--root is for a URL, and this is a root or a commit already')
+  return work(cid ?? text)
 }
 
 function watch(location: string, { interval, ...flags }: UrlFlags & { interval?: number }): Promise<void> {

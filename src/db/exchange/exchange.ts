@@ -8,12 +8,13 @@ import { refuseIfConnected } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { LocalRecords } from '../../engine/local/records.js'
 import { localOf } from '../../engine/state/state.js'
-import { WriteQueue } from '../../engine/write/queue.js'
+import type { WriteQueue } from '../../engine/write/queue.js'
 import type { Restoring } from '../../replica/history/commit.js'
 import { type DefinitionChange, definitionChanges } from '../../replica/history/definitions.js'
 import { changesBetween } from '../../replica/history/diff.js'
 import { CommitGraph } from '../../replica/history/graph.js'
 import { type Commit, describeCommit, readCommit, type StoredCommit } from '../../replica/history/history.js'
+import type { Names } from '../../replica/history/names.js'
 import { warnOfUncommittedCounters } from '../../replica/history/uncommitted.js'
 import type { ImportOptions, MergeSettings } from '../../replica/merge/merge-options.js'
 import { importInto, Merge, type MergeSummary, rehearse } from '../../replica/merge/merge.js'
@@ -23,6 +24,7 @@ import { type ExportSummary, writeExport } from '../../replica/transfer/export.j
 import { type Outgoing, prepareCopy } from '../../replica/transfer/outgoing.js'
 import { type Incoming, openIncoming, receiveCar, receiveDatabase } from '../../replica/transfer/receive.js'
 import { tagsToSend, takeTags } from '../../replica/transfer/tags.js'
+import { layered } from '../../store/store.js'
 import { isOpen, type OpenDatabase, type Other } from './other.js'
 
 export { openIncoming, receiveCar }
@@ -38,23 +40,19 @@ export interface CarInfo {
 }
 
 /** Another database on its way into this one. */
-export interface Intake {
+export interface Intake<From = Other> {
   into: OpenDatabase
-  from: Other
+  from: From
   options: ImportOptions & { dryRun?: boolean }
   task: Task
 }
 
-export async function exportFile(
-  queue: WriteQueue,
-  location: string,
-  settings: ExportSettings,
-): Promise<ExportSummary> {
+export async function exportFile(db: OpenDatabase, location: string, settings: ExportSettings): Promise<ExportSummary> {
   const path = hostFiles().pathOf(location)
-  const outgoing = await prepareCopy(queue, settings)
+  const outgoing = await prepareCopy(db.queue, settings)
   const summary = { root: toCid(outgoing.commit.root), bytes: 0 }
   async function* counted(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of exported(queue, outgoing, settings)) {
+    for await (const chunk of exported(db, outgoing, settings)) {
       summary.bytes += chunk.length
       yield chunk
     }
@@ -63,18 +61,23 @@ export async function exportFile(
   return summary
 }
 
-export async function* exportStream(queue: WriteQueue, settings: ExportSettings): AsyncGenerator<Uint8Array> {
-  yield* exported(queue, await prepareCopy(queue, settings), settings)
+export async function* exportStream(db: OpenDatabase, settings: ExportSettings): AsyncGenerator<Uint8Array> {
+  yield* exported(db, await prepareCopy(db.queue, settings), settings)
 }
 
 async function* exported(
-  { states }: WriteQueue,
+  { origin }: OpenDatabase,
   outgoing: Outgoing,
   settings: ExportSettings,
 ): AsyncGenerator<Uint8Array> {
   if (settings.onWarning && !outgoing.recorded) await warnOfUncommittedCounters(outgoing.contents, settings.onWarning)
-  const tags = settings.tags ? await tagsToSend(outgoing, states.last.head.names, settings.onWarning) : undefined
-  yield* writeExport(outgoing, settings, tags)
+  yield* writeExport(outgoing, settings, settings.tags ? await tagsFor(outgoing, origin, settings) : undefined)
+}
+
+async function tagsFor(outgoing: Outgoing, origin: WriteQueue, { onWarning }: ExportSettings): Promise<Names> {
+  const { snapshot, head } = await origin.states.latest()
+  // A view's own source is older than some of the tags.
+  return tagsToSend({ ...outgoing, source: layered(outgoing.source, snapshot) }, head.names, onWarning)
 }
 
 export async function describeCar(file: ByteSource | string): Promise<CarInfo> {

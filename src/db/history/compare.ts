@@ -1,8 +1,9 @@
 /** `diff`, `diffStat` and `status`: two states side by side, either of which may be another database. */
 import { importing } from '../../base/on-demand.js'
 import { Task } from '../../base/task.js'
-import type { Digest } from '../../codec/digest.js'
+import { parseRoot } from '../../codec/digest.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
+import type { RootedState } from '../../engine/state/state.js'
 import { Contents } from '../../index/contents.js'
 import { DocumentDiff } from '../../index/document-diff.js'
 import { emptyRoot } from '../../index/empty-root.js'
@@ -12,7 +13,8 @@ import { type Commit, describeCommit, readCommit, resolveRevision } from '../../
 import type { ImportOptions } from '../../replica/merge/merge-options.js'
 import { hold, holding } from '../../store/store.js'
 import { Tree } from '../../tree/tree.js'
-import { isOpen, type Other } from '../exchange/other.js'
+import { isCid, isOpen, type OpenDatabase, type Other } from '../exchange/other.js'
+import { findNamed, type StateOrOther } from './revision.js'
 
 /** What differs between two states. */
 export interface DiffStat {
@@ -40,12 +42,10 @@ export interface DiffOptions extends DiffStatOptions {
   onDefinition?: (change: DefinitionChange) => unknown
 }
 
-/** Undefined for the current contents. */
-export type Side = Digest | undefined | { other: Other }
-
 export interface Comparison {
-  states: StateReader
-  sides: Side[]
+  db: OpenDatabase
+  /** Undefined for the current contents. */
+  sides: (StateOrOther | undefined)[]
   options: DiffOptions
   task: Task
 }
@@ -96,25 +96,29 @@ async function statOf(from: Contents, to: Contents, task: Task, only?: string): 
 }
 
 async function* comparing<T>(
-  { states, sides, options, task }: Comparison,
+  { db, sides, options, task }: Comparison,
   compare: (from: Contents, to: Contents) => AsyncGenerator<T, void, undefined>,
 ): AsyncGenerator<T, void, undefined> {
-  const { contents, snapshot } = await states.rooted()
+  const { contents, snapshot } = await db.queue.states.rooted()
   const { nodes } = contents.tree
   const ends = [hold(nodes.source)]
-  const open = async (side: Side): Promise<Contents> => {
+  const held = ({ contents }: RootedState): Contents => {
+    ends.push(hold(contents.tree.nodes.source))
+    return contents
+  }
+  const open = async (side: StateOrOther | undefined): Promise<Contents> => {
     if (side === undefined) return contents
-    if (typeof side === 'string') {
-      await snapshot.site?.reach(side)
-      return Contents.open(nodes, (await resolveRevision(nodes.source, side)).root)
+    if (isCid(side)) {
+      const digest = parseRoot(side)
+      await snapshot.site?.reach(digest)
+      return Contents.open(nodes, (await resolveRevision(nodes.source, digest)).root)
     }
-    if (isOpen(side.other)) {
-      const other = (await side.other.queue.states.rooted()).contents
-      ends.push(hold(other.tree.nodes.source))
-      return other
-    }
+    const named = await findNamed(db.origin, side)
+    if (named) return Contents.open(held(named.state).tree.nodes, named.root)
+    const other = side as Other
+    if (isOpen(other)) return held(await other.queue.states.rooted())
     const { openIncoming, receiveCar } = await importing('exporting and merging', import('../exchange/exchange.js'))
-    const incoming = await receiveCar(side.other, options, task)
+    const incoming = await receiveCar(other, options, task)
     ends.push(() => incoming.close())
     return openIncoming(incoming, nodes.source)
   }

@@ -9,6 +9,7 @@ import { readCommit, resolveRevision, type StoredCommit } from '../../replica/hi
 import { logMove } from '../../replica/history/moves.js'
 import { isName, MAIN, type NamedHead, noSuchName, readNames, saveNames } from '../../replica/history/names.js'
 import type { Head } from '../../store/store.js'
+import { tagsOf } from './versions.js'
 
 /** A tag or a branch. */
 export interface NamedState {
@@ -18,6 +19,12 @@ export interface NamedState {
   commit: CID
   /** The root of its contents. A branch may have writes after its commit. */
   root: CID
+}
+
+/** Options of `createTag` and `createBranch`. */
+export interface NameOptions {
+  /** An earlier commit to name, in any form that `at` takes. Nothing is committed then. */
+  at?: CID | string | Date
 }
 
 type Kind = NamedHead['kind']
@@ -51,10 +58,7 @@ export async function dropName(draft: Draft, kind: Kind, name: string): Promise<
 
 export async function listNames(states: StateReader, kind: Kind): Promise<NamedState[]> {
   const { snapshot, head } = await states.latest()
-  const published = ((await snapshot.site?.versions()) ?? []).flatMap(({ tags, commit, root }) =>
-    commit ? tags.map((tag) => [tag, { kind: 'tag', commit, root }] as const) : [],
-  )
-  return [...(await readNames(snapshot, head.names)), ...published.sort(([a], [b]) => (a < b ? -1 : 1))]
+  return [...(snapshot.site ? await tagsOf(snapshot.site) : await readNames(snapshot, head.names))]
     .filter(([, named]) => named.kind === kind)
     .map(([name, { commit, root }]) => ({ name, commit: toCid(commit), root: toCid(root) }))
 }

@@ -3,6 +3,7 @@ import { CID } from 'multiformats/cid'
 import { NotFoundError, unlessRefused } from '../../base/errors.js'
 import { parseRoot, toCid } from '../../codec/digest.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
+import type { Names } from '../../replica/history/names.js'
 import { dateIn } from '../../replica/history/revisions.js'
 import type { Head, Site } from '../../store/store.js'
 
@@ -32,6 +33,14 @@ export async function versions(states: StateReader): Promise<PublishedVersion[]>
     tags: [...tags],
     ...(isDropped && { dropped: true }),
   }))
+}
+
+/** A site has no block of names. Its versions carry its tags. */
+export async function tagsOf(site: Site): Promise<Names> {
+  const tags = (await site.versions()).flatMap(({ tags, commit, root }) =>
+    commit ? tags.map((tag) => [tag, { kind: 'tag', commit, root }] as const) : [],
+  )
+  return new Map(tags.sort(([a], [b]) => (a < b ? -1 : 1)))
 }
 
 /** The version that a root, a commit, a tag or a date names, made ready to read. A date means what the site showed then. */

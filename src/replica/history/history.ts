@@ -34,7 +34,7 @@ export interface StoredCommit extends CommitFields {
   bytes: Uint8Array
 }
 
-/** A named state of the database. */
+/** A root that the history records. */
 export interface Commit {
   /** The hash that identifies this commit. */
   cid: CID

@@ -49,7 +49,6 @@ export class BucketFolder implements Destination {
   }
 
   async swapHead(body: Uint8Array, version: string | undefined): Promise<boolean> {
-    // An abort could no longer promise that nothing was published.
     this.#task = new Task()
     const condition: Record<string, string> = version === undefined ? { 'if-none-match': '*' } : { 'if-match': version }
     const headers = { ...HEAD_HEADERS, ...condition }

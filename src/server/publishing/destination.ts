@@ -9,7 +9,10 @@ export interface Destination {
   readonly headName: string
   /** Undefined if there is none yet. `version` is for `swapHead`. */
   readHead(): Promise<{ head: RemoteHead; version: string } | undefined>
-  /** Replaces the head, unless it is no longer at `version`, or has appeared since. Then it returns false. */
+  /**
+   * Replaces the head, unless it is no longer at `version`, or has appeared since. Then it returns false. From here on
+   * the task's signal stops nothing, since an abort could no longer promise that nothing was published.
+   */
   swapHead(bytes: Uint8Array, version: string | undefined): Promise<boolean>
   /** A file or a range of it. One that is not there is `NOT_FOUND`. */
   read(path: string, range?: { position: number; length: number }): Promise<Uint8Array>

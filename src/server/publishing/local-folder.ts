@@ -6,7 +6,7 @@ import { chunksOf } from '../../base/chunks.js'
 import { corrupt, ioError, NotFoundError } from '../../base/errors.js'
 import { errnoOf } from '../../base/node/file.js'
 import { hostFiles } from '../../base/platform.js'
-import { sleep, type Task } from '../../base/task.js'
+import { sleep, Task } from '../../base/task.js'
 import { printHead, type RemoteHead } from '../../store/hosted/head.js'
 import { readHeadFile } from '../request/served.js'
 import type { Destination } from './destination.js'
@@ -18,7 +18,7 @@ export class LocalFolder implements Destination {
   readonly name: string
   readonly headName: string
   readonly #folder: string
-  readonly #task: Task
+  #task: Task
 
   constructor(headPath: string, task: Task) {
     this.name = headPath
@@ -36,6 +36,7 @@ export class LocalFolder implements Destination {
     await this.#makeFolderFor(this.name)
     const lock = join(this.#folder, `.${this.headName}.lock`)
     await this.#take(lock)
+    this.#task = new Task()
     try {
       if ((await this.readHead())?.version !== version) return false
       await this.write(this.headName, bytes)

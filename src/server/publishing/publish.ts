@@ -18,15 +18,14 @@ import {
   isSequence,
   MAX_HEAD_BYTES,
   printHead,
-  type RemoteHead,
   signedBy,
   type SignedHead,
   signHead,
 } from '../../store/hosted/head.js'
 import { publicKeyOf } from '../../store/hosted/keys.js'
 import type { PublishedHead } from '../../store/hosted/options.js'
-import { holding } from '../../store/store.js'
 import { catalogName } from '../../store/site/catalog.js'
+import { holding } from '../../store/store.js'
 import type { Destination } from './destination.js'
 import { LocalFolder } from './local-folder.js'
 import { findSiteFolder, type SiteFolder } from './site-folder.js'
@@ -48,7 +47,7 @@ export interface PublishOptions extends TaskOptions {
   untag?: readonly string[]
   /** By default one more than that of the head in the file, or 1. Give it to carry on after the file was lost. */
   sequence?: number
-  /** Hears if the head does not say where the blocks are, or if the last head was lost. */
+  /** Hears if the head does not say where the blocks are, the last head was lost, or a tag is left out. By default, `open`'s. */
   onWarning?: (message: string) => void
 }
 
@@ -76,31 +75,33 @@ export async function publish(db: Database, path: string, options: PublishOption
   const form = formOf(options, lastFormOf(last, folder))
 
   // The commit keeps the root from `gc` for as long as readers may ask for it.
-  const queue = Database.queueOf(db)
+  const { queue, origin, onWarning: usualListener } = Database.insideOf(db)
   const outgoing = await prepareOutgoing(queue)
   const { root, digest, parents } = outgoing.commit
   const commit = outgoing.recorded ? digest : parents[0]
   // Named by its commit, a file never changes under a reader or in a cache.
   const blocks = form === 'car' ? `${cidText(digest)}.car` : options.blocks
   const statement = { root, commit, sequence, previous: last?.root, blocks, isPacked: form === 'packs' }
-  // Fails early for a head that is too large.
-  await signedText(statement, options.privateKey)
 
   const site = form && new SiteWriter(destination, folder, last, outgoing, task)
   const catalog = await holding(outgoing.source, async () => {
-    const names = await readNames(outgoing.source, queue.states.last.head.names)
+    const { snapshot, head } = await origin.states.latest()
+    const names = await readNames(snapshot, head.names)
     return site?.write({ root, commit, sequence, time: Date.now(), tags: [], car: blocks }, names, options)
   }).catch(unlessOvertaken)
   // A head with no blocks of its own still lists the earlier versions.
   const earlier = folder.latest && folder.path + catalogName(folder.latest.digest)
-  const { head, text } = await signedText({ ...statement, catalog: catalog ?? earlier }, options.privateKey)
+  const head = await signHead({ ...statement, catalog: catalog ?? earlier }, options.privateKey)
+  const text = `${printHead(head)}\n`
+  if (text.length > MAX_HEAD_BYTES) throw new LimitError(`the head is larger than the limit of ${MAX_HEAD_BYTES} bytes`)
   task.throwIfAborted()
   if (!(await destination.swapHead(toUtf8(text), found?.version))) throw overtaken(destination)
   await site?.finish().catch((error: unknown) => {
     if (error instanceof StoreError) error.message = `published sequence ${sequence}, but ${error.message}`
     throw error
   })
-  for (const warning of warningsOf(head, last, folder)) options.onWarning?.(warning)
+  const { onWarning = usualListener } = options
+  for (const warning of [...warningsOf(head, last, folder), ...(site?.warnings ?? [])]) onWarning?.(warning)
   return describeHead(head)
 }
 
@@ -136,16 +137,6 @@ function formOf({ packs, car, blocks, keep, untag }: PublishOptions, last: Form)
       `${option(keep === undefined ? 'untag' : 'keep')} needs ${option('packs')} or ${option('car')}`,
     )
   return form
-}
-
-async function signedText(
-  statement: RemoteHead & { sequence: number },
-  privateKey: string,
-): Promise<{ head: SignedHead; text: string }> {
-  const head = await signHead(statement, privateKey)
-  const text = `${printHead(head)}\n`
-  if (text.length > MAX_HEAD_BYTES) throw new LimitError(`the head is larger than the limit of ${MAX_HEAD_BYTES} bytes`)
-  return { head, text }
 }
 
 function checkArguments(db: Database, path: string, options: PublishOptions): void {

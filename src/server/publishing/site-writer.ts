@@ -7,14 +7,16 @@ import { parseExportOptions } from '../../replica/transfer/export-options.js'
 import { writeExport } from '../../replica/transfer/export.js'
 import type { Outgoing } from '../../replica/transfer/outgoing.js'
 import type { SignedHead } from '../../store/hosted/head.js'
-import { allVersions, catalogName, emptyCatalog, encodeCatalog } from '../../store/site/catalog.js'
+import { allVersions, type Catalog, catalogName, emptyCatalog, encodeCatalog } from '../../store/site/catalog.js'
 import type { SiteVersion } from '../../store/store.js'
 import type { Destination } from './destination.js'
 import { Packer } from './packer.js'
-import { checkWhole, filesOf, PUBLISHED_MARK, type SiteFolder } from './site-folder.js'
-import { dropped, splitVersions, tagged, versionsOfCars } from './versions.js'
+import { checkWhole, filesOf, PUBLISHED_FILE, type SiteFolder } from './site-folder.js'
+import { dropped, splitVersions, tagged, tagsLeftOut, versionsOfCars } from './versions.js'
 
 export class SiteWriter {
+  /** What the publisher should hear, once `write` has ended. */
+  readonly warnings: string[] = []
   readonly #destination: Destination
   readonly #last: SignedHead | undefined
   readonly #outgoing: Outgoing
@@ -51,6 +53,7 @@ export class SiteWriter {
     const old = latest?.catalog ?? emptyCatalog()
     const earlier = await this.#withUnlistedCars(await allVersions(files, old))
     const versions = dropped(tagged([version, ...earlier], names, untag), keep)
+    this.warnings.push(...tagsLeftOut(versions, names))
 
     if (version.car) {
       const settings = { ...parseExportOptions({ format: 'indexed', history: false }), task: this.#task }
@@ -62,21 +65,27 @@ export class SiteWriter {
     const how = { isNew: !version.car, prunes: kept.length < earlier.filter(isPacked).length }
     const blocks = await new Packer(files, write, old, outgoing, this.#task).run(kept, how)
 
-    const writeCatalog = (bytes: Uint8Array): Promise<Digest> =>
-      write(catalogName(digestOf(bytes)), bytes).then(() => digestOf(bytes))
-    const catalog = { ...blocks, ...(await splitVersions(versions, old, writeCatalog)) }
-    const digest = await writeCatalog(encodeCatalog(catalog))
+    const writeCatalog = async (contents: Catalog, written?: Digest): Promise<Digest> => {
+      const bytes = encodeCatalog(contents)
+      const digest = digestOf(bytes)
+      if (digest !== written) await write(catalogName(digest), bytes)
+      return digest
+    }
+    const [recent, older] = splitVersions(versions, old)
+    const catalog: Catalog = { ...blocks, versions: recent }
+    if (older.length > 0) catalog.earlier = await writeCatalog({ ...emptyCatalog(), versions: older }, old.earlier)
+    const digest = await writeCatalog(catalog)
     // Readers of the last head may be in the middle of a query, but dropped data must go at once.
     const spared = latest && !how.prunes ? filesOf(old, latest.digest) : []
-    const used = new Set([...filesOf(catalog, digest), ...spared, PUBLISHED_MARK].map((name) => folder + name))
+    const used = new Set([...filesOf(catalog, digest), ...spared, PUBLISHED_FILE].map((name) => folder + name))
     this.#unused = [...present.filter((path) => !used.has(path)), ...(await this.#unusedCars(versions))]
     return folder + catalogName(digest)
   }
 
   /** Call it once the head has moved. */
   async finish(): Promise<void> {
-    const mark = this.#folder.path + PUBLISHED_MARK
-    if (!this.#folder.present.includes(mark)) await this.#destination.write(mark, toUtf8('\n'))
+    const path = this.#folder.path + PUBLISHED_FILE
+    if (!this.#folder.present.includes(path)) await this.#destination.write(path, toUtf8('\n'))
     await this.#destination.remove(this.#unused)
   }
 

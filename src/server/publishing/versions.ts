@@ -1,15 +1,16 @@
 /** The list of a site's versions, from one publication to the next. */
 import { invalidArgument, option, unlessDamaged } from '../../base/errors.js'
-import { cidIn, type Digest, digestOf, ownDigest } from '../../codec/digest.js'
+import { cidIn, ownDigest } from '../../codec/digest.js'
 import { readCommit } from '../../replica/history/history.js'
 import type { Names } from '../../replica/history/names.js'
 import type { SignedHead } from '../../store/hosted/head.js'
-import { type Catalog, emptyCatalog, encodeCatalog } from '../../store/site/catalog.js'
+import type { Catalog } from '../../store/site/catalog.js'
 import type { BlockSource, SiteVersion } from '../../store/store.js'
 import type { Destination } from './destination.js'
 
 /** A catalog is written each time, so past this many its versions move to the file of earlier ones. */
 const MAX_RECENT = 32
+const MAX_NAMED = 5
 
 /** Tags stay on a site until `untag` names them or they move, so that a copy which lacks them drops nothing that was cited. */
 export function tagged(versions: SiteVersion[], names: Names, untag: readonly string[]): SiteVersion[] {
@@ -32,6 +33,17 @@ export function tagged(versions: SiteVersion[], names: Names, untag: readonly st
   return versions.map((version) => ({ ...version, tags: tags.get(version)!.sort() }))
 }
 
+/** A warning, if the database has tags that a reader of the site would not find at the same roots. */
+export function tagsLeftOut(versions: SiteVersion[], names: Names): string[] {
+  const published = new Map(versions.flatMap(({ root, tags }) => tags.map((tag) => [tag, root] as const)))
+  const left = [...names].flatMap(([name, { kind, root }]) =>
+    kind === 'tag' && published.get(name) !== root ? `"${name}"` : [],
+  )
+  const more = left.length > MAX_NAMED ? ` and ${left.length - MAX_NAMED} more` : ''
+  const list = left.slice(0, MAX_NAMED).join(', ') + more
+  return left.length > 0 ? [`these tags do not reach the site, since their roots are not published there: ${list}`] : []
+}
+
 /** It goes by roots, so that publishing the same data again pushes out nothing. */
 export function dropped(versions: SiteVersion[], keep: number): SiteVersion[] {
   const kept = new Set([...new Set(versions.map(({ root }) => root))].slice(0, keep))
@@ -39,16 +51,10 @@ export function dropped(versions: SiteVersion[], keep: number): SiteVersion[] {
   return versions.map((version) => (kept.has(version.root) ? version : { ...version, isDropped: true }))
 }
 
-/** `recent` is how many versions the last catalog had itself. The file of the others is written only if it is new. */
-export async function splitVersions(
-  versions: SiteVersion[],
-  { versions: recent, earlier: last }: Catalog,
-  write: (catalog: Uint8Array) => Promise<Digest>,
-): Promise<Pick<Catalog, 'versions' | 'earlier'>> {
-  const count = recent.length < MAX_RECENT ? recent.length + 1 : 1
-  if (versions.length <= count) return { versions }
-  const bytes = encodeCatalog({ ...emptyCatalog(), versions: versions.slice(count) })
-  return { versions: versions.slice(0, count), earlier: digestOf(bytes) === last ? last : await write(bytes) }
+/** The versions for the new catalog itself, and those for the file of earlier ones, which so changes seldom. */
+export function splitVersions(versions: SiteVersion[], last: Catalog): [recent: SiteVersion[], older: SiteVersion[]] {
+  const count = last.versions.length < MAX_RECENT ? last.versions.length + 1 : 1
+  return [versions.slice(0, count), versions.slice(count)]
 }
 
 /** A site of an earlier release has a CAR for each version, named by its commit, and no list. */

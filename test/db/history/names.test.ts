@@ -90,6 +90,47 @@ test('an export carries tags if asked, with their contents even without history'
   })
 })
 
+test('diff and restore take whatever at takes, unless a file has that name', async () => {
+  const db = await checkedDatabase()
+  await put(db, 1)
+  const { commit } = await db.createTag('v1')
+  await db.createBranch('trial')
+  const added = async (...sides) => (await collect(db.diff(...sides))).map(({ id }) => id)
+  for (const revision of ['v1', 'trial', String(commit).slice(0, 20), new Date('2200-01-01'), '2200-01-01']) {
+    await put(db, 2)
+    expect([await added(revision), (await db.diffStat('main', revision)).collections[0].removed]).toEqual([[2], 1])
+    await db.restore(revision, { discard: true })
+    expect(await idsIn(db)).toEqual([1])
+  }
+  expect(await failure(db.restore('v2'))).toMatchObject({
+    code: 'NOT_FOUND',
+    message: expect.stringMatching(/no file v2, and no state is named "v2"/),
+  })
+
+  const path = join(scratchFolder(), 'both')
+  await db.createTag(path)
+  await put(db, 3)
+  expect(await added(path)).toEqual([3])
+  await db.export(path)
+  expect(await added(path)).toEqual([])
+})
+
+test.each(['memory', 'a folder'])('in %s, a view has the tags of its database, even later ones', async (place) => {
+  const [db, copy] = [await checkedDatabase(place === 'memory' ? undefined : scratchFolder()), await checkedDatabase()]
+  await put(db, 1)
+  await db.createTag('v1')
+  await put(db, 2)
+  await db.createTag('v2')
+  const view = await db.at('v2')
+  await put(db, 3)
+  await db.createTag('v3')
+  await db.gc()
+  expect(await view.listTags()).toEqual(await db.listTags())
+  expect([await idsIn(await view.at('v3')), await collect(view.diff('v3'))]).toMatchObject([[1, 2, 3], [{ id: 3 }]])
+  await copy.import(view.exportStream({ tags: true }))
+  expect((await copy.listTags()).map(({ name }) => name)).toEqual(['v1', 'v2'])
+})
+
 test('the first name steps the format, a merge does not, and salvage keeps names', async () => {
   const [path, other] = [scratchFolder(), await open()]
   const format = () => readFileSync(join(path, 'FORMAT'), 'utf8')
