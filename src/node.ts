@@ -104,7 +104,7 @@ export async function salvage(path: string, options: TaskOptions = {}): Promise<
   return (await import('./db/upkeep/node/salvage.js')).salvage(localPath(path), task)
 }
 
-const SITE_OPTIONS = [
+const SERVER_OPTIONS = [
   ...'head cors allowedHosts writeToken readToken authorize onError maxRequestBytes maxResultBytes'.split(' '),
   ...'maxQueries timeout maxPushBytes maxPushes pushTimeout maxPulls pullTimeout maxEventStreams'.split(' '),
   ...'access maxWriteBytes maxAttachmentBytes maxDevices maxRequestRate maxDeviceRequests'.split(' '),
@@ -128,12 +128,12 @@ const PUBLISH_OPTIONS = [
  * @throws `IO` if it cannot listen, as when the port is taken.
  * @throws `NOT_FOUND` if the file in `head` is not there.
  * @example
- * const site = await serve(db, { cors: 'https://app.example' })
- * console.log(site.url)
- * await site.close()
+ * const running = await serve(db, { cors: 'https://app.example' })
+ * console.log(running.url)
+ * await running.close()
  */
 export async function serve(db: Database, options: ServeOptions = {}): Promise<Server> {
-  const owned = readOptions('serve', options, ['host', 'port', ...SITE_OPTIONS])
+  const owned = readOptions('serve', options, ['host', 'port', ...SERVER_OPTIONS])
   return (await import('./server/server.js')).serve(db, owned)
 }
 
@@ -142,13 +142,13 @@ export async function serve(db: Database, options: ServeOptions = {}): Promise<S
  * @throws `NOT_FOUND` if the file in `head` is not there.
  * @example
  * const handler = await createHandler(db, { basePath: '/library/' })
- * const site = createServer(handler) // call site.listen() to start it
+ * const own = createServer(handler) // call own.listen() to start it
  */
 export async function createHandler<Request extends HttpRequest = HttpRequest>(
   db: Database,
   options: HandlerOptions<Request> = {},
 ): Promise<Handler<Request>> {
-  const owned = readOptions('createHandler', options, ['basePath', ...SITE_OPTIONS])
+  const owned = readOptions('createHandler', options, ['basePath', ...SERVER_OPTIONS])
   return (await import('./server/server.js')).createHandler(db, owned as HandlerOptions)
 }
 

@@ -8,7 +8,7 @@ import { checkMilliseconds, checkWholeNumber } from '../http/options.js'
 import { isLoopback } from './request/access.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './request/options.js'
 import { STALL_MS } from './request/send.js'
-import { Site } from './site.js'
+import { Router } from './router.js'
 
 export async function serve(db: Database, options: ServeOptions): Promise<Server> {
   const { host = '127.0.0.1', port = 0 } = options
@@ -16,10 +16,10 @@ export async function serve(db: Database, options: ServeOptions): Promise<Server
   if (typeof host !== 'string' || host === '') throw invalidArgument('host must be a name or an address')
   if (checkWholeNumber('port', port) > 65535) throw invalidArgument('port must be at most 65535')
   let isOnLoopback = true
-  const site = await Site.open(db, options, { isLoopback: () => isOnLoopback, mayHaveLogin: false })
+  const router = await Router.open(db, options, { isLoopback: () => isOnLoopback, mayHaveLogin: false })
 
-  const server = createServer((request, response) => site.handle(request, response))
-  const { timeout, pushTimeout } = site.limits
+  const server = createServer((request, response) => router.handle(request, response))
+  const { timeout, pushTimeout } = router.limits
   server.timeout = checkMilliseconds('timeout', timeout + STALL_MS)
   server.requestTimeout = Math.max(server.requestTimeout, Math.ceil(timeout + pushTimeout))
   await once(server.listen(port, host), 'listening').catch((error: unknown) => {
@@ -31,22 +31,25 @@ export async function serve(db: Database, options: ServeOptions): Promise<Server
   const close = async (): Promise<void> => {
     const closed = new Promise((resolve) => server.close(resolve))
     server.closeAllConnections()
-    await Promise.all([closed, site.close()])
+    await Promise.all([closed, router.close()])
   }
   let closing: Promise<void> | undefined
   return {
     url: `http://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}/`,
-    recheck: (user) => site.recheck(user),
+    recheck: (user) => router.recheck(user),
     close: () => (closing ??= close()),
   }
 }
 
 export async function createHandler(db: Database, options: HandlerOptions): Promise<Handler> {
-  const site = await Site.open(db, options, {
+  const router = await Router.open(db, options, {
     isLoopback: ({ socket }) => isLoopback(socket.localAddress ?? ''),
     mayHaveLogin: true,
   })
   const handle = (request: HttpRequest, response: object): void =>
-    site.handle(request as IncomingMessage, response as ServerResponse)
-  return Object.assign(handle, { recheck: (user: string | number) => site.recheck(user), close: () => site.close() })
+    router.handle(request as IncomingMessage, response as ServerResponse)
+  return Object.assign(handle, {
+    recheck: (user: string | number) => router.recheck(user),
+    close: () => router.close(),
+  })
 }

@@ -3,6 +3,7 @@ import { CarBufferReader, CarBufferWriter } from '@ipld/car'
 import * as cbor from '@ipld/dag-cbor'
 import { CID } from 'multiformats/cid'
 import { sha256 } from 'multiformats/hashes/sha2'
+import { expect } from 'vitest'
 
 export function unpack(car) {
   const reader = CarBufferReader.fromBytes(car)
@@ -30,4 +31,13 @@ export function pairsIn(car) {
   const { roots, value } = unpack(car)
   const below = (cid) => value(cid).leaf ?? value(cid).branch[1].flatMap(([, link]) => below(link))
   return below(roots[0])
+}
+
+/** Holds that `check` refuses the proof without any one of `blocks`, which are some of its own. */
+export async function expectEachIsNeeded(proof, blocks, check) {
+  const { roots, blocks: all } = unpack(proof)
+  for (const { cid } of blocks) {
+    const rest = all.filter((other) => !other.cid.equals(cid))
+    await expect(check(pack(roots, rest))).rejects.toMatchObject({ code: 'PROOF_INCOMPLETE' })
+  }
 }

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest'
 import { storedNames } from '../../src/collection/define/indexes.js'
 import { open, ProofError } from '../../src/node.js'
 import { verify, verifyRecord } from '../../src/verify.js'
-import { blockOf, pack, unpack } from '../helpers/cars.js'
+import { blockOf, expectEachIsNeeded, pack, unpack } from '../helpers/cars.js'
 import { carOf, failure } from '../helpers/databases.js'
 import { BROKEN_TREES, withEntries, withRoot } from '../helpers/forge.js'
 import { bySort, matches, randomCollection } from '../helpers/model.js'
@@ -47,20 +47,7 @@ test.each([1, 2, 3, 4, 5, 6, 7, 8])('random proofs verify, and no tampering pass
 
     const { roots, blocks } = unpack(proof)
     expect(new Set(blocks.map(({ cid }) => String(cid))).size).toBe(blocks.length)
-    for (const block of random.shuffled(blocks).slice(0, 12)) {
-      expect(
-        (
-          await failure(
-            check(
-              pack(
-                roots,
-                blocks.filter((other) => other !== block),
-              ),
-            ),
-          )
-        ).code,
-      ).toBe('PROOF_INCOMPLETE')
-    }
+    await expectEachIsNeeded(proof, random.shuffled(blocks).slice(0, 12), check)
     for (let i = 0; i < 12; i++) {
       const changed = proof.slice()
       changed[random.below(i < 4 ? 200 : proof.length)] ^= 1 + random.below(255)

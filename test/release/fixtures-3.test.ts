@@ -80,7 +80,7 @@ describe('a site', () => {
     const site = await opened(await headIn(fixture('long-site')), { publicKey })
     const versions = await site.versions()
     expect(versions.map(({ sequence }) => sequence)).toEqual(Array.from({ length: 35 }, (_, i) => 35 - i))
-    expect(versions.filter(({ isDropped }) => !isDropped).map(({ tags }) => tags)).toEqual([[], ['first']])
+    expect(versions.filter(({ dropped }) => !dropped).map(({ tags }) => tags)).toEqual([[], ['first']])
     const dayIn = async (db) => (await (await db.collection('days')).get('today')).day
     expect([await dayIn(site), await dayIn(await site.at('first'))]).toEqual([35, 1])
   })

@@ -5,7 +5,7 @@ import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
 import { CommitGraph } from './graph.js'
 import { makeCommit, readCommit, resolveRevision, type StoredCommit } from './history.js'
-import { hasUncommittedWrites, marksOfDraft } from './uncommitted.js'
+import { hasUncommittedWrites, provenanceOfDraft } from './uncommitted.js'
 
 const NONCE_BYTES = 8
 
@@ -27,7 +27,16 @@ async function addCommit(draft: Draft, message?: string, author = draft.author):
   const nonce = crypto.getRandomValues(new Uint8Array(NONCE_BYTES))
   return advance(
     draft,
-    makeCommit({ root, parents, time: Date.now(), message, author, depth, nonce, marks: marksOfDraft(draft) }),
+    makeCommit({
+      root,
+      parents,
+      time: Date.now(),
+      message,
+      author,
+      depth,
+      nonce,
+      provenance: provenanceOfDraft(draft),
+    }),
   )
 }
 

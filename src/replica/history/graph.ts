@@ -99,18 +99,18 @@ export class CommitGraph {
     await walk.start(theirs, THEIRS)
     for (let waited = 0; ;) {
       // A base needs a path from each side that passes no other base.
-      const [hasOurs, hasTheirs, hasBase] = [OURS, THEIRS, BOTH].map((marks) => walk.has(marks))
+      const [hasOurs, hasTheirs, hasBase] = [OURS, THEIRS, BOTH].map((flags) => walk.has(flags))
       if (!hasBase && !(hasOurs && hasTheirs)) {
         if (!hasOurs && !hasTheirs) break
         const side = hasOurs ? 'ours' : 'theirs'
         if (waited++ >= (patience[side] ?? Infinity)) split.cut = side
         if (split.cut) break
       }
-      const { commit, marks } = walk.take()
-      if (marks === OURS) split.ours.push(commit)
-      else if (marks === THEIRS) split.theirs.push(commit)
-      else if (marks === BOTH) split.bases.push(commit)
-      await walk.descend(commit, marks === BOTH ? BOTH | BELOW_A_BASE : marks)
+      const { commit, flags } = walk.take()
+      if (flags === OURS) split.ours.push(commit)
+      else if (flags === THEIRS) split.theirs.push(commit)
+      else if (flags === BOTH) split.bases.push(commit)
+      await walk.descend(commit, flags === BOTH ? BOTH | BELOW_A_BASE : flags)
     }
     split.bases.sort(byDigest)
     return split
@@ -193,42 +193,42 @@ export function byContents(a: StoredCommit, b: StoredCommit): number {
   return a.root === b.root ? byDigest(a, b) : a.root < b.root ? -1 : 1
 }
 
-/** Visits commits deepest first. By then each has gathered the marks, which are bits, that its children passed down. */
+/** Visits commits deepest first. By then each has gathered the flags, which are bits, that its children passed down. */
 export class Descent {
   readonly #graph: CommitGraph
   /** Deepest last. */
   readonly #waiting: Ranked[] = []
-  readonly #marks = new Map<Digest, number>()
+  readonly #flags = new Map<Digest, number>()
   readonly #counts: number[] = []
 
   constructor(graph: CommitGraph) {
     this.#graph = graph
   }
 
-  async start(tips: readonly Digest[], marks: number): Promise<void> {
-    for (const tip of tips) this.#mark(await this.#graph.get(tip), marks)
+  async start(tips: readonly Digest[], flags: number): Promise<void> {
+    for (const tip of tips) this.#flag(await this.#graph.get(tip), flags)
   }
 
-  /** Whether a commit with exactly these marks is waiting. */
-  has(marks: number): boolean {
-    return this.#counts[marks] > 0
+  /** Whether a commit with exactly these flags is waiting. */
+  has(flags: number): boolean {
+    return this.#counts[flags] > 0
   }
 
-  take(): { commit: Ranked; marks: number } {
+  take(): { commit: Ranked; flags: number } {
     const commit = this.#waiting.pop()!
-    const marks = this.#marks.get(commit.digest)!
-    this.#counts[marks]--
-    return { commit, marks }
+    const flags = this.#flags.get(commit.digest)!
+    this.#counts[flags]--
+    return { commit, flags }
   }
 
-  async descend(commit: Ranked, marks: number): Promise<void> {
-    for (const parent of await this.#graph.parentsOf(commit)) this.#mark(parent, marks)
+  async descend(commit: Ranked, flags: number): Promise<void> {
+    for (const parent of await this.#graph.parentsOf(commit)) this.#flag(parent, flags)
   }
 
-  #mark(commit: Ranked, marks: number): void {
-    const before = this.#marks.get(commit.digest)
-    const after = (before ?? 0) | marks
-    this.#marks.set(commit.digest, after)
+  #flag(commit: Ranked, flags: number): void {
+    const before = this.#flags.get(commit.digest)
+    const after = (before ?? 0) | flags
+    this.#flags.set(commit.digest, after)
     this.#counts[after] = (this.#counts[after] ?? 0) + 1
     if (before !== undefined) return void this.#counts[before]--
     const isBelow = (other: Ranked): boolean => (other.depth - commit.depth || byDigest(other, commit)) < 0

@@ -25,8 +25,8 @@ export interface CommitFields extends MergeRecord {
   depth?: number
   /** Random, so that two copies that make the same change in the same millisecond make two commits. */
   nonce?: Uint8Array
-  /** Any other fields, which are for ./uncommitted.ts to write and to check. */
-  marks: Partial<Doc>
+  /** Where its writes came from, if they reached another copy uncommitted. Only ./uncommitted.ts writes and checks these. */
+  provenance: Partial<Doc>
 }
 
 export interface StoredCommit extends CommitFields {
@@ -53,9 +53,9 @@ export interface Commit {
 }
 
 export function makeCommit(fields: CommitFields): StoredCommit {
-  const { root, parents, time, message, author, depth, nonce, marks } = fields
+  const { root, parents, time, message, author, depth, nonce, provenance } = fields
   const bytes = encode({
-    ...marks,
+    ...provenance,
     type: 'commit',
     version: VERSION,
     root: toCid(root).bytes,
@@ -122,7 +122,7 @@ function parseCommit(digest: Digest, bytes: Uint8Array): StoredCommit | undefine
     author: typeof author === 'string' ? author : undefined,
     depth: Number.isSafeInteger(depth) ? (depth as number) : undefined,
     ...parseMergeRecord(fields),
-    marks: fields,
+    provenance: fields,
   }
 }
 

@@ -13,14 +13,14 @@
 import { toUtf8 } from '../../base/text.js'
 import { cidText, type Digest, digestOf } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
-import type { ShownRoot } from '../../store/log/shown-roots.js'
 import { shownRoots } from '../../store/log/read-shown-roots.js'
+import type { ShownRoot } from '../../store/log/shown-roots.js'
 import type { Head, LoggedSnapshot, Snapshot, Store } from '../../store/store.js'
 import { CommitGraph, type Ranked, type Split } from './graph.js'
 import { makeCommit, type StoredCommit } from './history.js'
 
 /** The fields that this file adds to a commit. */
-type Marks = {
+type Provenance = {
   /** On the receiver's commit of a stand-in's state: a hash of where the sender is. */
   origin?: string
   /** On the merge of a folder with its copy, whose parents both hold the writes that were copied. */
@@ -29,7 +29,7 @@ type Marks = {
   firstWrite?: number
 }
 
-function marksOf({ marks: { origin, copied, firstWrite } }: StoredCommit): Marks {
+function provenanceOf({ provenance: { origin, copied, firstWrite } }: StoredCommit): Provenance {
   return {
     origin: typeof origin === 'string' ? origin : undefined,
     copied: copied === true || undefined,
@@ -44,13 +44,13 @@ interface Writing {
 }
 
 /** For the next commit. */
-export function marksOfDraft({ snapshot, commit }: Writing): Marks {
+export function provenanceOfDraft({ snapshot, commit }: Writing): Provenance {
   return { firstWrite: commit === snapshot?.head?.commit ? snapshot?.log?.firstWrite : undefined }
 }
 
 /** Whether a folder has writes after its last commit. They count even if they cancel out, since a copy may hold just some. */
 export function hasUncommittedWrites(writing: Writing): boolean {
-  return marksOfDraft(writing).firstWrite !== undefined
+  return provenanceOfDraft(writing).firstWrite !== undefined
 }
 
 export function isAllCommitted({ root, commit }: Head, snapshot: Snapshot, last: StoredCommit | undefined): boolean {
@@ -65,17 +65,23 @@ export async function standInFor(
 ): Promise<StoredCommit> {
   const parents = last ? [last.digest] : []
   const depth = await new CommitGraph(snapshot).depthAfter(parents)
-  return makeCommit({ root, parents, time: last?.time ?? 0, depth, marks: { firstWrite: snapshot.log?.firstWrite } })
+  return makeCommit({
+    root,
+    parents,
+    time: last?.time ?? 0,
+    depth,
+    provenance: { firstWrite: snapshot.log?.firstWrite },
+  })
 }
 
 /** Whether a receiver made this commit for a sender. Its changes are those since its last parent, whatever others it has. */
 export function isMadeForSender(commit: StoredCommit): boolean {
-  return marksOf(commit).origin !== undefined
+  return provenanceOf(commit).origin !== undefined
 }
 
 /** Whether both parents of this merge hold some of the same writes. */
 export function joinsCopiedFolders(commit: StoredCommit): boolean {
-  return marksOf(commit).copied === true
+  return provenanceOf(commit).copied === true
 }
 
 const SHARED_WRITES_WARNING =
@@ -108,13 +114,13 @@ export class Sender {
   }
 
   /** For the commit of the merge. */
-  get marks(): Marks {
+  get provenance(): Provenance {
     return { copied: this.sharedRoot !== undefined || undefined }
   }
 
   /** Whether a receiver made this commit for a state of this sender. */
   gave(commit: StoredCommit): boolean {
-    return this.#origin !== undefined && marksOf(commit).origin === this.#origin
+    return this.#origin !== undefined && provenanceOf(commit).origin === this.#origin
   }
 
   /** The commit to merge in place of the sender's `tip`, if that does not follow the last state that it gave. */
@@ -129,9 +135,9 @@ export class Sender {
     const theirs = this.isCommitted ? [tip.digest] : tip.parents
     if (last?.root === tip.root && theirs.every((parent) => last.parents.includes(parent))) return last
     const parents = [...theirs, ...(last ? [last.digest] : [])]
-    const marks: Marks = { origin: this.#origin, firstWrite: marksOf(tip).firstWrite }
+    const provenance: Provenance = { origin: this.#origin, firstWrite: provenanceOf(tip).firstWrite }
     const { root, time } = tip
-    return graph.add(makeCommit({ root, time, parents, depth: await graph.depthAfter(parents), marks }))
+    return graph.add(makeCommit({ root, time, parents, depth: await graph.depthAfter(parents), provenance }))
   }
 
   /** Whether the two histories hold some changes twice, so that a merge can go only by contents, not by commits. */
@@ -143,8 +149,8 @@ export class Sender {
 
   /** A warning, if one of their commits that we lack starts with the very same write as one of ours, or as the draft. */
   sharedWritesWarning({ ours, theirs }: Split, draft: Writing): string | undefined {
-    const here = new Set([marksOfDraft(draft), ...ours.map(marksOf)].map(({ firstWrite }) => firstWrite))
-    const isShared = theirs.map(marksOf).some(({ firstWrite }) => firstWrite !== undefined && here.has(firstWrite))
+    const here = new Set([provenanceOfDraft(draft), ...ours.map(provenanceOf)].map(({ firstWrite }) => firstWrite))
+    const isShared = theirs.map(provenanceOf).some(({ firstWrite }) => firstWrite !== undefined && here.has(firstWrite))
     return isShared && !this.#isPartingKnown ? SHARED_WRITES_WARNING : undefined
   }
 

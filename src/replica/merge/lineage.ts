@@ -48,7 +48,7 @@ export async function recordMerge(
   draft: Draft,
   ourTip: Ranked | undefined,
   lineage: Lineage | undefined,
-  fields: MergeRecord & Pick<CommitFields, 'marks' | 'message' | 'author'>,
+  fields: MergeRecord & Pick<CommitFields, 'provenance' | 'message' | 'author'>,
 ): Promise<void> {
   if (!lineage) return void (await commitRoot(draft, fields.message, fields.author))
   const [{ root }, { tip, split }] = [draft, lineage]

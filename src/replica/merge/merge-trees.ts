@@ -5,8 +5,8 @@ import { documentTooLarge, MAX_DOCUMENT_BYTES, type Meter } from '../../base/lim
 import { isCanonicalDocument } from '../../codec/cbor/canonical.js'
 import { encodeDocument } from '../../codec/cbor/encode.js'
 import type { Digest } from '../../codec/digest.js'
-import { buildIndex, defineCollection, dropCollection, dropIndex } from '../../engine/define/define.js'
 import { defineIndex } from '../../engine/define/bare-index.js'
+import { buildIndex, defineCollection, dropCollection, dropIndex } from '../../engine/define/define.js'
 import { buildSummary, defineSummary, dropSummary } from '../../engine/define/summary.js'
 import { Admission, checkSchema, namingDocument } from '../../engine/draft/admission.js'
 import type { Draft } from '../../engine/draft/draft.js'
@@ -135,10 +135,11 @@ export class TreeMerge {
     for (let more = comparison.next(); more instanceof Promise ? await more : more; more = comparison.next()) {
       // From the first batch on, progress counts the documents written.
       if (hasYielded ? ++compared % BATCH_EDITS === 0 && task.tick() : task.step()) await task.pause()
-      const { id, theirs, verdict } = comparison
+      const { current, verdict } = comparison
       if (verdict === 'ours') continue
-      if (source.roundTrips && theirs && comparison.leaf !== prefetched)
-        await fetchLinks(source, (prefetched = comparison.leaf))
+      const { id, after: theirs } = current
+      if (source.roundTrips && theirs && current.leaf !== prefetched)
+        await fetchLinks(source, (prefetched = current.leaf!))
       let document: Uint8Array | undefined
       if (verdict === 'both') document = await this.#combine(spec, id, rules)
       else if (theirs) {

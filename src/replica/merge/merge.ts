@@ -132,7 +132,12 @@ export class Merge {
     const rangesRead = isUnion ? merge.comparedRanges : []
     await theirBlocks.copyHistory(commits, { roots: incoming.roots, nearby: (base ?? sides.ours).tree, rangesRead })
     const { message, author = message === undefined ? undefined : draft.author } = this.#settings
-    await recordMerge(draft, ourTip, lineage, { ...merge.report.record, marks: incoming.sender.marks, message, author })
+    await recordMerge(draft, ourTip, lineage, {
+      ...merge.report.record,
+      provenance: incoming.sender.provenance,
+      message,
+      author,
+    })
     // With no commit in common, their trees were copied as differences from whatever the file gave as `since`.
     const since = incoming.since && lineage?.split.bases.length === 0 ? [incoming.since] : []
     await theirBlocks.checkRoots([...commits.map(({ root }) => root), ...(incoming.roots ?? []), ...since])

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { open, ProofError, verify } from '../../../src/node.js'
-import { blockOf, pack, unpack } from '../../helpers/cars.js'
-import { carOf, checkedDatabase, collect, failure, scratchFolder } from '../../helpers/databases.js'
+import { blockOf, expectEachIsNeeded, pack, unpack } from '../../helpers/cars.js'
+import { carOf, checkedDatabase, collect, scratchFolder } from '../../helpers/databases.js'
 import { seeded } from '../../helpers/seeded.js'
 import { joined, randomWorld } from './model.js'
 
@@ -35,19 +35,7 @@ test.each([11, 12, 13, 14])(
       const [proof, truth] = [await collections.b.prove(question), expected(docs, question.lookup)]
       expect(await check(proof)).toEqual(truth)
       const { roots, blocks } = unpack(proof)
-      for (const block of random.shuffled(blocks).slice(0, 8))
-        expect(
-          (
-            await failure(
-              check(
-                pack(
-                  roots,
-                  blocks.filter((other) => other !== block),
-                ),
-              ),
-            )
-          ).code,
-        ).toBe('PROOF_INCOMPLETE')
+      await expectEachIsNeeded(proof, random.shuffled(blocks).slice(0, 8), check)
       for (let i = 0; i < 5; i++) {
         const indexes = [[], [], [], ['ref'], ['n', 'ref'], ['refs[]'], ['n']]
         const named = random.times(random.pick([0, 6, 6, 6]), () => ({ index: random.pick(indexes) }))

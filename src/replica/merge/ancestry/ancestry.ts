@@ -46,11 +46,8 @@ export interface Comparison {
   /** About how many there are, at least. */
   readonly expected: number
   next(): Awaitable<boolean>
-  /** These describe the current document. */
-  readonly id: Uint8Array
-  readonly theirs: Digest | undefined
-  /** The leaf that links to their version. */
-  readonly leaf: Node
+  /** The document that `next` came to: `after` is their version, and `leaf` links to it. */
+  readonly current: { readonly id: Uint8Array; readonly after?: Digest; readonly leaf?: Node }
   /** The side whose version stands, or `both` if they must be combined. */
   readonly verdict: Side | 'both'
   /** At the end: whether it has passed over documents that both sides wrote alike. */
@@ -95,21 +92,17 @@ export function alsoCombining(ids: Iterable<string>, spec: CollectionSpec, compa
   let hasNext: boolean | undefined
   const both = {
     expected: comparison.expected,
-    id: more[0],
-    theirs: undefined as Digest | undefined,
+    current: comparison.current,
     verdict: 'both' as Comparison['verdict'],
-    get leaf(): Node {
-      return comparison.leaf
-    },
     get hasMaskedMore(): boolean | undefined {
       return comparison.hasMaskedMore
     },
     async next(): Promise<boolean> {
       hasNext ??= await comparison.next()
       if (!hasNext && more.length === 0) return false
-      const order = more.length === 0 ? -1 : hasNext ? compare(comparison.id, more[more.length - 1]) : 1
-      both.id = order < 0 ? comparison.id : more.pop()!
-      both.theirs = order > 0 ? undefined : comparison.theirs
+      const order = more.length === 0 ? -1 : hasNext ? compare(comparison.current.id, more[more.length - 1]) : 1
+      both.current = order > 0 ? { id: more[more.length - 1] } : comparison.current
+      if (order >= 0) more.pop()
       both.verdict = order < 0 ? comparison.verdict : 'both'
       if (order <= 0) hasNext = undefined
       return true

@@ -42,7 +42,7 @@ export function masksOf(split: Split, side: Side, limit = Infinity): Places | un
 }
 
 /**
- * Whether a side has made a merge with several bases. An edit that changed a value back leaves no mark, and after such
+ * Whether a side has made a merge with several bases. An edit that changed a value back leaves no mask, and after such
  * a merge the side may show an old value because of one.
  */
 export function hasCrissCross(split: Split, side: Side): boolean {

@@ -5,7 +5,6 @@ import type { Digest } from '../../../codec/digest.js'
 import type { CollectionSpec, Contents } from '../../../index/contents.js'
 import { DocumentDiff } from '../../../index/document-diff.js'
 import { findDigest } from '../../../index/documents.js'
-import type { Node } from '../../../tree/node.js'
 import type { Tree } from '../../../tree/tree.js'
 import { fingerprintOf, MAX_PATHS, pathsAt } from '../../history/merge-record.js'
 import type { Subject } from '../trace/edits.js'
@@ -107,26 +106,14 @@ class TheirChanges implements Comparison {
   readonly expected: number
   verdict: Comparison['verdict'] = 'ours'
   readonly #setting: Setting
-  readonly #diff: DocumentDiff
+  readonly current: DocumentDiff
   /** How many documents both sides changed in the same way. They are combined only to learn where. */
   #alike = 0
 
   constructor(setting: Setting, diff: DocumentDiff, expected: number) {
     this.#setting = setting
-    this.#diff = diff
+    this.current = diff
     this.expected = expected
-  }
-
-  get id(): Uint8Array {
-    return this.#diff.id
-  }
-
-  get theirs(): Digest | undefined {
-    return this.#diff.after
-  }
-
-  get leaf(): Node {
-    return this.#diff.leaf
   }
 
   get hasMaskedMore(): boolean {
@@ -134,22 +121,22 @@ class TheirChanges implements Comparison {
   }
 
   next(): Awaitable<boolean> {
-    const more = this.#diff.next()
+    const more = this.current.next()
     return more instanceof Promise ? more.then((found) => found && this.#findOurs()) : more && this.#findOurs()
   }
 
   #findOurs(): Awaitable<boolean> {
-    const [setting, { before }] = [this.#setting, this.#diff]
+    const [setting, { before }] = [this.#setting, this.current]
     if (setting.unmet !== undefined) {
       if (before) setting.unmet--
       return this.#judge(undefined, before)
     }
-    const found = findDigest(setting.ours, setting.spec, this.id)
+    const found = findDigest(setting.ours, setting.spec, this.current.id)
     return found instanceof Promise ? found.then((ours) => this.#judge(before, ours)) : this.#judge(before, found)
   }
 
   #judge(base: Digest | undefined, ours: Digest | undefined): true {
-    const { after } = this.#diff
+    const { after } = this.current
     const isSettled =
       after === base || (after === ours && !(ours && this.#setting.hasCounter) && ++this.#alike > MAX_PATHS)
     this.verdict = isSettled ? 'ours' : ours === base ? 'theirs' : 'both'

@@ -3,10 +3,8 @@
  * would be a state that nobody had, so each difference is traced to the commits that made it.
  */
 import { toBinaryString } from '../../../base/text.js'
-import type { Digest } from '../../../codec/digest.js'
 import type { CollectionSpec } from '../../../index/contents.js'
 import { DocumentDiff } from '../../../index/document-diff.js'
-import type { Node } from '../../../tree/node.js'
 import type { Subject } from '../trace/edits.js'
 import { type Ids, unlessOutOfReach } from '../trace/past.js'
 import type { RuleTree } from '../values/rules.js'
@@ -86,25 +84,13 @@ export class TracedAncestry implements Ancestry {
 class Differences implements Comparison {
   readonly expected: number
   verdict: Comparison['verdict'] = 'ours'
-  readonly #diff: DocumentDiff
+  readonly current: DocumentDiff
   readonly #edited: Record<Side, Ids | undefined>
 
   constructor(diff: DocumentDiff, edited: Record<Side, Ids | undefined>) {
-    this.#diff = diff
+    this.current = diff
     this.#edited = edited
     this.expected = edited.theirs?.size ?? 0
-  }
-
-  get id(): Uint8Array {
-    return this.#diff.id
-  }
-
-  get theirs(): Digest | undefined {
-    return this.#diff.after
-  }
-
-  get leaf(): Node {
-    return this.#diff.leaf
   }
 
   /** With neither side's edits known, any equal document may have been written by both. */
@@ -113,8 +99,8 @@ class Differences implements Comparison {
   }
 
   async next(): Promise<boolean> {
-    if (!(await this.#diff.next())) return false
-    const id = toBinaryString(this.id)
+    if (!(await this.current.next())) return false
+    const id = toBinaryString(this.current.id)
     const [ours, theirs] = [this.#edited.ours?.has(id) ?? true, this.#edited.theirs?.has(id) ?? true]
     this.verdict = ours === theirs ? 'both' : ours ? 'ours' : 'theirs'
     return true

@@ -41,7 +41,7 @@ export class Tracer {
 
   /**
    * Whether to compare both sides with a single base. That needs a side that is known to hide nothing but what its
-   * marks list: one that grew from the base, or whose last merge says so. Merges of format 2 left no marks.
+   * masks list: one that grew from the base, or whose last merge says so. Merges of format 2 left no masks.
    */
   get suitsOneBase(): boolean {
     const { split, repeatsChanges } = this.histories
@@ -55,12 +55,12 @@ export class Tracer {
     )
   }
 
-  /** Three-way over the one base, unless the marks of a merge show that this would miss an edit. */
+  /** Three-way over the one base, unless the masks of a merge show that this would miss an edit. */
   async overBase(subject: Subject, versions: Versions<Uint8Array>, winner: Winner): Promise<Combined> {
     const edits = new Edits(this.histories.past, subject)
     for (const side of SIDES) if (await this.#hidesRival(edits, versions, side)) return this.#trace(edits, winner)
     const merged = await this.#threeWay(edits, versions, winner)
-    // Merges of format 2 left no marks, so a side may show an old edit that looks like a rival.
+    // Merges of format 2 left no masks, so a side may show an old edit that looks like a rival.
     const isInDoubt = merged.conflicts.length > 0 && !this.#hasFollower && !(await this.#cutSide())
     return isInDoubt ? this.#trace(edits, winner) : merged
   }

@@ -186,13 +186,13 @@ export class Edits {
       SUPERSEDED,
     )
     for (let { limit } = this.past; walk.has(OPEN) || walk.has(DISCARDED);) {
-      const { commit, marks } = walk.take()
+      const { commit, flags } = walk.take()
       if (limit-- === 0) throw new OutOfReach(commit)
-      const effect = marks === SUPERSEDED ? undefined : await effectOf(commit)
-      if (isEdit(effect)) edits.push({ commit, isDiscarded: marks === DISCARDED, isOmission: effect === 'omitted' })
+      const effect = flags === SUPERSEDED ? undefined : await effectOf(commit)
+      if (isEdit(effect)) edits.push({ commit, isDiscarded: flags === DISCARDED, isOmission: effect === 'omitted' })
       await walk.descend(
         commit,
-        isEdit(effect) ? SUPERSEDED : marks | (effect || commit.decided === true ? DISCARDED : OPEN),
+        isEdit(effect) ? SUPERSEDED : flags | (effect || commit.decided === true ? DISCARDED : OPEN),
       )
     }
     return edits.sort((a, b) => byContents(a.commit, b.commit))

@@ -39,7 +39,7 @@ interface Route {
   answer(call: Call): Answered | Promise<Answered>
 }
 
-/** What a site must know of the server that it is in. */
+/** What a router must know of the server that it is in. */
 export interface Hosting {
   /** Whether the request came to a port that only this machine can reach. */
   isLoopback(request: IncomingMessage): boolean
@@ -47,7 +47,7 @@ export interface Hosting {
   mayHaveLogin: boolean
 }
 
-export class Site {
+export class Router {
   readonly limits: Limits
   readonly #queue: WriteQueue
   readonly #hosting: Hosting
@@ -78,7 +78,7 @@ export class Site {
       this.#routes.set(path, { methods: ['POST'], isForDevices: true, answer: (call) => this.#devices.answer(call) })
   }
 
-  static async open(db: Database, options: HandlerOptions, hosting: Hosting): Promise<Site> {
+  static async open(db: Database, options: HandlerOptions, hosting: Hosting): Promise<Router> {
     if (!(db instanceof Database)) throw invalidArgument('a server needs an open database')
     const queue = Database.queueOf(db)
     const { head, authorize } = options
@@ -90,10 +90,10 @@ export class Site {
     }
     await queue.states.latest()
     const served = head === undefined ? servedAsItIs(queue) : await servedAsPublished(queue, head)
-    const site = new Site(queue, served, options, hosting)
+    const router = new Router(queue, served, options, hosting)
     // So that every backup from now on has it. A server with tokens alone may be meant for sync, and waits for a device.
-    if (options.access) await site.#devices.begin()
-    return site
+    if (options.access) await router.#devices.begin()
+    return router
   }
 
   handle(request: IncomingMessage, response: ServerResponse): void {
