@@ -2,10 +2,11 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { ProllyError } from '../../src/base/errors.js'
 import { MAX_DEPTH } from '../../src/base/limits.js'
-import { isCanonicalDocument } from '../../src/codec/cbor/canonical.js'
+import { countLinksIfCanonical, isCanonicalDocument } from '../../src/codec/cbor/canonical.js'
 import { decodeDocument } from '../../src/codec/cbor/decode.js'
 import { encode } from '../../src/codec/cbor/encode.js'
 import { toCid } from '../../src/codec/digest.js'
+import { linksInCbor } from '../../src/tree/walk/links.js'
 import { anyDocument, anyValue, damaged } from '../helpers/values.js'
 import { attempt, hex, unhex } from './support.js'
 
@@ -17,6 +18,17 @@ function expectAgreement(bytes) {
 test('the check agrees with the decoder on values, whole and damaged', () => {
   const encoded = fc.oneof(anyDocument, anyValue).map((value) => encode(value))
   fc.assert(fc.property(fc.oneof(encoded, damaged(encoded)), expectAgreement), { numRuns: 1500 })
+})
+
+test('it counts the links that a walk finds', () => {
+  const counts = new Set()
+  const agrees = (document) => {
+    const bytes = encode(document)
+    counts.add(Math.min(countLinksIfCanonical(bytes), 1))
+    expect(countLinksIfCanonical(bytes)).toBe(linksInCbor(bytes, () => true).length)
+  }
+  fc.assert(fc.property(anyDocument, agrees), { numRuns: 500 })
+  expect(counts).toEqual(new Set([0, 1]))
 })
 
 test('it agrees on every prefix of a document, and on every change of one byte', () => {

@@ -2,7 +2,7 @@ import { open, realpath, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { invalidArgument, ioError, NotFoundError } from '../errors.js'
 import type { Files } from '../source.js'
-import { errnoOf, syncFolder } from './file.js'
+import { errnoOf, File, syncFolder } from './file.js'
 import { isAbandoned, startHeartbeat, temporariesBeside, temporaryBeside } from './heartbeat.js'
 import { localPath } from './local-path.js'
 import { system } from './system.js'
@@ -20,7 +20,8 @@ export const NODE_FILES: Files = {
     })
     if (stats.isDirectory())
       throw invalidArgument(`${path} is a folder, not a file; if it is a database, open it first`)
-    return { source: readChunks(path), name: path, size: stats.isFile() ? stats.size : undefined }
+    const regular = stats.isFile() && { size: stats.size, openInPlace: () => new File(path, 'read') }
+    return { source: readChunks(path), name: path, ...regular }
   },
 
   async write(location, chunks) {

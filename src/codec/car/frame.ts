@@ -12,14 +12,31 @@ import { encode } from '../cbor/encode.js'
 import { DAG_PB, type Digest, DIGEST_BYTES, SHA_256 } from '../digest.js'
 import { asLink, isMap, type Value } from '../value.js'
 
-/** A block as a file gives it. Nothing has checked `bytes` against the CID. */
-export interface CarBlock {
+/** A block as a file gives it. Nothing has checked `bytes` against the CID. Its parts are made only when they are asked for. */
+export class CarBlock {
+  constructor(
+    readonly source: Uint8Array,
+    /** Where in `source` the CID starts, where the block does, and where that ends. */
+    readonly cidAt: number,
+    readonly start: number,
+    readonly end: number,
+    readonly codec: number,
+    /** Whether the CID ends in a full SHA-256. */
+    readonly hasDigest: boolean,
+  ) {}
+
   /** The binary CID. */
-  cid: Uint8Array
-  codec: number
-  /** Undefined unless the CID holds a full SHA-256. */
-  digest: Digest | undefined
-  bytes: Uint8Array
+  get cid(): Uint8Array {
+    return this.source.subarray(this.cidAt, this.start)
+  }
+
+  get digest(): Digest | undefined {
+    return this.hasDigest ? toBinaryString(this.source, this.start - DIGEST_BYTES, this.start) : undefined
+  }
+
+  get bytes(): Uint8Array {
+    return this.source.subarray(this.start, this.end)
+  }
 }
 
 /** What {@link readVarint} returns if the bytes end first. */
@@ -31,6 +48,7 @@ const MAX_SECTION_BYTES = MAX_BLOCK_BYTES + 1024
 
 /** The varint at `at`. Negative if it is cut short, or is padded, so that its length follows from its value. */
 export function readVarint(bytes: Uint8Array, at: number): number {
+  if (bytes[at] < 128) return bytes[at]
   let value = 0
   for (let i = 0, scale = 1; i < 9; i++, scale *= 128) {
     if (at + i >= bytes.length) return CUT
@@ -103,13 +121,12 @@ export function blockAt(bytes: Uint8Array, at: number, name: string, offset: num
     throw corrupt(`${name} is damaged: the section at byte ${offset} does not start with a CID`)
   }
   if (end - next > MAX_BLOCK_BYTES) throw tooLarge(name, `the block at byte ${offset}`, MAX_BLOCK_BYTES / 2 ** 20)
-  const digest = hash === SHA_256 && size === DIGEST_BYTES ? toBinaryString(bytes, next - size, next) : undefined
-  return { cid: bytes.subarray(start, next), codec, digest, bytes: bytes.subarray(next, end) }
+  return new CarBlock(bytes, start, next, end, codec, hash === SHA_256 && size === DIGEST_BYTES)
 }
 
 /** The length of the section that `block` came from. */
-export function framedLength({ cid, bytes }: CarBlock): number {
-  return varintLength(cid.length + bytes.length) + cid.length + bytes.length
+export function framedLength({ cidAt, end }: CarBlock): number {
+  return varintLength(end - cidAt) + end - cidAt
 }
 
 export function cutShort(name: string, offset: number): DataError {

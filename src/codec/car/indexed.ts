@@ -44,8 +44,8 @@ async function collectEntries(source: AsyncIterable<Uint8Array>, entries: Sorter
   let offset = car.start
   for await (const batch of car.batches) {
     for (const block of batch) {
-      if (block.digest === undefined) throw invalidArgument('only blocks under a full SHA-256 can be indexed')
-      writeBinaryString(entries.beginKey(), block.digest)
+      if (!block.hasDigest) throw invalidArgument('only blocks under a full SHA-256 can be indexed')
+      writeBinaryString(entries.beginKey(), block.digest!)
       writeUint64LE(entries.beginValue(), offset)
       entries.end()
       offset += framedLength(block)

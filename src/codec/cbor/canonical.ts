@@ -8,9 +8,26 @@ import * as cbor from './item.js'
 /** Stands for an offset. It is past the end of any input, so a check for running off the end catches it too. */
 const INVALID = 2 ** 30 - 1
 
+let linksMet = 0
+
 /** Whether `validateDocument` accepts `bytes`. Only that can say what is wrong with them. */
 export function isCanonicalDocument(bytes: Uint8Array): boolean {
-  return bytes[0] >> 5 === cbor.MAP && skipCanonical(bytes, 0, 0) === bytes.length
+  return countLinksIfCanonical(bytes) >= 0
+}
+
+/** How many links a document has, or -1 unless {@link isCanonicalDocument}. */
+export function countLinksIfCanonical(bytes: Uint8Array): number {
+  linksMet = 0
+  return bytes[0] >> 5 === cbor.MAP && skipCanonical(bytes, 0, 0) === bytes.length ? linksMet : -1
+}
+
+/** {@link skipCanonical}, with a shortcut for short ASCII text that is small enough to be inlined. */
+function skipUsual(bytes: Uint8Array, at: number, depth: number): number {
+  const end = at + 1 + (bytes[at] ^ (cbor.STRING << 5))
+  if (end > at + 24 || end > bytes.length) return skipCanonical(bytes, at, depth)
+  let union = 0
+  for (let i = at + 1; i < end; i++) union |= bytes[i]
+  return union < 0x80 ? end : skipCanonical(bytes, at, depth)
 }
 
 /** The offset past the item at `at`, which lies inside `depth` lists and maps. */
@@ -41,11 +58,11 @@ function skipCanonical(bytes: Uint8Array, at: number, depth: number): number {
 function skipFields(bytes: Uint8Array, at: number, count: number, depth: number): number {
   for (let previous = 0, previousEnd = 0; count > 0; count--) {
     if (at >= bytes.length || bytes[at] >> 5 !== cbor.STRING) return INVALID
-    const end = skipCanonical(bytes, at, depth)
+    const end = skipUsual(bytes, at, depth)
     if (end === INVALID || compareRanges(bytes, previous, previousEnd, bytes, at, end) >= 0) return INVALID
     previous = at
     previousEnd = end
-    at = skipCanonical(bytes, end, depth)
+    at = skipUsual(bytes, end, depth)
   }
   return at
 }
@@ -61,6 +78,7 @@ function skipLink(bytes: Uint8Array, at: number): number {
   if (bytes[at] >> 5 !== cbor.BYTES) return INVALID
   const end = skipCanonical(bytes, at, 0)
   if (end === INVALID) return INVALID
+  linksMet++
   const payload = cbor.payloadOf(bytes, at)
   return payload[0] === 0 && decodeCid(payload.subarray(1)) ? end : INVALID
 }

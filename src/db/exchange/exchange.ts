@@ -1,5 +1,6 @@
 /** Giving a database out and taking another in: `export`, `import`, `merge` and `restore`, once their arguments are checked. */
 import { CID } from 'multiformats/cid'
+import { DataError } from '../../base/errors.js'
 import { hostFiles } from '../../base/platform.js'
 import type { ByteSource } from '../../base/source.js'
 import { Task } from '../../base/task.js'
@@ -99,11 +100,11 @@ export async function describeCar(file: ByteSource | string): Promise<CarInfo> {
 }
 
 export function importAll(intake: Intake): Promise<MergeSummary> {
-  return takeIn(intake, importInto)
+  return takeIn(intake, importInto, true)
 }
 
 export function restore(intake: Intake, how: Restoring): Promise<void> {
-  return takeIn(intake, (draft, incoming) => restoreFrom(draft, incoming, how))
+  return takeIn(intake, (draft, incoming) => restoreFrom(draft, incoming, how), true)
 }
 
 export async function merge(intake: Intake, settings: MergeSettings): Promise<MergeSummary> {
@@ -132,17 +133,18 @@ export async function merge(intake: Intake, settings: MergeSettings): Promise<Me
   return merged
 }
 
-function receive(from: Intake['from'], options: ImportOptions, task: Task): Promise<Incoming> {
+function receive(from: Intake['from'], options: ImportOptions & { readsAll: boolean }, task: Task): Promise<Incoming> {
   return isOpen(from) ? receiveDatabase(from.queue, from.place, options) : receiveCar(from, options, task)
 }
 
 async function takeIn<Result extends MergeSummary | void>(
   { into: { queue }, from, options, task }: Intake,
   work: (draft: Draft, incoming: Incoming) => Promise<Result>,
+  readsAll = false,
 ): Promise<Result> {
   const refuse = (local: LocalRecords): Promise<void> => refuseIfConnected(local, 'merge, import or restore')
   await refuse(localOf(await queue.states.latest()))
-  const incoming = await receive(from, options, task)
+  const incoming = await receive(from, { ...options, readsAll }, task)
   try {
     if (options.dryRun)
       return await rehearse(await queue.states.rooted(), (draft) => work(Object.assign(draft, { task }), incoming))
@@ -152,10 +154,15 @@ async function takeIn<Result extends MergeSummary | void>(
       if (summary) await takeTags(draft, incoming, options.onWarning)
       if (summary && !incoming.sender.isCommitted && options.onWarning)
         await warnOfUncommittedCounters(await openIncoming(incoming, draft.nodes.source), options.onWarning)
+      await incoming.hashRest?.(task)
       // Any other merge commits the root that it reports.
       if (summary?.kind === 'up-to-date') await queue.states.checkpoint(true)
       return summary
     }, task)
+  } catch (error) {
+    // A damaged block is the likelier cause of what else is wrong with a file, such as a block that is missing.
+    if (error instanceof DataError) await incoming.hashRest?.(task)
+    throw error
   } finally {
     incoming.close()
   }

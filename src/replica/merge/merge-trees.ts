@@ -2,7 +2,7 @@
 import { compareRanges, equalBytes } from '../../base/bytes.js'
 import { DocumentError } from '../../base/errors.js'
 import { documentTooLarge, MAX_DOCUMENT_BYTES, type Meter } from '../../base/limits.js'
-import { isCanonicalDocument } from '../../codec/cbor/canonical.js'
+import { countLinksIfCanonical } from '../../codec/cbor/canonical.js'
 import { encodeDocument } from '../../codec/cbor/encode.js'
 import type { Digest } from '../../codec/digest.js'
 import { defineIndex } from '../../engine/define/bare-index.js'
@@ -45,7 +45,7 @@ export interface TreeMergeOptions {
   /** Hears of each rule that cannot apply, once and at once, since the conflict that follows may fail the merge. */
   onWarning?: (message: string) => void
   /** Sees each document that is taken from the other side or newly combined. */
-  onDocument?: (document: Uint8Array) => Promise<void> | undefined
+  onDocument?: (document: Uint8Array, mayHaveLinks: boolean) => Promise<void> | undefined
 }
 
 /** Ends the writing of a collection's documents, once the merge is bound to fail for its conflicts. */
@@ -149,11 +149,13 @@ export class TreeMerge {
       const digest = verdict === 'theirs' ? theirs : undefined
       // Admission checks the key, so a document on its way there needs the slower check only to say what is wrong.
       const isAdmitted = this.#unresolved.length === 0
-      if (digest && !(isAdmitted && isCanonicalDocument(document!))) checkDocument(spec, id, digest, document!)
+      const links = digest && isAdmitted ? countLinksIfCanonical(document!) : -1
+      if (digest && links < 0) checkDocument(spec, id, digest, document!)
       if (!isAdmitted) continue
       const edit = { id, document, digest: this.#options.isHashed ? digest : undefined }
-      const accepting = this.#accept(admission, edit, digest)
-      if (accepting) await accepting
+      this.#admit(admission, edit, digest)
+      const showing = document && this.#options.onDocument?.(document, links !== 0)
+      if (showing) await showing
       batch.push(edit)
       batchBytes += document?.length ?? 0
       if (batch.length < BATCH_EDITS && batchBytes < BATCH_BYTES) continue
@@ -169,7 +171,7 @@ export class TreeMerge {
   }
 
   /** `theirLink` is given where the document is theirs as it stands. */
-  #accept(admission: Admission, { id, document, digest }: DocumentEdit, theirLink?: Digest): Promise<void> | undefined {
+  #admit(admission: Admission, { id, document, digest }: DocumentEdit, theirLink?: Digest): void {
     if (!document) return
     this.#options.meter.charge(document.length)
     try {
@@ -180,7 +182,6 @@ export class TreeMerge {
       if (theirLink) checkDocument(admission.spec, id, theirLink, document)
       throw namingDocument(admission.spec, id, error)
     }
-    return this.#options.onDocument?.(document)
   }
 
   /** The document to keep where both sides changed one. */

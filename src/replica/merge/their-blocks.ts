@@ -4,8 +4,8 @@ import { type Digest, digestOf } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
 import { type BlockSource, getIfHeld } from '../../store/store.js'
-import { startsAsNode } from '../../tree/node.js'
 import { NodeReader } from '../../tree/node-reader.js'
+import { startsAsNode } from '../../tree/node.js'
 import { type KeyRange, Tree } from '../../tree/tree.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { checkNodesPresent } from '../../tree/walk/new-parts.js'
@@ -50,8 +50,9 @@ export class TheirBlocks {
   }
 
   /** Call it for each document that is taken from the other side or newly combined. */
-  readonly copyLinked = (document: Uint8Array): Promise<void> | undefined => {
+  readonly copyLinked = (document: Uint8Array, mayHaveLinks: boolean): Promise<void> | undefined => {
     this.#noteContent(document)
+    if (!mayHaveLinks) return undefined
     const links = linksInCbor(document)
     return links.length > 0 ? copyBlocks(this.#walk.links(links), this.#draft.blocks) : undefined
   }

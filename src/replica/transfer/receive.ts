@@ -6,6 +6,7 @@ import { importing } from '../../base/on-demand.js'
 import { hostFiles } from '../../base/platform.js'
 import { type ByteSource, isByteSource } from '../../base/source.js'
 import type { Task } from '../../base/task.js'
+import type { CarBlock } from '../../codec/car/frame.js'
 import { type CarStream, readCar } from '../../codec/car/read.js'
 import { cidText, DAG_CBOR, type Digest, digestOf, ownDigest, verified } from '../../codec/digest.js'
 import { Draft } from '../../engine/draft/draft.js'
@@ -18,6 +19,7 @@ import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { readTyped } from '../history/history.js'
 import { Sender } from '../history/uncommitted.js'
+import { FileBlocks } from './file-blocks.js'
 import { decodeManifest, type Manifest } from './manifest.js'
 import { prepareOutgoing } from './outgoing.js'
 import { MergeNodeReader } from './read-ahead.js'
@@ -39,20 +41,24 @@ export interface Incoming extends Partial<Pick<Manifest, 'since' | 'presumed' | 
   sender: Sender
   /** The roots whose trees must all be there, newest first. Absent where any may have been pruned. */
   roots?: Digest[]
-  /** Whether each of its blocks has been checked against its digest. */
+  /** Whether each block that it gives has been checked against its digest. */
   isHashed: boolean
   budget: Budget | undefined
   /** Its blocks together with ours, in the cheaper order. */
   blocksWith(ours: BlockSource): BlockSource
+  /** Present where blocks are hashed only as they are read. It hashes the others, and must pass before anything is saved. */
+  hashRest?(task: Task): Promise<void>
   close(): void
 }
 
 interface CarOptions extends ReceiveOptions {
   /** Sees the history block as soon as it arrives, and may throw to read no more. */
   onManifest?: (manifest: Manifest) => void
+  /** Says that nearly every block will be read, and that the caller runs `hashRest`. A large local file then stays where it is. */
+  readsAll?: boolean
 }
 
-/** Every block of the file is hashed and set aside; nothing reaches the store from here. */
+/** Every block of the file is hashed and set aside, or else indexed where it lies; nothing reaches the store from here. */
 export async function receiveCar(input: ByteSource | string, options: CarOptions, task: Task): Promise<Incoming> {
   if (typeof input !== 'string' && !isByteSource(input)) {
     throw invalidArgument('the other database must be a CAR (a path, bytes or a stream) or an open database')
@@ -64,32 +70,45 @@ export async function receiveCar(input: ByteSource | string, options: CarOptions
     source,
     name = 'the CAR',
     size,
+    openInPlace,
   } = typeof input === 'string' ? await hostFiles().read(input) : { source: input }
   task.begin('reading', 'bytes', size)
   const car = await readCar(source, task, name)
   // Documents are mostly read in the order that they came, which needs no table, so none is kept in memory.
   const scratch = new PackWriter(undefined, 0)
   const staged = new StagedBlocks(scratch)
+  let inPlace: FileBlocks | undefined
+  const close = (): void => {
+    scratch.close()
+    inPlace?.close()
+  }
   try {
     const [first] = car.roots
-    const contents =
-      first?.code === DAG_CBOR && first.multihash.size === GO_DIGEST_BYTES
-        ? {
-            root: await (
-              await importing('the Go format', import('../go/import.js'))
-            ).readGoCar(car, Object.assign(Draft.empty(scratch), { task }), meter, options),
-          }
-        : await stage(car, staged, { meter, name, onManifest: options.onManifest })
+    const isGo = first?.code === DAG_CBOR && first.multihash.size === GO_DIGEST_BYTES
+    if (options.readsAll && openInPlace && size! > MEMORY_BYTES && !isGo)
+      inPlace = new FileBlocks(openInPlace(), name, car.start)
+    const contents = isGo
+      ? {
+          root: await (
+            await importing('the Go format', import('../go/import.js'))
+          ).readGoCar(car, Object.assign(Draft.empty(scratch), { task }), meter, options),
+        }
+      : await stage(car, inPlace ?? staged, { meter, name, onManifest: options.onManifest })
     return {
       ...contents,
       sender: new Sender(),
       isHashed: true,
       budget: options.budget,
-      blocksWith: (ours) => layered(staged, ours),
-      close: () => scratch.close(),
+      blocksWith: (ours) => layered(inPlace ?? staged, ours),
+      hashRest: inPlace?.hashRest.bind(inPlace),
+      close,
     }
   } catch (error) {
-    scratch.close()
+    try {
+      if (error instanceof DataError) await inPlace?.hashRest(task)
+    } finally {
+      close()
+    }
     throw error
   } finally {
     await car.close()
@@ -100,20 +119,21 @@ const GO_DIGEST_BYTES = 20
 
 async function stage(
   car: CarStream,
-  staged: StagedBlocks,
+  staged: StagedBlocks | FileBlocks,
   { meter, name, onManifest }: { meter: Meter; name: string } & Pick<CarOptions, 'onManifest'>,
 ): Promise<Pick<Incoming, 'root' | 'commit' | 'roots' | 'since' | 'presumed' | 'optional' | 'tags'>> {
   const [root, second] = car.roots.map(ownDigest)
   if (!root) throw new DataError('NOT_A_DATABASE', `${name} is not a database: its first root is not a tree of ours`)
   for await (const batch of car.batches) {
-    for (const { digest, codec, bytes } of batch) {
-      meter.charge(bytes.length)
-      if (digest === undefined) throw corrupt(`${name} holds a block under a hash other than a full SHA-256`)
-      staged.put(digest, verified(bytes, digest, codec))
-      const early = onManifest && digest === second && decodeManifest(bytes)
+    for (const block of batch) {
+      meter.charge(block.end - block.start)
+      if (!block.hasDigest) throw corrupt(`${name} holds a block under a hash other than a full SHA-256`)
+      staged.add(block)
+      const early = onManifest && block.digest === second && decodeManifest(block.bytes)
       if (early) onManifest(early)
     }
   }
+  if (staged instanceof FileBlocks) staged.end()
   const secondBlock = second && (await mustGet(staged, second))
   if (secondBlock && readTyped(secondBlock, 'proof')) {
     throw new DataError('NOT_A_DATABASE', `${name} is a proof, not a database; check it with verify`)
@@ -193,7 +213,7 @@ const MEMORY_BYTES = 8 * 2 ** 20
 const ENTRY_BYTES = 256
 
 /** The blocks of an incoming file. The first stay in memory, so that a delta needs no scratch file. */
-class StagedBlocks implements BlockSource, BlockSink {
+class StagedBlocks implements BlockSource {
   readonly #first = new Map<Digest, Uint8Array>()
   readonly #overflow: BlockSource & BlockSink
   #room = MEMORY_BYTES
@@ -202,7 +222,9 @@ class StagedBlocks implements BlockSource, BlockSink {
     this.#overflow = overflow
   }
 
-  put(digest: Digest, bytes: Uint8Array): void {
+  add(block: CarBlock): void {
+    const digest = block.digest!
+    const bytes = verified(block.bytes, digest, block.codec)
     this.#room -= bytes.length + ENTRY_BYTES
     if (this.#room >= 0) this.#first.set(digest, cloneRange(bytes, 0, bytes.length))
     else this.#overflow.put(digest, bytes)

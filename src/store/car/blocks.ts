@@ -124,7 +124,7 @@ export class CarBlocks {
         const length = sectionLength(bytes, at, name, offset + at)
         if (length === 0 || at + length > bytes.length) break
         const block = blockAt(bytes, at, name, offset + at)
-        if (block.digest !== undefined) this.#cache.set(block.digest, block.bytes)
+        if (block.hasDigest) this.#cache.set(block.digest!, block.bytes)
         at += length
       }
     } catch (error) {

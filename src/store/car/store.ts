@@ -57,7 +57,9 @@ async function openBlocks(file: RangeReader): Promise<{ roots: CID[]; blocks: Ca
     const blocks = new CarBlocks(file, {
       isStored: index instanceof StoredIndex,
       sectionsOf: (digest, isPrefetching) =>
-        andThen(index.offsetsOf(digest, isPrefetching), (offsets) => offsets.map((offset) => ({ offset }))),
+        andThen(index.offsetsOf(digest, isPrefetching), (offsets: Iterable<number>) =>
+          Array.from(offsets, (offset) => ({ offset })),
+        ),
       endFrom: () => dataEnd,
     })
     blocks.keep(opening.subarray(car.start, layout.dataEnd), car.start)
