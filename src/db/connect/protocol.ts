@@ -15,7 +15,7 @@ import { isMap } from '../../codec/value.js'
 import type { PortableFilter } from '../../query/filter/portable.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 
-export const CONNECT_VERSION = 1
+const CONNECT_VERSION = 1
 export const CONNECT_TYPE = 'application/vnd.prollydb.connect'
 
 /** Sends writes, and gets their outcomes and all that has changed in the scope. */
