@@ -9,7 +9,7 @@ import type { Overlay } from '../overlay/overlay.js'
 import { documentChanges, redefined } from './changes.js'
 
 export const FEED = 'feed'
-export const FEED_ENTRIES = 'feed/'
+const FEED_ENTRIES = 'feed/'
 /** The feed keeps this much, or so much for each entry of the database's tree if that is more. */
 export const FEED_SIZE = { bytes: 4 * 2 ** 20, perEntry: 16 }
 const MAX_ENTRY_BYTES = 8 * 2 ** 20

@@ -16,7 +16,7 @@ export async function tagsToSend({ source, commit }: Outgoing, block: Digest | u
   for (const [name, head] of await readNames(source, block)) {
     if (head.kind !== 'tag') continue
     if (await isAncestor(graph, head.commit, commit.digest)) tags.set(name, head)
-    else warn?.(`the tag "${name}" is left out, since it is on another branch`)
+    else warn?.(`the tag "${name}" is left out, since its commit is not in the history being sent`)
   }
   return tags
 }
