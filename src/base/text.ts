@@ -19,7 +19,7 @@ export function clipped(text: string, longest = 120): string {
 }
 
 export function toUtf8(text: string): Uint8Array {
-  return encoder.encode(text)
+  return text.length <= SHORT_TEXT && /^[\0-\x7f]*$/.test(text) ? fromBinaryString(text) : encoder.encode(text)
 }
 
 /** The text in a range, or undefined if it is not UTF-8. */

@@ -18,6 +18,12 @@ export interface LeafScan {
   next(): Awaitable<boolean>
 }
 
+/** A key that writes which the tree lacks have added, or else removed. */
+export interface EntryChange {
+  key: Uint8Array
+  is: boolean
+}
+
 /** What a query reads: one collection as a tree has it. A subclass adds the writes that the tree lacks. */
 export class CollectionView {
   readonly contents: Contents
@@ -37,6 +43,9 @@ export class CollectionView {
 
   /** Whether a filter on the list of this one-field index can pass over its null entries. A proof never can. */
   hasBareNulls?(index: Index): Promise<boolean>
+
+  /** How a range of an ordering differs from the tree's, in key order. */
+  changesIn?(ordering: Ordering, range: KeyRange): EntryChange[]
 
   /** The encoded document with this id. */
   document(id: Uint8Array): Awaitable<Uint8Array | undefined> {

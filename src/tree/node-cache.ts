@@ -60,10 +60,22 @@ export class NodeCache {
     this.#nodes.set(slotOf(node.digest), node)
     this.#queue.push(node)
     node.isCached = true
-    const before = this.#weight
-    for (this.#weight += node.weight; this.#weight > this.#capacity;) this.#evict()
-    this.#spare?.take(this.#weight - before)
+    this.#grow(node.weight)
     return node
+  }
+
+  /** Keeps a note on a child of a branch, if the branch is in this cache, and for as long as it is. */
+  note(branch: Node, child: number, note: { weight: number }): void {
+    if (this.get(branch.digest) !== branch || branch.notes?.[child]) return
+    ;(branch.notes ??= new Array<unknown>(branch.size))[child] = note
+    branch.notedBytes += note.weight
+    this.#grow(note.weight)
+  }
+
+  #grow(weight: number): void {
+    const before = this.#weight
+    for (this.#weight += weight; this.#weight > this.#capacity;) this.#evict()
+    this.#spare?.take(this.#weight - before)
   }
 
   #evict(): void {
@@ -72,6 +84,8 @@ export class NodeCache {
     if (this.get(node.digest) === node) this.#nodes.delete(slotOf(node.digest))
     this.#weight -= node.weight
     node.isCached = false
+    node.notes = undefined
+    node.notedBytes = 0
     node.detach()
   }
 }

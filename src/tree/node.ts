@@ -7,8 +7,8 @@
 import { compareRanges } from '../base/bytes.js'
 import { corrupt, type DataError } from '../base/errors.js'
 import { fromBinaryString } from '../base/text.js'
-import * as cbor from '../codec/cbor/item.js'
 import { cidText, type Digest, isOwnLink, LINK_BYTES, readOwnLink } from '../codec/digest.js'
+import * as cbor from '../codec/cbor/item.js'
 
 export const LEAF_OPENING = fromBinaryString('\xa2\x64leaf')
 export const BRANCH_OPENING = fromBinaryString('\xa2\x66branch\x82')
@@ -40,6 +40,9 @@ export class Node {
   /** For a branch: those of its children that are cached, so that a descent needs no lookup. */
   readonly children: (Node | undefined)[] | undefined
   isCached = false
+  /** For a branch: what a reader has worked out about each child. See `NodeCache.note`. */
+  notes: unknown[] | undefined
+  notedBytes = 0
   /** The one parent's `children` that holds this node, and where. */
   #holder: (Node | undefined)[] | undefined
   #holderIndex = 0
@@ -91,7 +94,7 @@ export class Node {
 
   /** Roughly the memory that the node holds. */
   get weight(): number {
-    return this.bytes.length + this.size * (this.level === 0 ? 16 : 36) + 450
+    return this.bytes.length + this.size * (this.level === 0 ? 16 : 36) + 450 + this.notedBytes
   }
 
   get #entriesEnd(): number {

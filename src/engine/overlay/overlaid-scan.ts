@@ -1,9 +1,8 @@
 import type { Awaitable } from '../../base/awaitable.js'
-import { ByteWriter } from '../../base/bytes.js'
-import { BYTES, FALSE, LIST, NULL, writeHead } from '../../codec/cbor/item.js'
 import { compareKeyIn } from '../../index/key-order.js'
 import type { LeafScan } from '../../index/view.js'
-import { CLOSED_FIELD, LEAF_ENTRY, LEAF_OPENING, Node } from '../../tree/node.js'
+import { leafOf } from '../../tree/lone-leaf.js'
+import { Node } from '../../tree/node.js'
 import type { KeyChange } from './key-changes.js'
 
 /** A scan of the tree that leaves out the keys which changes remove, and stops at those which they add. */
@@ -62,18 +61,4 @@ export class OverlaidScan implements LeafScan {
     this.document = document
     return true
   }
-}
-
-const out = new ByteWriter()
-
-function leafOf(key: Uint8Array): Node {
-  out.append(LEAF_OPENING)
-  writeHead(out, LIST, 1)
-  out.byte(LEAF_ENTRY)
-  writeHead(out, BYTES, key.length)
-  out.append(key)
-  out.byte(NULL)
-  out.append(CLOSED_FIELD)
-  out.byte(FALSE)
-  return new Node('', out.take())
 }

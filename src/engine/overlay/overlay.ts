@@ -232,19 +232,19 @@ class OverlaidView extends CollectionView implements WithGains {
   }
 
   override count(ordering: Ordering, range: KeyRange): Awaitable<number> {
-    return andThen(this.tree.count(range), (count) => count + growthBy(this.#changesIn(ordering, range)))
+    return andThen(this.tree.count(range), (count) => count + growthBy(this.changesIn(ordering, range)))
   }
 
   override scan(ordering: Ordering, range: KeyRange, reverse: boolean): LeafScan {
     const scan = super.scan(ordering, range, reverse)
     if (this.#overlay.isEmpty) return scan
-    const changes = this.#changesIn(ordering, range)
+    const changes = this.changesIn(ordering, range)
     return changes.length > 0 ? new OverlaidScan(scan, changes, reverse) : scan
   }
 
   /** Halves its way to the last change within the skip. From there on it skips entries of the tree alone. */
   override async scanSkipping(ordering: Ordering, range: KeyRange, reverse: boolean, skip: number): Promise<LeafScan> {
-    const changes = this.#changesIn(ordering, range)
+    const changes = this.changesIn(ordering, range)
     if (reverse) changes.reverse()
     // The entries up to and including a change, in the direction of the scan.
     const countThrough = async (at: number): Promise<number> => {
@@ -269,7 +269,7 @@ class OverlaidView extends CollectionView implements WithGains {
     return new OverlaidScan(scan, reverse ? rest.reverse() : rest, reverse)
   }
 
-  #changesIn(ordering: Ordering, range: KeyRange): KeyChange[] {
+  override changesIn(ordering: Ordering, range: KeyRange): KeyChange[] {
     return this.#overlay.changes(this.spec, ordering).within(range)
   }
 }

@@ -18,7 +18,8 @@ export function compileSearches(searches: readonly Pattern[]): void {
     const wanted = parseSearch(search.source)
     if (wanted.length === 0)
       throw new UsageError('INVALID_QUERY', `${search.place}: it needs a word, of letters or digits`)
-    search.terms = wanted.flatMap(termsOf)
+    search.terms = []
+    for (const one of wanted) addTerms(search.terms, one)
     search.test = (bytes): boolean => {
       const runs = runsOf(fromUtf8(bytes) ?? '')
       return wanted.every((one) => runs.some((run) => holds(run, one)))
@@ -28,12 +29,16 @@ export function compileSearches(searches: readonly Pattern[]): void {
 
 /** A star makes a prefix of the word that it touches. Elsewhere it is a separator like any other. */
 function parseSearch(source: string): Wanted[] {
-  return source.split('*').flatMap((part, i, parts) => {
-    const runs = runsOf(part)
+  const wanted: Wanted[] = []
+  const parts = source.split('*')
+  for (let i = 0; i < parts.length; i++) {
+    const runs = runsOf(parts[i])
     // A letter in the star's place would go on with the last word only if nothing parts them.
-    const isStarred = i < parts.length - 1 && runsOf(`${part}a`).length === runs.length
-    return runs.map((run, j) => ({ ...run, isPrefix: isStarred && j === runs.length - 1 }))
-  })
+    const isStarred = i < parts.length - 1 && runsOf(`${parts[i]}a`).length === runs.length
+    for (const run of runs)
+      wanted.push({ text: run.text, characters: run.characters, isPrefix: isStarred && run === runs.at(-1) })
+  }
+  return wanted
 }
 
 function holds({ text, characters }: Run, wanted: Wanted): boolean {
@@ -42,8 +47,8 @@ function holds({ text, characters }: Run, wanted: Wanted): boolean {
   return characters !== undefined && ` ${characters.join(' ')} `.includes(` ${sought.join(' ')} `)
 }
 
-function termsOf({ text, characters, isPrefix }: Wanted): Term[] {
+function addTerms(terms: Term[], { text, characters, isPrefix }: Wanted): void {
   // Pairs may all be there without being next to each other.
   const words = characters && characters.length > 2 ? pairsOf(characters) : [text]
-  return words.map((word) => ({ word: shortened(word), isPrefix, decides: word === text && isKeptApart(word) }))
+  for (const word of words) terms.push({ word: shortened(word), isPrefix, decides: word === text && isKeptApart(word) })
 }

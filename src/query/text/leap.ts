@@ -1,21 +1,19 @@
 /** Finds the documents that have several words: each word's entries leap to the furthest id that another has reached. */
 import type { Awaitable } from '../../base/awaitable.js'
-import { NO_BYTES } from '../../base/bytes.js'
 import { toUtf8 } from '../../base/text.js'
 import type { Ordering } from '../../index/index.js'
 import type { CollectionView, LeafScan } from '../../index/view.js'
+import { leafOf } from '../../tree/lone-leaf.js'
 import type { Node } from '../../tree/node.js'
 import type { KeyRange } from '../../tree/tree.js'
 import type { Term } from '../filter/condition.js'
 import type { QueryContext } from '../query.js'
-import { rangeOfTerm, rangeOfWord } from './entries.js'
-import { compareIds, type Id, type IdCursor, wordIn } from './ids.js'
+import { rangeOfWord } from './entries.js'
+import { BEFORE_ALL, compareIds, type Id, type IdCursor, wordIn } from './ids.js'
 import { openWord, type WordCursor } from './word-cursor.js'
 
 /** A prefix of more words than this narrows nothing, and is left to the check of each document. */
 const MAX_COMPLETIONS = 32
-
-const BEFORE_ALL: Id = { bytes: NO_BYTES, start: 0, end: 0 }
 
 /** The first term's entries in a range, without those whose documents lack another term. Forward only. */
 export class LeapingScan implements LeafScan {
@@ -29,17 +27,14 @@ export class LeapingScan implements LeafScan {
   /** How many of the cursors, from the first, are on the target. */
   #agreed = 0
 
-  constructor({ view, task }: QueryContext, index: Ordering, [first, ...others]: readonly Term[], range: KeyRange) {
+  /** Each term has the range of its entries. */
+  constructor({ view, task }: QueryContext, index: Ordering, terms: readonly Term[], ranges: readonly KeyRange[]) {
     this.leaf = view.tree.root
     this.#task = task
-    this.#lead = openWord(view, index, toUtf8(first.word), range)
-    this.#cursors = [this.#lead]
-    for (const term of others) {
-      const entries = rangeOfTerm(index, term)
-      this.#cursors.push(
-        term.isPrefix ? new PrefixCursor(view, index, entries) : openWord(view, index, toUtf8(term.word), entries),
-      )
-    }
+    this.#cursors = terms.map(({ word, isPrefix }, i) =>
+      isPrefix ? new PrefixCursor(view, index, ranges[i]) : openWord(view, index, toUtf8(word), ranges[i]),
+    )
+    this.#lead = this.#cursors[0] as WordCursor
   }
 
   /** One entry at a time, so that nothing is read beyond the last match that is wanted. */
@@ -53,9 +48,9 @@ export class LeapingScan implements LeafScan {
       this.#agreed = this.#agreed === 0 || compareIds(cursor.id, this.#target) === 0 ? this.#agreed + 1 : 0
       this.#target = cursor.id
     }
-    this.leaf = this.#lead.leaf
-    this.from = this.#lead.entry
-    this.to = this.from + 1
+    this.leaf = leafOf(this.#lead.keys.keyOf(this.#target))
+    this.from = 0
+    this.to = 1
     this.#lead.pass()
     this.#agreed = 0
     return true

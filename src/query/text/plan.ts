@@ -34,30 +34,27 @@ const MAX_TERMS = 16
 
 export function planSearch(index: Ordering, condition: Condition): SearchPlan {
   const required = requiredParts(condition)
-  const terms = bestTerms(required.flatMap((part) => termsOf(part, index)))
+  const terms = bestTerms(required, index)
   const isWholeWord = terms.length > 0 && !terms[0].isPrefix
   // Leaping needs entries in the order of ids.
   const used = terms.slice(0, isWholeWord ? MAX_TERMS : 0)
-  const decided = new Set(required.filter((part) => isDecidedBy(used, part, index)))
-  const left = required.filter((part) => !decided.has(part))
-  const leap = (): Leap => ({
-    ranges: used.map((term) => rangeOfTerm(index, term)),
-    implies: allOf([...decided]),
-    scan: (context, range) => leapingScan(context, index, used, range),
-  })
+  const ranges = used.map((term) => rangeOfTerm(index, term))
+  const [decided, left]: Condition[][] = [[], []]
+  for (const part of required) (isDecidedBy(used, part, index) ? decided : left).push(part)
+  const scan: Leap['scan'] = (context, range) => leapingScan(context, index, used, ranges.with(0, range))
   return {
-    ranges: leadingTerms(condition, index)?.map((term) => rangeOfTerm(index, term)),
+    ranges: isWholeWord ? [ranges[0]] : leadingTerms(condition, index)?.map((term) => rangeOfTerm(index, term)),
     isWholeWord,
     onDocument: left.length > 0 ? allOf(left) : undefined,
-    leap: used.length > 1 ? leap() : undefined,
+    leap: used.length > 1 ? { ranges, implies: allOf(decided), scan } : undefined,
   }
 }
 
 let code: typeof import('./leap.js') | undefined
 
 /** Until the code has come, a stand-in waits for it. */
-function leapingScan(context: QueryContext, index: Ordering, terms: readonly Term[], range: KeyRange): LeafScan {
-  if (code) return new code.LeapingScan(context, index, terms, range)
+function leapingScan(context: QueryContext, index: Ordering, terms: readonly Term[], ranges: KeyRange[]): LeafScan {
+  if (code) return new code.LeapingScan(context, index, terms, ranges)
   let scan: LeafScan | undefined
   return {
     leaf: context.view.tree.root,
@@ -68,7 +65,7 @@ function leapingScan(context: QueryContext, index: Ordering, terms: readonly Ter
         context,
         index,
         terms,
-        range,
+        ranges,
       )
       const hasMore = await scan.next()
       ;({ leaf: this.leaf, from: this.from, to: this.to } = scan)
@@ -97,8 +94,10 @@ function termsOf(condition: Condition, { fields: [{ list }] }: Ordering): readon
 }
 
 /** Without repeats. Whole words come first, and longer ones, which tend to be rarer, before shorter. */
-function bestTerms(terms: readonly Term[]): Term[] {
-  const different = new Map(terms.map((term) => [term.isPrefix ? `${term.word}*` : term.word, term]))
+function bestTerms(required: Condition[], index: Ordering): Term[] {
+  const different = new Map<string, Term>()
+  for (const part of required)
+    for (const term of termsOf(part, index)) different.set(term.isPrefix ? `${term.word}*` : term.word, term)
   return [...different.values()].sort(
     (a, b) => Number(a.isPrefix) - Number(b.isPrefix) || b.word.length - a.word.length,
   )
@@ -107,7 +106,7 @@ function bestTerms(terms: readonly Term[]): Term[] {
 /** Terms of which every match has one, if there are such. */
 function leadingTerms(condition: Condition, index: Ordering): Term[] | undefined {
   const required = requiredParts(condition)
-  const [best] = bestTerms(required.flatMap((part) => termsOf(part, index)))
+  const [best] = bestTerms(required, index)
   if (best) return [best]
   for (const part of required) {
     if (part.kind !== 'or') continue

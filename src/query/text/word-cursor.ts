@@ -1,188 +1,207 @@
 /** Goes forward through the entries of one word. */
 import { andThen, type Awaitable } from '../../base/awaitable.js'
+import { firstWhere } from '../../base/search.js'
 import type { Ordering } from '../../index/index.js'
-import type { CollectionView, LeafScan } from '../../index/view.js'
+import type { CollectionView, EntryChange } from '../../index/view.js'
 import type { Cursor } from '../../tree/cursor.js'
-import type { KeyComparator, Node } from '../../tree/node.js'
-import { RangeScan } from '../../tree/scan.js'
+import type { NodeReader } from '../../tree/node-reader.js'
+import { Node } from '../../tree/node.js'
 import type { KeyRange, Tree } from '../../tree/tree.js'
-import { compareIds, type Id, type IdCursor, WordKeys } from './ids.js'
+import { compareIds, type Id, type IdCursor, type IdList, WordKeys } from './ids.js'
 
 export interface WordCursor extends IdCursor {
-  /** While there is an `id`, these say where its entry is. */
-  readonly leaf: Node
-  readonly entry: number
+  readonly keys: WordKeys
   /** Leaves the current entry, so that the next `seek` finds a later one. */
   pass(): void
 }
 
 /** `range` is the word's entries, or the last of them. */
 export function openWord(view: CollectionView, index: Ordering, word: Uint8Array, range: KeyRange): WordCursor {
-  const keys = new WordKeys(index, word)
-  const isAllInTree = view.scan(index, range, false) instanceof RangeScan
-  return isAllInTree ? new TreeCursor(view.tree, keys, range) : new MergingCursor(view, index, keys, range)
+  const inTree = new TreeCursor(view.tree, new WordKeys(index, word), range)
+  const changes = view.changesIn?.(index, range)
+  return changes?.length ? new MergingCursor(inTree, changes) : inTree
 }
 
-/** Knows which entries of each node on its path are in the range, so that a leap compares ids and never whole keys. */
+/** The entries of a node that are in the range. */
+interface Span {
+  start: number
+  ids: IdList
+}
+
+/**
+ * Knows the ids that each node on its path has in the range, so that a leap compares no keys.
+ *
+ * A cached branch keeps the ids of each child that has one word alone, in its `notes`. Such a leaf is then not read
+ * again, and need not be cached itself. A proof starts from a cache of its own, so it still reads each leaf once.
+ */
 class TreeCursor implements WordCursor {
   id: Id | undefined
+  readonly keys: WordKeys
+  /** It stays on the parent's entry for the current leaf. */
   readonly #cursor: Cursor
-  readonly #compare: KeyComparator
-  readonly #keys: WordKeys
+  readonly #nodes: NodeReader
   readonly #range: KeyRange
-  /** By level: the first entry of the path's node whose key is in the range, and the first that is past it. */
-  readonly #starts: number[]
-  readonly #ends: number[]
+  /** For the branches on the path, by level. */
+  readonly #spans: Span[] = []
+  #leaf: IdList | undefined
+  #at = 0
+  /** Whether the range ends inside the current leaf. */
+  #isLastLeaf = false
   #isDone = false
 
   constructor(tree: Tree, keys: WordKeys, range: KeyRange) {
+    this.keys = keys
     this.#cursor = tree.cursor()
-    this.#compare = tree.nodes.format.compare
-    this.#keys = keys
+    this.#nodes = tree.nodes
     this.#range = range
-    this.#starts = new Array<number>(tree.root.level + 1).fill(0)
-    this.#ends = [...this.#starts]
-    this.#findBounds(false, false)
-  }
-
-  get leaf(): Node {
-    return this.#cursor.node
-  }
-
-  get entry(): number {
-    return this.#cursor.index
+    const span = (this.#spans[tree.root.level] = this.#spanOf(tree.root, false, false))
+    if (tree.root.level === 0) this.#enterLeaf(span.ids, true)
   }
 
   seek(target: Id): Awaitable<void> {
-    if (this.#isDone) return
+    this.id = undefined
+    return this.#isDone || (this.#leaf && this.#endsInLeaf(this.#leaf, target)) ? undefined : this.#leapTo(target)
+  }
+
+  pass(): void {
+    this.#at++
+    this.id = undefined
+  }
+
+  #leapTo(target: Id): Awaitable<void> {
     const cursor = this.#cursor
-    if (this.id) {
-      if (compareIds(this.id, target) >= 0) return
-      this.pass()
-    }
-    if (cursor.node.level === 0) {
-      const from = Math.max(cursor.index, this.#starts[0])
-      cursor.index = this.#keys.gallop(cursor.node, from, this.#ends[0], target)
-      if (cursor.index < cursor.node.size) return this.#rest()
-      // The entry after the leaf may be in any ancestor.
-      cursor.forwardTo(cursor.index)
-    }
     while (!cursor.done && this.#endsBelow(target) && cursor.climb());
     return this.#descendTo(target)
   }
 
-  pass(): void {
-    this.#cursor.index++
-    this.id = undefined
+  /** Whether a seek ends in the current leaf, on an id or at the end of the range. If not, it leaves the leaf. */
+  #endsInLeaf(leaf: IdList, target: Id): boolean {
+    this.#at = leaf.find(this.#at, target)
+    if (this.#at < leaf.size) this.id = leaf.idAt(this.#at)
+    else if (this.#isLastLeaf) this.#isDone = true
+    else {
+      this.#leaf = undefined
+      // The entry after the leaf may be in any ancestor.
+      this.#cursor.forwardTo(this.#cursor.index + 1)
+      return false
+    }
+    return true
   }
 
   /** Whether all the keys of the current node are below `target`, so that it may lie under a later node. */
   #endsBelow(target: Id): boolean {
     const { node } = this.#cursor
-    const last = node.size - 1
-    return (
-      this.#starts[node.level] <= last && last < this.#ends[node.level] && this.#keys.compare(node, last, target) < 0
-    )
+    const { start, ids } = this.#spans[node.level]
+    return ids.size > 0 && start + ids.size === node.size && ids.compare(ids.size - 1, target) < 0
   }
 
   #descendTo(target: Id): Awaitable<void> {
     const cursor = this.#cursor
-    while (!cursor.done) {
+    while (!(this.#leaf && this.#endsInLeaf(this.#leaf, target))) {
       const { node, index } = cursor
-      const start = this.#starts[node.level]
-      const end = this.#ends[node.level]
-      if (index >= end) break
-      const found = this.#keys.bisect(node, Math.max(index, start), end, target)
-      if (node.level === 0) {
-        cursor.forwardTo(found)
-        if (found < node.size) return this.#rest()
-        continue
-      }
-      const startsThere = found === index || (found < end && this.#keys.compare(node, found, target) === 0)
-      const child = (cursor.index = startsThere ? found : found - 1)
-      const waiting = cursor.descend()
-      if (waiting) {
-        return waiting.then(() => (this.#findBounds(child >= start, child + 1 < end), this.#descendTo(target)))
-      }
-      this.#findBounds(child >= start, child + 1 < end)
+      const { start, ids } = this.#spans[node.level]
+      if (cursor.done || index >= start + ids.size) return void (this.#isDone = true)
+      const at = ids.find(Math.max(index - start, 0), target)
+      const startsThere = start + at === index || (at < ids.size && ids.compare(at, target) === 0)
+      const place = startsThere ? at : at - 1
+      cursor.index = start + place
+      const waiting = this.#enterChild(place >= 0, place + 1 < ids.size)
+      if (waiting) return waiting.then(() => this.#descendTo(target))
     }
-    this.#isDone = true
   }
 
-  /** For a node just entered. Its parent often shows that it starts or ends inside the range. */
-  #findBounds(startsInside: boolean, endsInside: boolean): void {
-    const { node } = this.#cursor
+  /** The parent often shows that its child starts or ends inside the range. */
+  #enterChild(startsInside: boolean, endsInside: boolean): Awaitable<void> {
+    const cursor = this.#cursor
+    const { node: parent, index } = cursor
+    const kept = startsInside ? (parent.notes?.[index] as IdList | undefined) : undefined
+    // An untrusted leaf is checked against its place on every descent.
+    if (parent.level === 1 && !this.#nodes.strict) {
+      const ids = kept ?? (startsInside && endsInside ? this.#idsInPassing(parent, index) : undefined)
+      if (ids) return this.#enterLeaf(ids, false)
+    }
+    const arrive = (): void => {
+      const { node } = cursor
+      const span = kept ? { start: 0, ids: kept } : this.#spanOf(node, startsInside, endsInside)
+      if (!kept && span.ids.size === node.size) this.#keep(parent, index, span.ids)
+      if (node.level > 0) return void (this.#spans[node.level] = span)
+      cursor.climb()
+      this.#enterLeaf(span.ids, span.start + span.ids.size < node.size)
+    }
+    return andThen(cursor.descend(), arrive)
+  }
+
+  /** All the ids of a leaf, if the store can lend it. */
+  #idsInPassing(parent: Node, index: number): IdList | undefined {
+    const digest = parent.childDigest(index)
+    const bytes = parent.children![index] ? undefined : this.#nodes.source.lender?.borrow(digest)
+    const leaf = bytes && new Node(digest, bytes)
+    return leaf?.level === 0 ? this.#keep(parent, index, this.keys.idsIn(leaf, 0, leaf.size)) : undefined
+  }
+
+  #keep(parent: Node, index: number, ids: IdList): IdList {
+    const { cache } = this.#nodes
+    cache.note(parent, index, ids.moveTo(cache))
+    return ids
+  }
+
+  #enterLeaf(ids: IdList, isLast: boolean): void {
+    this.#leaf = ids
+    this.#at = 0
+    this.#isLastLeaf = isLast
+  }
+
+  #spanOf(node: Node, startsInside: boolean, endsInside: boolean): Span {
+    const { compare } = this.#nodes.format
     const { start, end } = this.#range
-    const first = (this.#starts[node.level] = startsInside ? 0 : node.lowerBound(start, this.#compare))
-    const isAllBelowEnd = endsInside || first === node.size || node.compareKey(node.size - 1, end, this.#compare) < 0
-    this.#ends[node.level] = isAllBelowEnd ? node.size : node.lowerBound(end, this.#compare, first)
-  }
-
-  /** Takes the leaf entry that the cursor has reached, unless it is past the range. */
-  #rest(): void {
-    const { node, index } = this.#cursor
-    if (index < this.#ends[0]) this.id = this.#keys.idAt(node, index)
-    else this.#isDone = true
+    const first = startsInside ? 0 : node.lowerBound(start, compare)
+    const isAllBelowEnd = endsInside || first === node.size || node.compareKey(node.size - 1, end, compare) < 0
+    return {
+      start: first,
+      ids: this.keys.idsIn(node, first, isAllBelowEnd ? node.size : node.lowerBound(end, compare, first)),
+    }
   }
 }
 
-/** For a word with logged writes. A scan that merges them in can only be read on or begun anew. */
+/** For a word with logged writes. */
 class MergingCursor implements WordCursor {
   id: Id | undefined
-  readonly #view: CollectionView
-  readonly #index: Ordering
-  readonly #keys: WordKeys
-  readonly #range: KeyRange
-  #scan: LeafScan | undefined
-  /** Whether it has rested on the last entry of the current run, so that a target may lie behind it. */
-  #isAtRunEnd = false
-  #isDone = false
+  readonly keys: WordKeys
+  readonly #inTree: TreeCursor
+  readonly #changes: readonly EntryChange[]
+  /** The first change that has not been passed, and its id. */
+  #at = 0
+  #changed: Id | undefined
 
-  constructor(view: CollectionView, index: Ordering, keys: WordKeys, range: KeyRange) {
-    this.#view = view
-    this.#index = index
-    this.#keys = keys
-    this.#range = range
-  }
-
-  get leaf(): Node {
-    return this.#scan!.leaf
-  }
-
-  get entry(): number {
-    return this.#scan!.from
+  constructor(inTree: TreeCursor, changes: readonly EntryChange[]) {
+    this.keys = inTree.keys
+    this.#inTree = inTree
+    this.#changes = changes
+    this.#goTo(0)
   }
 
   seek(target: Id): Awaitable<void> {
-    if (this.id && compareIds(this.id, target) >= 0) return
-    while (!this.#isDone && !(this.#scan && this.#seekInRun(this.#scan, target))) {
-      this.id = undefined
-      const waiting = andThen(this.#nextRun(target), (more) => void (this.#isDone = !more))
+    if (this.#changed && compareIds(this.#changed, target) < 0)
+      this.#goTo(firstWhere(this.#changes, ({ key }) => compareIds(this.keys.idOf(key), target) >= 0))
+    for (;;) {
+      const waiting = this.#inTree.seek(target)
       if (waiting) return waiting
+      const [{ id }, changed] = [this.#inTree, this.#changed]
+      this.id = !changed || (id && compareIds(id, changed) < 0) ? id : changed
+      if (!changed || this.id !== changed || this.#changes[this.#at].is) return
+      this.pass()
     }
   }
 
   pass(): void {
-    this.#scan!.from++
+    const { id } = this.#inTree
+    if (id && compareIds(id, this.id!) === 0) this.#inTree.pass()
+    if (this.id === this.#changed) this.#goTo(this.#at + 1)
     this.id = undefined
   }
 
-  #nextRun(target: Id): Awaitable<boolean> {
-    const scan = this.#scan
-    // A short run says nothing of the distance to the target.
-    if (scan && (this.#isAtRunEnd || scan.to < scan.leaf.size || scan.leaf.size === 1)) {
-      this.#isAtRunEnd = false
-      return scan.next()
-    }
-    const start = target.end > target.start ? this.#keys.keyOf(target) : this.#range.start
-    return (this.#scan = this.#view.scan(this.#index, { start, end: this.#range.end }, false)).next()
-  }
-
-  #seekInRun(scan: LeafScan, target: Id): boolean {
-    scan.from = this.#keys.gallop(scan.leaf, scan.from, scan.to, target)
-    if (scan.from >= scan.to) return false
-    this.#isAtRunEnd = scan.from === scan.to - 1
-    this.id = this.#keys.idAt(scan.leaf, scan.from)
-    return true
+  #goTo(at: number): void {
+    this.#at = at
+    this.#changed = at < this.#changes.length ? this.keys.idOf(this.#changes[at].key) : undefined
   }
 }
