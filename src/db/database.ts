@@ -304,7 +304,7 @@ export class Database extends Scope {
    * await db.restore(cid)
    */
   restore(revision: CID | string): Promise<void>
-  /** Takes the contents of another database, checked as by `import`. */
+  /** The same with options, a `Date`, or another database. */
   restore(other: Revision, options?: RestoreOptions): Promise<void>
   async restore(revision: Revision, options?: RestoreOptions): Promise<void> {
     const how = withListener(this.#self, { discard: options?.discard, onWarning: options?.onWarning })

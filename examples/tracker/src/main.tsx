@@ -21,8 +21,8 @@ function showFailure(error: unknown): void {
 }
 
 async function logOut({ db, link, user }: Store): Promise<void> {
-  const { pending, uploads } = link.status
-  if (pending + uploads > 0 && !confirm('Some changes have not been sent. Discard them?')) return
+  const unsent = (await link.pending()).length + link.status.uploads
+  if (unsent > 0 && !confirm('Some changes have not been sent. Discard them?')) return
   root.unmount()
   forgetLogin()
   await db.close()

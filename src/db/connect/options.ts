@@ -29,7 +29,7 @@ export interface ConnectOptions<T = Doc> extends Pick<HttpOptions, 'timeout' | '
 
 /** How a device's link is doing. A new object stands for each change. */
 export interface ConnectStatus extends LinkStatus {
-  /** How many writes the server has not yet taken. */
+  /** How many writes the server has not yet taken. It is not kept up before the first connection or after the link has ended; `pending()` is. */
   readonly pending: number
   /** How many attachments of writes that it has taken are still to go up. */
   readonly uploads: number

@@ -1,7 +1,8 @@
 /** What a caller's revision means: a state of this database, or another database. */
 import type { CID } from 'multiformats/cid'
-import { NotFoundError, UsageError } from '../../base/errors.js'
+import { invalidArgument, NotFoundError, UsageError } from '../../base/errors.js'
 import { platform } from '../../base/platform.js'
+import { isByteSource } from '../../base/source.js'
 import type { Digest } from '../../codec/digest.js'
 import { isDate } from '../../codec/value.js'
 import type { RootedState } from '../../engine/state/state.js'
@@ -9,7 +10,7 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import { isName } from '../../replica/history/names.js'
 import { findRevision } from '../../replica/history/revisions.js'
 import type { Head } from '../../store/store.js'
-import type { Other } from '../exchange/other.js'
+import { isOpen, type Other } from '../exchange/other.js'
 import { findVersion } from './versions.js'
 
 /** A revision as `diff` and `restore` take it. */
@@ -34,8 +35,14 @@ export async function findNamed(
   origin: WriteQueue,
   revision: StateOrOther,
 ): Promise<{ root: Digest; state: RootedState } | undefined> {
+  if (typeof revision !== 'string' && !isDate(revision)) {
+    if (isOpen(revision) || isByteSource(revision)) return undefined
+    throw invalidArgument(
+      'give a CID, a tag, a branch or a date, or else a CAR (a path, bytes or a stream) or an open database',
+    )
+  }
   const mayBeFile = typeof revision === 'string' && !/^bafy[a-z2-7]+$/.test(revision)
-  if (mayBeFile ? await isPath(revision) : typeof revision !== 'string' && !isDate(revision)) return undefined
+  if (mayBeFile && (await isPath(revision))) return undefined
   const state = await origin.states.rooted()
   try {
     return { root: (await resolve(origin, state, revision)).root, state }

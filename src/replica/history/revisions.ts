@@ -11,6 +11,7 @@ import { isName, MAIN, readNames } from './names.js'
 
 /** All our CIDs start with the first seven letters. */
 const PREFIX = /^bafyrei[a-z2-7]{3,}$/
+const SHORT_PREFIX = /^bafy[a-z2-7]{0,5}$/
 const DATE = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?$/
 
 /** A tag or a branch comes before a date that is spelt alike. `main` is the head of the branch of that name. */
@@ -25,6 +26,7 @@ export async function findRevision(
   const date = dateIn(revision)
   if (date) return resolveRevision(source, await commitAt(source, head, branch, date))
   if (PREFIX.test(text) && !cidIn(text)) return resolveRevision(source, await commitStarting(source, head, text))
+  if (SHORT_PREFIX.test(text)) throw invalidArgument(`give at least ten characters of the commit ${text}…`)
   if (!isName(text) || cidIn(text)) return resolveRevision(source, parseRoot(revision))
   const hint = didYouMean(text, [...(await readNames(source, head.names)).keys()])
   throw invalidArgument(

@@ -106,6 +106,8 @@ test('diff and restore take whatever at takes, unless a file has that name', asy
     code: 'NOT_FOUND',
     message: expect.stringMatching(/no file v2, and no state is named "v2"/),
   })
+  expect((await failure(db.restore('bafyreiab'))).message).toMatch(/at least ten characters/)
+  expect((await failure(db.diffStat('main', { collection: 'c' }))).message).toMatch(/a tag, a branch or a date/)
 
   const path = join(scratchFolder(), 'both')
   await db.createTag(path)
