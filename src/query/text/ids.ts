@@ -1,9 +1,8 @@
 /** The ids in one word's entries, as a search of several words compares them. */
 import type { Awaitable } from '../../base/awaitable.js'
-import { ByteWriter, compareRanges, readUint32LE, writeUint32LE } from '../../base/bytes.js'
+import { ByteWriter } from '../../base/bytes.js'
 import { BYTES, headLength, payloadOf, writeHead } from '../../codec/cbor/item.js'
 import type { Ordering } from '../../index/index.js'
-import type { NodeCache } from '../../tree/node-cache.js'
 import type { Node } from '../../tree/node.js'
 import { boundAt } from './entries.js'
 
@@ -21,35 +20,42 @@ export interface IdCursor {
   seek(target: Id): Awaitable<void>
 }
 
-/** A lead is so many bytes of an id, and then three bits for how many of those it has. */
-const LEAD_BYTES = 6
+/** A piece of an id is a number: so many of its bytes, and then three bits for how many of those it has. */
+const PIECE_BYTES = 6
 
 /** Keys, as a node has them. */
 type Keys = Pick<Node, 'bytes' | 'keyStart' | 'keyEnd'>
 
-const scratch = new ByteWriter()
-
-/** The ids of a run of entries. They take a fraction of the memory of the entries, and a search reads little of that. */
+/**
+ * The ids of a run of entries. They take a fraction of the memory of the entries, and a search reads little of that.
+ * No id is the start of another, so ids are in the order of their pieces.
+ */
 export class IdList {
-  /** The start of each id as a number, which orders those that differ there. No id is the start of another. */
+  /** The first piece of each id. */
   readonly #leads: number[]
-  /** Unless each lead holds its whole id: where each id starts and the last one ends, in 32 bits each, and then the ids. */
-  #bytes: Uint8Array | undefined
+  /** If any id has more: where in this list each id's other pieces start and the last one's end, and then those. */
+  readonly #rest: number[] | undefined
 
   /** Each key has `opening` bytes before the item of its id. */
   constructor(keys: Keys, from: number, to: number, opening: number) {
-    const { bytes } = keys
     const leads = (this.#leads = new Array<number>(to - from))
-    let longest = 0
+    let others = 0
     for (let entry = from; entry < to; entry++) {
       const start = idStart(keys, entry, opening)
-      const length = keys.keyEnd(entry) - start
-      let lead = 0
-      for (let i = 0; i < LEAD_BYTES; i++) lead = lead * 256 + (i < length ? bytes[start + i] : 0)
-      leads[entry - from] = lead * 8 + Math.min(length, LEAD_BYTES)
-      longest = Math.max(longest, length)
+      const end = keys.keyEnd(entry)
+      leads[entry - from] = pieceAt(keys.bytes, start, end)
+      others += ((end - start - 1) / PIECE_BYTES) | 0
     }
-    this.#bytes = longest > LEAD_BYTES ? wholeIds(keys, from, to, opening) : undefined
+    if (others === 0) return
+    let filled = to - from + 1
+    const rest = (this.#rest = new Array<number>(filled + others))
+    for (let entry = from; entry < to; entry++) {
+      rest[entry - from] = filled
+      const end = keys.keyEnd(entry)
+      for (let at = idStart(keys, entry, opening) + PIECE_BYTES; at < end; at += PIECE_BYTES)
+        rest[filled++] = pieceAt(keys.bytes, at, end)
+    }
+    rest[to - from] = filled
   }
 
   get size(): number {
@@ -58,13 +64,7 @@ export class IdList {
 
   /** Roughly the memory that it holds. */
   get weight(): number {
-    return 8 * this.size + 100 + (this.#bytes ? this.#bytes.length + 200 : 0)
-  }
-
-  /** Moves it into a cache's memory, since it would hold on to the blocks that were passing when it was made. */
-  moveTo(cache: NodeCache): this {
-    this.#bytes &&= cache.copy(this.#bytes)
-    return this
+    return 8 * (this.size + (this.#rest?.length ?? 0)) + 150
   }
 
   idAt(at: number): Id {
@@ -74,19 +74,7 @@ export class IdList {
   compare(at: number, target: Id): number {
     const own = this.#leads[at]
     const other = target.list.#leads[target.at]
-    return own < other ? -1 : own > other ? 1 : this.#compareWhole(at, target)
-  }
-
-  /** Writes an id as a byte string. */
-  write(out: ByteWriter, at: number): void {
-    const bytes = this.#bytes
-    if (bytes) {
-      writeHead(out, BYTES, startOf(bytes, at + 1) - startOf(bytes, at))
-      return out.range(bytes, startOf(bytes, at), startOf(bytes, at + 1))
-    }
-    const lead = this.#leads[at]
-    writeHead(out, BYTES, lead & 7)
-    for (let i = 0, unit = 8 * 256 ** (LEAD_BYTES - 1); i < (lead & 7); i++, unit /= 256) out.byte((lead / unit) & 255)
+    return own < other ? -1 : own > other ? 1 : this.#compareRest(at, target)
   }
 
   /** The first place from `low` whose id is not below `target`, or else the size. It is likely to be near. */
@@ -96,18 +84,29 @@ export class IdList {
     // The stride doubles until it overshoots, and then the gap is halved.
     for (let high = leads.length, stride = 1; low < high; stride *= 2) {
       const at = Math.min(low + stride - 1, (low + high) >> 1)
-      if (leads[at] < lead || (leads[at] === lead && this.#compareWhole(at, target) < 0)) low = at + 1
+      if (leads[at] < lead || (leads[at] === lead && this.#compareRest(at, target) < 0)) low = at + 1
       else high = at
     }
     return low
   }
 
-  #compareWhole(at: number, { list, at: other }: Id): number {
-    const a = this.#bytes
-    const b = list.#bytes
-    return a && b
-      ? compareRanges(a, startOf(a, at), startOf(a, at + 1), b, startOf(b, other), startOf(b, other + 1))
-      : 0
+  /** Writes an id as a byte string. */
+  write(out: ByteWriter, at: number): void {
+    const rest = this.#rest
+    const [from, to] = rest ? [rest[at], rest[at + 1]] : [0, 0]
+    const last = to > from ? rest![to - 1] : this.#leads[at]
+    writeHead(out, BYTES, (to - from) * PIECE_BYTES + (last & 7))
+    writePiece(out, this.#leads[at])
+    for (let i = from; i < to; i++) writePiece(out, rest![i])
+  }
+
+  #compareRest(at: number, target: Id): number {
+    const own = this.#rest
+    const other = target.list.#rest
+    if (!own || !other) return 0
+    for (let i = own[at] | 0, j = other[target.at] | 0, end = own[at + 1] | 0; i < end; i++, j++)
+      if (own[i] !== other[j]) return own[i] < other[j] ? -1 : 1
+    return 0
   }
 }
 
@@ -116,18 +115,18 @@ function idStart(keys: Keys, entry: number, opening: number): number {
   return item + headLength(keys.bytes[item])
 }
 
-function wholeIds(keys: Keys, from: number, to: number, opening: number): Uint8Array {
-  scratch.length = 0
-  for (let entry = from; entry <= to; entry++) scratch.uint32(0)
-  for (let entry = from; entry <= to; entry++) {
-    writeUint32LE(scratch.bytes, 4 * (entry - from), scratch.length)
-    if (entry < to) scratch.range(keys.bytes, idStart(keys, entry, opening), keys.keyEnd(entry))
-  }
-  return scratch.take()
+function pieceAt(bytes: Uint8Array, at: number, end: number): number {
+  return (
+    threeBytesAt(bytes, at, end) * 2 ** 27 + (threeBytesAt(bytes, at + 3, end) << 3) + Math.min(end - at, PIECE_BYTES)
+  )
 }
 
-function startOf(wholeIds: Uint8Array, at: number): number {
-  return readUint32LE(wholeIds, 4 * at)
+function threeBytesAt(bytes: Uint8Array, at: number, end: number): number {
+  return (at < end ? bytes[at] << 16 : 0) | (at + 1 < end ? bytes[at + 1] << 8 : 0) | (at + 2 < end ? bytes[at + 2] : 0)
+}
+
+function writePiece(out: ByteWriter, piece: number): void {
+  for (let i = 0, unit = 8 * 256 ** (PIECE_BYTES - 1); i < (piece & 7); i++, unit /= 256) out.byte((piece / unit) & 255)
 }
 
 export function compareIds(a: Id, b: Id): number {
@@ -145,6 +144,8 @@ export const BEFORE_ALL = onlyId(Uint8Array.of(BYTES << 5), 0)
 export function wordIn(index: Ordering, key: Uint8Array): Uint8Array {
   return payloadOf(key, index.range.start.length + 1)
 }
+
+const scratch = new ByteWriter()
 
 /** Where the ids lie in the keys of one word's entries. Every key that it is given must be the word's. */
 export class WordKeys {

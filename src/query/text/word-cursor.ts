@@ -123,7 +123,7 @@ class TreeCursor implements WordCursor {
     const arrive = (): void => {
       const { node } = cursor
       const span = kept ? { start: 0, ids: kept } : this.#spanOf(node, startsInside, endsInside)
-      if (!kept && span.ids.size === node.size) this.#keep(parent, index, span.ids)
+      if (!kept && span.ids.size === node.size) this.#nodes.cache.note(parent, index, span.ids)
       if (node.level > 0) return void (this.#spans[node.level] = span)
       cursor.climb()
       this.#enterLeaf(span.ids, span.start + span.ids.size < node.size)
@@ -136,12 +136,9 @@ class TreeCursor implements WordCursor {
     const digest = parent.childDigest(index)
     const bytes = parent.children![index] ? undefined : this.#nodes.source.lender?.borrow(digest)
     const leaf = bytes && new Node(digest, bytes)
-    return leaf?.level === 0 ? this.#keep(parent, index, this.keys.idsIn(leaf, 0, leaf.size)) : undefined
-  }
-
-  #keep(parent: Node, index: number, ids: IdList): IdList {
-    const { cache } = this.#nodes
-    cache.note(parent, index, ids.moveTo(cache))
+    if (leaf?.level !== 0) return undefined
+    const ids = this.keys.idsIn(leaf, 0, leaf.size)
+    this.#nodes.cache.note(parent, index, ids)
     return ids
   }
 
