@@ -110,7 +110,11 @@ export class Client {
     try {
       return await http.request(routeOf(url, route), ask, async (reply) => {
         if (reply.status !== 200 || reply.headers.get('content-type') !== CONNECT_TYPE)
-          throw await refusalOf(reply, `cannot connect to ${nameOf(url)}`)
+          throw await refusalOf(
+            reply,
+            `cannot connect to ${nameOf(url)}`,
+            'a prollydb server of a release that has connect',
+          )
         const bytes = await reply.bytes(MAX_ANSWER_BYTES, 'which no answer of a prollydb server has')
         try {
           const { header, frames } = decodeMessage(bytes)

@@ -16,12 +16,16 @@ import { asHearsay } from '../../http/passing.js'
 import { ERROR_HEADER, type Problem, PROBLEM_TYPE } from './protocol.js'
 
 /** `subject` starts the message. An answer that names no code is not our server's, so it is hearsay. */
-export async function refusalOf(reply: Reply, subject: string): Promise<ProllyError> {
-  const error = withStatus(await errorIn(reply, subject), reply.status)
+export async function refusalOf(
+  reply: Reply,
+  subject: string,
+  expected = 'a prollydb server that syncs',
+): Promise<ProllyError> {
+  const error = withStatus(await errorIn(reply, subject, expected), reply.status)
   return reply.headers.has(ERROR_HEADER) ? error : asHearsay(error)
 }
 
-async function errorIn(reply: Reply, subject: string): Promise<ProllyError> {
+async function errorIn(reply: Reply, subject: string, expected: string): Promise<ProllyError> {
   const { status, headers } = reply
   // A browser shows a redirect as status 0.
   if (status === 0 || (status >= 300 && status < 400))
@@ -31,7 +35,7 @@ async function errorIn(reply: Reply, subject: string): Promise<ProllyError> {
     )
   const code = headers.get(ERROR_HEADER)
   if (!code && (status < 300 || status === 404 || status === 405)) {
-    return new UsageError('UNSUPPORTED', `${subject}: it is not a prollydb server that syncs (status ${status})`)
+    return new UsageError('UNSUPPORTED', `${subject}: it is not ${expected} (status ${status})`)
   }
   const isProblem = headers.get('content-type')?.startsWith(PROBLEM_TYPE)
   const { detail, ...violation }: Partial<Problem> = isProblem ? parseProblem(await reply.text(PROBLEM_TYPE)) : {}

@@ -210,3 +210,11 @@ test('after the recipe for erasing, no file of the server or a device holds the 
   await one.db.gc({ keepCommits: 1, attachmentGrace: 0 })
   expect([holds(place), holds(devicePlace), await idsIn(one.c)]).toEqual([false, false, [2]])
 })
+
+test('a server of an earlier release, which lacks the routes, is named as the cause', async () => {
+  const fetch = async () => new Response('not found', { status: 404 })
+  expect(await errorOf(await checkedDatabase(), 'http://127.0.0.1:1/', { fetch })).toMatchObject({
+    code: 'UNSUPPORTED',
+    message: expect.stringMatching(/not a prollydb server of a release that has connect/),
+  })
+})
