@@ -36,7 +36,7 @@ export async function findNamed(
   revision: StateOrOther,
 ): Promise<{ root: Digest; state: RootedState } | undefined> {
   if (typeof revision !== 'string' && !isDate(revision)) {
-    if (isOpen(revision) || isByteSource(revision)) return undefined
+    if (isByteSource(revision) || isOpen(revision as Other)) return undefined
     throw invalidArgument(
       'give a CID, a tag, a branch or a date, or else a CAR (a path, bytes or a stream) or an open database',
     )
