@@ -10,6 +10,7 @@ export const MODULES = {
   'base/platform': 'base/platform',
   'collection/loading/load-inputs': 'collection/loading/load-inputs',
   'db/database': 'db/database',
+  'ingest/reader': 'ingest/reader',
   'node/platform': 'base/node/platform',
   'overlay/overlay': 'engine/overlay/overlay',
   'store/disk/system': 'base/node/system',
@@ -37,6 +38,13 @@ export const EDITS = [
   ['collection/ingest-tables.test', '--type zip:string', '"zip":"string"'],
   ['exchange/merge.test', '--on-missing-base union', 'onMissingBase: "union"'],
   ['go/import.test', '--key c=', 'primaryKeys'],
+  ['ingest/csv.test', /--type[^/]*/, 'types:'],
+  ['ingest/csv.test', 'text; types:', 'text; { types:'],
+  ['ingest/csv.test', /--header-row[^/]*/, 'headerRow'],
+  ['ingest/csv.test', '--no-header', 'header: false'],
+  ['ingest/csv.test', /--(?=encoding|delimiter)/, '{ '],
+  ['ingest/errors.test', 'the encoding option (--encoding)', '{ encoding'],
+  ['ingest/limits.test', 'the path option (--path)', '{ path }'],
   ['remote/hosted-car.test', ' is for an http/', ' } is for an http/'],
   ['remote/hosted-car.test', '/timeout must', '/timeout } must'],
   ['remote/hosted-car.test', '/retries must', '/retries } must'],
@@ -106,8 +114,7 @@ export const EDITS = [
 /** Test files that never reach an entry point, or that check the repository itself. */
 export const INTERNAL_FILES = `
   base/bytes base/errors base/sha256 base/sorter base/source car/car codec/canonical codec/cbor codec/decode-stored
-  codec/digest codec/fold codec/json codec/order codec/path group/exact-sum ingest/csv ingest/csv-locales
-  ingest/csv-reference ingest/errors ingest/formats ingest/limits integration/postgres-store overlay/key-changes
+  codec/digest codec/fold codec/json codec/order codec/path group/exact-sum integration/postgres-store overlay/key-changes
   store/blockstore store/car-store store/pack store/stores store/tidy tree/node tree/stock tree/tree
   faults/doubtful-writes faults/failing-calls faults/missing-syncs faults/power-cut faults/simulated-disk
   faults/reference release/api release/manifest release/structure release/weight`

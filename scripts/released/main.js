@@ -34,9 +34,9 @@ const read = (file) => readFileSync(join(tests, file), 'utf8')
 const write = (file, text) => writeFileSync(join(tests, file), text)
 
 function edit(file, from, to) {
-  const text = read(file)
-  if (!text.includes(from)) throw new Error(`the release's ${file} lacks ${from}`)
-  write(file, text.split(from).join(to))
+  const parts = read(file).split(from)
+  if (parts.length === 1) throw new Error(`the release's ${file} lacks ${from}`)
+  write(file, parts.join(to))
 }
 
 /** The rest of the release's source stays, since its tests forge inputs with it. */
