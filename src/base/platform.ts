@@ -3,7 +3,7 @@ import { ByteWriter } from './bytes.js'
 import { UsageError } from './errors.js'
 import type { Gunzip } from './gunzip.js'
 import { sha256 } from './sha256.js'
-import type { Files } from './source.js'
+import type { NamedSource } from './source.js'
 import { toBinaryString } from './text.js'
 
 export interface ReadableFile {
@@ -14,6 +14,16 @@ export interface ReadableFile {
 
 export interface AppendableFile extends ReadableFile {
   append(bytes: Uint8Array): void
+}
+
+/** What a path means. */
+export interface Files {
+  /** The path that a caller's text names. It refuses a URL, as `read` and `write` do. */
+  pathOf(location: string): string
+  /** Rejects if the file is not there; opens it only when its source is read. A regular file has a `size`, and can be opened in place. */
+  read(path: string): Promise<NamedSource & { openInPlace?: () => ReadableFile }>
+  /** Replaces the file with the chunks, wholly or not at all. */
+  write(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void>
 }
 
 export interface Platform {

@@ -1,6 +1,5 @@
-/** Bytes as they come in and go out: streams, and the host's files. */
+/** Bytes as they come in and go out, as streams. */
 import { isBytes } from './bytes.js'
-import type { ReadableFile } from './platform.js'
 
 export function isByteSource(value: unknown): value is ByteSource {
   return (
@@ -34,14 +33,4 @@ export interface NamedSource {
   name?: string
   /** Its length in bytes. */
   size?: number
-}
-
-/** What a path means. */
-export interface Files {
-  /** The path that a caller's text names. It refuses a URL, as `read` and `write` do. */
-  pathOf(location: string): string
-  /** Rejects if the file is not there; opens it only when its source is read. A regular file has a `size`, and can be opened in place. */
-  read(path: string): Promise<NamedSource & { openInPlace?: () => ReadableFile }>
-  /** Replaces the file with the chunks, wholly or not at all. */
-  write(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void>
 }

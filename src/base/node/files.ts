@@ -1,7 +1,7 @@
 import { open, realpath, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { invalidArgument, ioError, NotFoundError } from '../errors.js'
-import type { Files } from '../source.js'
+import type { Files } from '../platform.js'
 import { errnoOf, File, syncFolder } from './file.js'
 import { isAbandoned, startHeartbeat, temporariesBeside, temporaryBeside } from './heartbeat.js'
 import { localPath } from './local-path.js'
