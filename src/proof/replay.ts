@@ -8,7 +8,7 @@ import { Contents } from '../index/contents.js'
 import { encodeId } from '../index/documents.js'
 import { DATABASE_FORMAT } from '../index/key-order.js'
 import { CollectionView } from '../index/view.js'
-import type { BlockSource } from '../store/store.js'
+import type { BlockSource } from '../store/block-source.js'
 import { NodeReader } from '../tree/node-reader.js'
 import type { Answer, Choice, ParsedQuestion } from './question.js'
 

@@ -1,7 +1,7 @@
 /** Sources that look at each block as it is read. */
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { type Digest, verified } from '../codec/digest.js'
-import { type BlockSource, getIfHeld } from './store.js'
+import { type BlockSource, getIfHeld } from './block-source.js'
 
 /** The same blocks, each checked against its hash. */
 export function hashing(source: BlockSource): BlockSource {

@@ -1,7 +1,7 @@
 import { ByteWriter } from '../base/bytes.js'
 import * as cbor from '../codec/cbor/item.js'
 import { type Digest, digestOf, readOwnLink, writeOwnLink } from '../codec/digest.js'
-import type { BlockSink } from '../store/store.js'
+import type { BlockSink } from '../store/block-source.js'
 import { BRANCH_ENTRY, BRANCH_OPENING, CLOSED_FIELD, LEAF_ENTRY, LEAF_OPENING, type Node } from './node.js'
 import { endsNode, type SplitPoint, type Splitter } from './splitter.js'
 

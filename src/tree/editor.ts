@@ -1,5 +1,5 @@
 import { andThen, type Awaitable } from '../base/awaitable.js'
-import type { BlockSink } from '../store/store.js'
+import type { BlockSink } from '../store/block-source.js'
 import { Chunker } from './chunker.js'
 import type { Cursor } from './cursor.js'
 import type { Node } from './node.js'

@@ -1,7 +1,7 @@
 /** The reading ahead of ./read-ahead.ts that takes descents. Only features that load on first use need it. */
 import type { Awaitable } from '../base/awaitable.js'
 import type { Digest } from '../codec/digest.js'
-import type { BlockSource } from '../store/store.js'
+import type { BlockSource } from '../store/block-source.js'
 import { linkedFrom, type Node } from './node.js'
 import type { NodeReader } from './node-reader.js'
 import type { Tree } from './tree.js'

@@ -1,7 +1,7 @@
 import { andThen, type Awaitable } from '../base/awaitable.js'
 import { cloneRange } from '../base/bytes.js'
 import type { Digest } from '../codec/digest.js'
-import { type BlockSource, mustGet } from '../store/store.js'
+import { type BlockSource, mustGet } from '../store/block-source.js'
 import { checkNode, type TreeFormat } from './format.js'
 import { LEAF_OPENING, Node, startsWith } from './node.js'
 import { NodeCache } from './node-cache.js'

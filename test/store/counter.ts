@@ -1,5 +1,6 @@
 /** A counter kept in the root block, which shows an update that was lost or made twice. */
-import { mustGet, type Snapshot, type Store } from '../../src/store/store.js'
+import { mustGet } from '../../src/store/block-source.js'
+import type { Snapshot, Store } from '../../src/store/store.js'
 import { block } from '../codec/car/fixtures.js'
 
 export async function counter(snapshot: Snapshot): Promise<number> {

@@ -2,7 +2,8 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { equalBytes } from '../../src/base/bytes.js'
 import { RAW } from '../../src/codec/digest.js'
-import { type BlockSource, type SaveOptions, getIfHeld, type Store } from '../../src/store/store.js'
+import { type BlockSource, getIfHeld } from '../../src/store/block-source.js'
+import type { SaveOptions, Store } from '../../src/store/store.js'
 import { block, blocks, type TestBlock } from '../codec/car/fixtures.js'
 import { counter, increment } from './counter.js'
 

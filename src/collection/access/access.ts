@@ -6,7 +6,7 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import type { Writer } from '../../engine/write/write.js'
 import { Contents } from '../../index/contents.js'
 import { CollectionView } from '../../index/view.js'
-import { holdDuring } from '../../store/store.js'
+import { holdDuring } from '../../store/block-source.js'
 import type { Warnings } from './warnings.js'
 
 /** How a collection reaches its data: through the database, or through a transaction. */

@@ -10,7 +10,7 @@ import { planOver } from '../../query/plan/plan.js'
 import { parseQuery } from '../../query/query.js'
 import { execute } from '../../query/scan/execute.js'
 import { forEachRow } from '../../query/scan/scan.js'
-import { holding } from '../../store/store.js'
+import { holding } from '../../store/block-source.js'
 
 /** Options of `describe`. */
 export interface DescribeOptions extends TaskOptions {

@@ -15,7 +15,7 @@ import {
 import type { LocalRecords } from '../../engine/local/records.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import { localOf, sourceOf, type State } from '../../engine/state/state.js'
-import { holding } from '../../store/store.js'
+import { holding } from '../../store/block-source.js'
 import { type DocumentRef, textIn } from './protocol.js'
 
 export const REJECTED = 'rejected/'

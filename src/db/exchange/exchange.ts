@@ -25,7 +25,7 @@ import { type ExportSummary, writeExport } from '../../replica/transfer/export.j
 import { type Outgoing, prepareCopy } from '../../replica/transfer/outgoing.js'
 import { type Incoming, openIncoming, receiveCar, receiveDatabase } from '../../replica/transfer/receive.js'
 import { tagsToSend, takeTags } from '../../replica/transfer/tags.js'
-import { layered } from '../../store/store.js'
+import { layered } from '../../store/block-source.js'
 import { isOpen, type OpenDatabase, type Other } from './other.js'
 
 export { openIncoming, receiveCar }

@@ -2,7 +2,8 @@ import { BaseBlockstore } from 'blockstore-core/base'
 import type { CID } from 'multiformats/cid'
 import { NotFoundError } from '../../base/errors.js'
 import { digestIn, parseCid } from '../../codec/digest.js'
-import { type BlockSource, getIfHeld, readOnlyError } from '../../store/store.js'
+import { type BlockSource, getIfHeld } from '../../store/block-source.js'
+import { readOnlyError } from '../../store/store.js'
 
 /** The reading half of `interface-blockstore`, which is what exporters, CAR writers and gateways use. */
 export interface ReadableBlockstore {

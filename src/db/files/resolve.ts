@@ -12,7 +12,7 @@ import { asLink, isMap, type Value } from '../../codec/value.js'
 import type { Contents } from '../../index/contents.js'
 import { encodeId, findDocument } from '../../index/documents.js'
 import { checkCollectionName } from '../../index/keyspace.js'
-import type { BlockSource } from '../../store/store.js'
+import type { BlockSource } from '../../store/block-source.js'
 import { DAG_JSON, decodeBlock } from '../../tree/walk/links.js'
 import { fetchBlock } from './blocks.js'
 

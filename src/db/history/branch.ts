@@ -15,7 +15,8 @@ import { WriteQueue } from '../../engine/write/queue.js'
 import type { Outcomes, Write } from '../../engine/write/write.js'
 import { Contents } from '../../index/contents.js'
 import { type Names, noSuchName, readNames, saveNames } from '../../replica/history/names.js'
-import { type Head, layered, type Snapshot, type Store } from '../../store/store.js'
+import { layered } from '../../store/block-source.js'
+import type { Head, Snapshot, Store } from '../../store/store.js'
 
 export async function openBranch(main: WriteQueue, name: string): Promise<WriteQueue> {
   return new BranchQueue(await main.states.over(storeOf(main, name)), main, name)

@@ -11,7 +11,7 @@ import { type DefinitionChange, definitionChanges } from '../../replica/history/
 import { type Change, changesBetween, collectionsIn } from '../../replica/history/diff.js'
 import { type Commit, describeCommit, readCommit, resolveRevision } from '../../replica/history/history.js'
 import type { ImportOptions } from '../../replica/merge/merge-options.js'
-import { hold, holding } from '../../store/store.js'
+import { hold, holding } from '../../store/block-source.js'
 import { Tree } from '../../tree/tree.js'
 import { isCid, isOpen, type OpenDatabase, type Other } from '../exchange/other.js'
 import { findNamed, type StateOrOther } from './revision.js'

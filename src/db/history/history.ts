@@ -8,7 +8,7 @@ import { editsOf, type HistoryEntry } from '../../replica/history/document-histo
 import { CommitGraph } from '../../replica/history/graph.js'
 import { type Commit, describeCommit } from '../../replica/history/history.js'
 import { readMoves } from '../../replica/history/moves.js'
-import { hold } from '../../store/store.js'
+import { hold } from '../../store/block-source.js'
 
 export { openBranch } from './branch.js'
 export { diff, diffStat, status } from './compare.js'

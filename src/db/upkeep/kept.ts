@@ -10,7 +10,8 @@ import type { StoredCommit } from '../../replica/history/history.js'
 import { readNames } from '../../replica/history/names.js'
 import { type Pin, readPins } from '../../replica/history/pins.js'
 import { hasOneBase } from '../../replica/merge/ancestry/masks.js'
-import type { BlockSource, Head } from '../../store/store.js'
+import type { BlockSource } from '../../store/block-source.js'
+import type { Head } from '../../store/store.js'
 
 export interface Kept {
   /** Newest first. */

@@ -10,19 +10,12 @@ import type { BlockOutput } from '../../engine/overlay/write-collection.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { CommitGraph } from '../../replica/history/graph.js'
+import { type BlockSink, hold } from '../../store/block-source.js'
 import { sameHead } from '../../store/head.js'
 import { addShownRoot, type ShownRoot } from '../../store/log/shown-roots.js'
 import { shownRoots } from '../../store/log/read-shown-roots.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import {
-  type BlockSink,
-  hold,
-  type LoggedSnapshot,
-  type Quota,
-  type Replacement,
-  type Snapshot,
-  type StoreLog,
-} from '../../store/store.js'
+import type { LoggedSnapshot, Quota, Replacement, Snapshot, StoreLog } from '../../store/store.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { keptBy } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'

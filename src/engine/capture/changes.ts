@@ -7,7 +7,7 @@ import { framed } from '../../codec/frames.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
 import { DocumentDiff } from '../../index/document-diff.js'
 import { sameFields } from '../../index/fields.js'
-import { mustGet } from '../../store/store.js'
+import { mustGet } from '../../store/block-source.js'
 import { entriesIn } from '../../tree/scan.js'
 import type { Overlay } from '../overlay/overlay.js'
 

@@ -7,7 +7,7 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { StoreError } from '../../base/errors.js'
 import { platform } from '../../base/platform.js'
-import { type BlockSource, getIfHeld } from '../../store/store.js'
+import { type BlockSource, getIfHeld } from '../../store/block-source.js'
 
 const STALL_SECONDS = 30
 

@@ -8,16 +8,9 @@ import { StoreError } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
+import { type BlockSource, hold, layered } from '../../store/block-source.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import {
-  type BlockSource,
-  type Head,
-  hold,
-  layered,
-  type Snapshot,
-  type Store,
-  type StoreLog,
-} from '../../store/store.js'
+import type { Head, Snapshot, Store, StoreLog } from '../../store/store.js'
 import type { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'
 import { LocalRecords } from '../local/records.js'

@@ -10,17 +10,9 @@ import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { emptyRoot } from '../../index/empty-root.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
+import { type BlockSource, hold, layered, oneBlock } from '../../store/block-source.js'
 import type { SpareMemory } from '../../store/spare-memory.js'
-import {
-  type BlockSource,
-  fixedStore,
-  type Head,
-  hold,
-  layered,
-  oneBlock,
-  type Snapshot,
-  type Store,
-} from '../../store/store.js'
+import { fixedStore, type Head, type Snapshot, type Store } from '../../store/store.js'
 import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import { Tree } from '../../tree/tree.js'

@@ -1,6 +1,7 @@
 import type { Digest } from '../../codec/digest.js'
 import type { Contents } from '../../index/contents.js'
-import type { BlockSource, Head, Snapshot } from '../../store/store.js'
+import type { BlockSource } from '../../store/block-source.js'
+import type { Head, Snapshot } from '../../store/store.js'
 import { LocalRecords } from '../local/records.js'
 import type { Overlay } from '../overlay/overlay.js'
 

@@ -1,7 +1,7 @@
 /** Answers a question about groups. Local queries, provers and verifiers all come through here. */
 import { ByteWriter } from '../../base/bytes.js'
 import { LIST } from '../../codec/cbor/item.js'
-import { hold } from '../../store/store.js'
+import { hold } from '../../store/block-source.js'
 import type { Plan } from '../plan/plan.js'
 import type { QueryContext } from '../scan/scan.js'
 import { groupOf, Ranking } from './present.js'

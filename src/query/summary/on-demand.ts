@@ -2,7 +2,7 @@
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { onFirstUse } from '../../base/on-demand.js'
 import type { CollectionSpec, Contents, Definitions } from '../../index/contents.js'
-import { holdDuring } from '../../store/store.js'
+import { holdDuring } from '../../store/block-source.js'
 import type { Tree } from '../../tree/tree.js'
 import type { SummaryEdits } from './edits.js'
 import type { Summary } from './summary.js'

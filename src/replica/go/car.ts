@@ -10,7 +10,7 @@ import type { CarStream } from '../../codec/car/read.js'
 import { writeUint64LE, writeV2Header } from '../../codec/car/v2.js'
 import { decodeCid } from '../../codec/cbor/decode.js'
 import { verified } from '../../codec/digest.js'
-import type { BlockSink } from '../../store/store.js'
+import type { BlockSink } from '../../store/block-source.js'
 import { cidIn, GO_DIGEST_BYTES, type GoBlocks, goCidText, isGoCid } from './blocks.js'
 import { treeBlocks } from './tree.js'
 

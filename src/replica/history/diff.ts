@@ -6,7 +6,7 @@ import type { Doc } from '../../codec/value.js'
 import type { Contents } from '../../index/contents.js'
 import { DocumentDiff } from '../../index/document-diff.js'
 import { decodeId, type Key, loadDocument } from '../../index/documents.js'
-import { hold } from '../../store/store.js'
+import { hold } from '../../store/block-source.js'
 
 /** One document that differs between two roots. */
 export interface Change {

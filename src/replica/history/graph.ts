@@ -2,7 +2,7 @@
 import { corrupt } from '../../base/errors.js'
 import type { Meter } from '../../base/limits.js'
 import { cidText, type Digest } from '../../codec/digest.js'
-import { type BlockSource, getIfHeld } from '../../store/store.js'
+import { type BlockSource, getIfHeld } from '../../store/block-source.js'
 import { readCommit, type StoredCommit } from './history.js'
 
 export interface Ranked extends StoredCommit {

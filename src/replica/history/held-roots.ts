@@ -7,7 +7,7 @@ import { DataError } from '../../base/errors.js'
 import { type Digest, verified } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
-import { type BlockSource, getIfHeld, mustGet } from '../../store/store.js'
+import { type BlockSource, getIfHeld, mustGet } from '../../store/block-source.js'
 import { NodeReader } from '../../tree/node-reader.js'
 import type { StoredCommit } from './history.js'
 

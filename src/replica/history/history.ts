@@ -9,7 +9,7 @@ import { decode, decodeCid } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { cidText, DAG_CBOR, type Digest, digestIn, digestOf, toCid } from '../../codec/digest.js'
 import { asLink, type Doc, isMap, type Value } from '../../codec/value.js'
-import { type BlockSource, mustGet } from '../../store/store.js'
+import { type BlockSource, mustGet } from '../../store/block-source.js'
 import { encodeMergeRecord, type MergeRecord, parseMergeRecord } from './merge-record.js'
 
 const VERSION = 1

@@ -8,7 +8,7 @@ import { didYouMean } from '../../base/suggest.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, digestOf, toCid } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
-import { type BlockSource, mustGet } from '../../store/store.js'
+import { type BlockSource, mustGet } from '../../store/block-source.js'
 import { namedDigest, readTyped } from './history.js'
 
 /** The name of the branch that a database is when it is opened. It is not in the block. */

@@ -5,7 +5,7 @@ import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, digestOf, toCid } from '../../codec/digest.js'
 import { asLink } from '../../codec/value.js'
 import type { Draft } from '../../engine/draft/draft.js'
-import { type BlockSource, mustGet } from '../../store/store.js'
+import { type BlockSource, mustGet } from '../../store/block-source.js'
 import { namedDigest, readTyped } from './history.js'
 
 export interface Pin {

@@ -9,7 +9,7 @@ import { onChange } from '../../engine/state/changes.js'
 import { rooted, type RootedState, sourceOf } from '../../engine/state/state.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { Contents } from '../../index/contents.js'
-import { hold } from '../../store/store.js'
+import { hold } from '../../store/block-source.js'
 import type { Change } from './diff.js'
 
 /** Options of `watch`. */

@@ -15,7 +15,7 @@ import type { DocumentEdit, Tally } from '../../engine/overlay/write-collection.
 import type { CollectionSpec } from '../../index/contents.js'
 import { checkDocument, decodeId } from '../../index/documents.js'
 import { summariesOf } from '../../query/summary/on-demand.js'
-import { mustGet } from '../../store/store.js'
+import { mustGet } from '../../store/block-source.js'
 import type { Node } from '../../tree/node.js'
 import { fetchLinks } from '../../tree/read-ahead.js'
 import type { KeyRange } from '../../tree/tree.js'

@@ -1,6 +1,6 @@
 /** Tells a server what we hold, in few enough commits to fit one request. */
 import { cidText, type Digest } from '../../codec/digest.js'
-import { type BlockSource, getIfHeld } from '../../store/store.js'
+import { type BlockSource, getIfHeld } from '../../store/block-source.js'
 import { CommitGraph, Descent, type Ranked } from '../history/graph.js'
 import type { StoredCommit } from '../history/history.js'
 import type { Sender } from '../history/uncommitted.js'

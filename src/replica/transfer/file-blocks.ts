@@ -11,8 +11,8 @@ import type { Task } from '../../base/task.js'
 import { blockAt, type CarBlock, framedLength, sectionLength } from '../../codec/car/frame.js'
 import { ScannedIndex } from '../../codec/car/scanned-index.js'
 import { type Digest, DIGEST_BYTES, verified } from '../../codec/digest.js'
+import type { BlockSource } from '../../store/block-source.js'
 import { isRecordOf } from '../../store/pack/format.js'
-import type { BlockSource } from '../../store/store.js'
 
 const FIRST_READ = 2048
 /** A block that is kept holds on to the whole read that it came in. */

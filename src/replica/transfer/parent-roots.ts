@@ -1,5 +1,5 @@
 import type { Digest } from '../../codec/digest.js'
-import type { BlockSource } from '../../store/store.js'
+import type { BlockSource } from '../../store/block-source.js'
 import { readCommit, type StoredCommit } from '../history/history.js'
 
 /** Our own commits have no more, and a stranger's must not multiply the work. */

@@ -2,7 +2,7 @@
 import { unlessDamaged } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { Contents } from '../../index/contents.js'
-import { getIfHeld } from '../../store/store.js'
+import { getIfHeld } from '../../store/block-source.js'
 import { CommitGraph, type Ranked } from '../history/graph.js'
 import { heldRoots } from '../history/held-roots.js'
 import { resolveRevision, type StoredCommit } from '../history/history.js'

@@ -1,7 +1,7 @@
 /** Tags in a CAR file. Only those on the exported history travel, and a receiver's own are never replaced. */
 import type { Digest } from '../../codec/digest.js'
 import type { Draft } from '../../engine/draft/draft.js'
-import { getIfHeld } from '../../store/store.js'
+import { getIfHeld } from '../../store/block-source.js'
 import { CommitGraph } from '../history/graph.js'
 import { holdsRoot } from '../history/held-roots.js'
 import { type NamedHead, type Names, readNames, saveNames } from '../history/names.js'

@@ -13,6 +13,7 @@ import { Database } from '../../db/database.js'
 import { httpUrl } from '../../http/parse-url.js'
 import { readNames } from '../../replica/history/names.js'
 import { prepareOutgoing } from '../../replica/transfer/outgoing.js'
+import { holding } from '../../store/block-source.js'
 import {
   describeHead,
   isSequence,
@@ -25,7 +26,6 @@ import {
 import { publicKeyOf } from '../../store/hosted/keys.js'
 import type { PublishedHead } from '../../store/hosted/options.js'
 import { catalogName } from '../../store/site/catalog.js'
-import { holding } from '../../store/store.js'
 import type { Destination } from './destination.js'
 import { LocalFolder } from './local-folder.js'
 import { findSiteFolder, type SiteFolder } from './site-folder.js'

@@ -3,9 +3,10 @@ import { invalidArgument, option, unlessDamaged } from '../../base/errors.js'
 import { cidIn, ownDigest } from '../../codec/digest.js'
 import { readCommit } from '../../replica/history/history.js'
 import type { Names } from '../../replica/history/names.js'
+import type { BlockSource } from '../../store/block-source.js'
 import type { SignedHead } from '../../store/hosted/head.js'
 import type { Catalog } from '../../store/site/catalog.js'
-import type { BlockSource, SiteVersion } from '../../store/store.js'
+import type { SiteVersion } from '../../store/store.js'
 import type { Destination } from './destination.js'
 
 /** A catalog is written each time, so past this many its versions move to the file of earlier ones. */

@@ -11,8 +11,8 @@ import { Contents } from '../../index/contents.js'
 import { readCommit } from '../../replica/history/history.js'
 import { isAllCommitted } from '../../replica/history/uncommitted.js'
 import { type Outgoing, prepareOutgoing } from '../../replica/transfer/outgoing.js'
+import { getIfHeld } from '../../store/block-source.js'
 import { MAX_HEAD_BYTES, parseHead, type RemoteHead } from '../../store/hosted/head.js'
-import { getIfHeld } from '../../store/store.js'
 import { refusal } from './answer.js'
 
 export interface Served {

@@ -3,8 +3,8 @@ import type { IncomingHttpHeaders } from 'node:http'
 import { bases } from 'multiformats/basics'
 import { CID } from 'multiformats/cid'
 import { findBlock } from '../../db/files/blocks.js'
+import type { BlockSource } from '../../store/block-source.js'
 import { RAW_TYPE } from '../../store/hosted/protocol.js'
-import type { BlockSource } from '../../store/store.js'
 import { type Answered, Refusal } from '../request/answer.js'
 
 /** A CID with the identity hash contains its block. Clients probe a gateway with the empty one. */

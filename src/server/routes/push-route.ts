@@ -16,8 +16,8 @@ import {
   TICKET_HEADER,
 } from '../../replica/sync/protocol.js'
 import { type Incoming, openIncoming, receiveCar } from '../../replica/transfer/receive.js'
+import { hold } from '../../store/block-source.js'
 import { OVER_LIMIT } from '../../store/hosted/protocol.js'
-import { hold } from '../../store/store.js'
 import { accepts, type Answered, busy, type Call, Refusal, refusal } from '../request/answer.js'
 import { type Limits, Turns, withTimeLimit } from '../request/limits.js'
 import { streamBody } from '../request/send.js'

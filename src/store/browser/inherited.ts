@@ -4,12 +4,12 @@
  */
 import { type Digest, verified } from '../../codec/digest.js'
 import { BlockCache } from '../block-cache.js'
+import type { RoundTrips } from '../block-source.js'
 import type { Located } from '../document-table.js'
 import { decodeHead, refuseUnknownFields } from '../head.js'
 import { Ledger, NEW_LAYOUT } from '../log/ledger.js'
 import { NotLoaded } from '../pack/not-loaded.js'
 import type { Segment } from '../pack/pack.js'
-import type { RoundTrips } from '../store.js'
 import type { Connection } from './connection.js'
 import { BLOCKS } from './database.js'
 

@@ -10,6 +10,7 @@ import type { Awaitable } from '../../base/awaitable.js'
 import { importing } from '../../base/on-demand.js'
 import { sharingRuns, type Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
+import { holding } from '../block-source.js'
 import type { DocumentTableSink } from '../document-table.js'
 import { checkpointing, joiningPacks, loggingWrites, replacingBlocks, savingTree, showingRoot } from '../log/changes.js'
 import { type LedgerSnapshot, Snapshots } from '../log/snapshot.js'
@@ -19,7 +20,6 @@ import type { Pack } from '../pack/pack.js'
 import {
   type Batch,
   type Head,
-  holding,
   type Quota,
   readOnlyError,
   type Replacement,

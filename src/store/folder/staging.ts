@@ -3,9 +3,9 @@ import { type File, randomId, syncFolder } from '../../base/node/file.js'
 import { startHeartbeat } from '../../base/node/heartbeat.js'
 import { Task } from '../../base/task.js'
 import type { Digest } from '../../codec/digest.js'
+import type { BlockSource } from '../block-source.js'
 import { PackStaging } from '../log/staging.js'
 import { PackWriter } from '../pack/writer.js'
-import type { BlockSource } from '../store.js'
 import type { Folder } from './files/folder.js'
 
 /** New blocks on their way into a folder, whose packs have temporary names until they are saved. */

@@ -4,7 +4,7 @@ import { type Digest, toCid, verified } from '../../codec/digest.js'
 import type { Http } from '../../http/client.js'
 import { routeOf } from '../../http/url.js'
 import { BlockCache } from '../block-cache.js'
-import type { BlockSource } from '../store.js'
+import type { BlockSource } from '../block-source.js'
 import { RAW_TYPE } from './protocol.js'
 
 const CACHE_BYTES = 64 * 2 ** 20

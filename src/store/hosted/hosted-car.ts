@@ -8,9 +8,10 @@ import type { RangeReader } from '../../codec/car/range.js'
 import { cidText, type Digest } from '../../codec/digest.js'
 import type { Http } from '../../http/client.js'
 import { mayBeFromCut } from '../../http/passing.js'
+import type { BlockSource } from '../block-source.js'
 import { joiningReads } from '../car/joining-reads.js'
 import { openCar, OPENING_BYTES } from '../car/store.js'
-import type { BlockSource, FixedStore, Head, Snapshot } from '../store.js'
+import type { FixedStore, Head, Snapshot } from '../store.js'
 import { HttpRange } from './http-range.js'
 
 const MAX_REOPENINGS = 2

@@ -2,7 +2,7 @@
 import { toBinaryString } from '../../base/text.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { type Digest } from '../../codec/digest.js'
-import { type BlockSource, mustGet } from '../store.js'
+import { type BlockSource, mustGet } from '../block-source.js'
 import type { ShownRoot } from './shown-roots.js'
 
 type Link = [

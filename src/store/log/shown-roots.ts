@@ -2,7 +2,7 @@
 import { fromBinaryString } from '../../base/text.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
-import { type BlockSink } from '../store.js'
+import type { BlockSink } from '../block-source.js'
 
 export interface ShownRoot {
   root: Digest

@@ -1,11 +1,12 @@
 /** A ledger at one moment. A ledger changes in place, so a snapshot takes its layout and the length of its log. */
 import type { Awaitable } from '../../base/awaitable.js'
 import type { Digest } from '../../codec/digest.js'
+import type { BlockSource, Lender, RoundTrips, Span } from '../block-source.js'
 import type { DocumentTable, Located } from '../document-table.js'
 import { ignoreNotLoaded, loading, onceLoaded } from '../pack/not-loaded.js'
 import type { Segment } from '../pack/pack.js'
 import { Segments } from '../pack/segments.js'
-import type { BlockSource, Head, Lender, LoggedSnapshot, LogState, RoundTrips, Span, Usage } from '../store.js'
+import type { Head, LoggedSnapshot, LogState, Usage } from '../store.js'
 import type { Layout, Ledger } from './ledger.js'
 
 /** A pack that a layout lists, wherever it is stored. Once no longer listed, it closes unless it is held. */

@@ -1,8 +1,8 @@
 import type { Digest } from '../../codec/digest.js'
+import type { BlockSink } from '../block-source.js'
 import type { DocumentTableSink } from '../document-table.js'
 import { MemoryPack } from '../pack/memory-pack.js'
 import type { PackWriter } from '../pack/writer.js'
-import type { BlockSink } from '../store.js'
 import { THRESHOLDS } from './thresholds.js'
 
 /** New blocks on their way into a store with a log: in memory while they are few, and then in packs that nothing lists yet. */

@@ -1,8 +1,8 @@
 /** The blocks and document tables of a pack that has not been written: those of a small save, or of a journal. */
 import { cloneRange } from '../../base/bytes.js'
 import type { Digest } from '../../codec/digest.js'
+import type { BlockSink } from '../block-source.js'
 import type { DocumentTableSink, Located } from '../document-table.js'
-import type { BlockSink } from '../store.js'
 import { RECORD_HEADER } from './format.js'
 import type { Segment } from './pack.js'
 

@@ -1,7 +1,7 @@
 import { cloneRange, readUint32LE } from '../../base/bytes.js'
 import { MAX_BLOCK_BYTES } from '../../base/limits.js'
 import { type Digest, DIGEST_BYTES } from '../../codec/digest.js'
-import type { Span } from '../store.js'
+import type { Span } from '../block-source.js'
 import { isRecordOf, RECORD_HEADER } from './format.js'
 import { Region } from './region.js'
 

@@ -1,7 +1,7 @@
 import { DataError } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
+import type { BlockSource, Lender, Span } from '../block-source.js'
 import { type DocumentTable, hashId, type Located } from '../document-table.js'
-import type { BlockSource, Lender, Span } from '../store.js'
 import type { Segment } from './pack.js'
 
 /** Finds blocks and documents among several segments, given oldest first. */

@@ -2,9 +2,9 @@
 import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { corrupt } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
+import type { BlockSource } from '../block-source.js'
 import { CarBlocks, type Section } from '../car/blocks.js'
 import { joiningReads } from '../car/joining-reads.js'
-import type { BlockSource } from '../store.js'
 import { BlockIndex, ENTRY_BYTES, placeAt } from './block-index.js'
 import { type Catalog, packName, type SiteFiles } from './catalog.js'
 

@@ -1,7 +1,7 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import type { Task } from '../../base/task.js'
 import { type Digest, isOwnLink, readOwnLink } from '../../codec/digest.js'
-import { mustGet } from '../../store/store.js'
+import { mustGet } from '../../store/block-source.js'
 import { type DiffStep, TreeDiff } from '../diff.js'
 import type { Node } from '../node.js'
 import { fetchNewLinks } from '../fetcher.js'

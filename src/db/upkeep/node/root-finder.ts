@@ -6,9 +6,9 @@ import { toUtf8 } from '../../../base/text.js'
 import type { Digest } from '../../../codec/digest.js'
 import { HEADER_KEY } from '../../../index/keyspace.js'
 import { readCommit, type StoredCommit } from '../../../replica/history/history.js'
+import { oneBlock } from '../../../store/block-source.js'
 import type { FoundBlock } from '../../../store/folder/files/pack-scan.js'
 import { type HeadNote, readHeadNote } from '../../../store/folder/journal/head-note.js'
-import { oneBlock } from '../../../store/store.js'
 import { linkedFrom, Node, startsAsNode, startsWith } from '../../../tree/node.js'
 
 /** A commit is a map whose keys start with "root" and whose "type" is this. */

@@ -11,8 +11,9 @@ import { fromBinaryString, toBinaryString } from '../../../base/text.js'
 import { decode } from '../../../codec/cbor/decode.js'
 import { encode } from '../../../codec/cbor/encode.js'
 import { type Digest, digestOf } from '../../../codec/digest.js'
+import type { BlockSink } from '../../block-source.js'
 import { decodeHead, encodeHead } from '../../head.js'
-import type { BlockSink, Head } from '../../store.js'
+import type { Head } from '../../store.js'
 
 const OPENING = 'prllhead'
 
