@@ -8,7 +8,6 @@ import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { resolvePaths } from './arguments/paths.js'
 import { addChangeCommands } from './commands/change.js'
-import { addConnectCommands } from './commands/connect.js'
 import { addDescribeCommand } from './commands/describe.js'
 import { addExchangeCommands } from './commands/exchange.js'
 import { addExploreCommand } from './commands/explore.js'
@@ -20,11 +19,14 @@ import { addLinkCommands } from './commands/links.js'
 import { addMergeRuleCommands } from './commands/merge-rules.js'
 import { addMergeCommand } from './commands/merge.js'
 import { addNameCommands } from './commands/names.js'
+import { addConnectCommands } from './commands/network/connect.js'
+import { addPublishCommands } from './commands/network/publish.js'
+import { addPullCommand } from './commands/network/pull.js'
+import { addServeCommand } from './commands/network/serve.js'
+import { addSyncCommand } from './commands/network/sync.js'
 import { addReadCommands } from './commands/read.js'
-import { addRemoteCommands } from './commands/remote.js'
 import { addSchemaCommands } from './commands/schema.js'
 import { addSummaryCommands } from './commands/summary.js'
-import { addSyncCommand } from './commands/sync.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { addVerifyCommand } from './commands/verify.js'
 import { addChoices } from './databases/choices.js'
@@ -65,7 +67,9 @@ export function createProgram(): Command {
   addMergeRuleCommands(program)
   addExchangeCommands(program.commandsGroup('Exchange:'))
   addMergeCommand(program)
-  addRemoteCommands(program.commandsGroup('Over HTTP:'))
+  addServeCommand(program.commandsGroup('Over HTTP:'))
+  addPullCommand(program)
+  addPublishCommands(program)
   addSyncCommand(program)
   addConnectCommands(program)
   addHistoryCommands(program.commandsGroup('History:'))

@@ -5,7 +5,7 @@ import { fieldsBehind } from '../formats/columns.js'
 import { type FormatFlag, hasColumns, withFormatFlag } from '../formats/format.js'
 import { readLookups } from './lookups.js'
 import { readToken } from './secrets.js'
-import { parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
+import { appended, parseCid, parseFields, parseSize, parseSort, parseWhole } from './values.js'
 
 type UrlOptions = Pick<OpenOptions, 'publicKey' | 'minSequence' | 'token' | 'timeout' | 'maxDownload'>
 
@@ -79,7 +79,7 @@ export function withFindFlags(command: Command): Command {
     .option(
       '--lookup <name=collection:field[:foreign]>',
       'add a field with the document whose key is in FIELD, or the list of those whose FOREIGN equals it; JSON gives all the options',
-      (text: string, earlier: string[] = []) => [...earlier, text],
+      appended,
     )
 }
 

@@ -111,3 +111,8 @@ export function parseKey(parts: string[]): Key {
   })
   return values.length === 1 ? values[0] : values
 }
+
+/** For a flag that may be repeated. */
+export function appended(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}

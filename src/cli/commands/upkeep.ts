@@ -16,7 +16,7 @@ import { printJson, printLine } from '../terminal/output.js'
 import { printable } from '../terminal/quoting.js'
 import { say } from '../terminal/terminal.js'
 import { counted, formatBytes } from '../terminal/units.js'
-import { describeUnsent } from './connect.js'
+import { describeUnsent } from './network/connect.js'
 import { summaryFlags } from './summary.js'
 
 export function addUpkeepCommands(program: Command): void {

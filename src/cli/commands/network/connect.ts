@@ -10,19 +10,19 @@ import {
   type Rejection,
   StoreError,
   type Value,
-} from '../../node.js'
-import { addCommand } from '../arguments/flags.js'
-import { readToken } from '../arguments/secrets.js'
-import { parseWhole, readObject } from '../arguments/values.js'
-import { isHttpUrl, writing } from '../databases/database.js'
-import type { MergeFlags } from '../databases/merging.js'
-import { wrongUsage } from '../terminal/failure.js'
-import { longWork } from '../terminal/interrupt.js'
-import { followLink } from '../terminal/link.js'
-import { jsonText } from '../terminal/output.js'
-import { printable } from '../terminal/quoting.js'
-import { say, warn } from '../terminal/terminal.js'
-import { counted } from '../terminal/units.js'
+} from '../../../node.js'
+import { addCommand } from '../../arguments/flags.js'
+import { readToken } from '../../arguments/secrets.js'
+import { parseWhole, readObject } from '../../arguments/values.js'
+import { isHttpUrl, writing } from '../../databases/database.js'
+import type { MergeFlags } from '../../databases/merging.js'
+import { wrongUsage } from '../../terminal/failure.js'
+import { longWork } from '../../terminal/interrupt.js'
+import { followLink } from '../../terminal/link.js'
+import { jsonText } from '../../terminal/output.js'
+import { printable } from '../../terminal/quoting.js'
+import { say, warn } from '../../terminal/terminal.js'
+import { counted } from '../../terminal/units.js'
 
 interface ConnectFlags extends Partial<Pick<MergeFlags, 'onConflict'>> {
   tokenFile?: string

@@ -1,16 +1,16 @@
 /** sync, once or live. */
 import { type Command, Option } from 'commander'
-import type { CID, Database, SyncOptions, SyncSummary } from '../../node.js'
-import { addCommand, type BudgetFlags, budgetOf, withBudgetFlags } from '../arguments/flags.js'
-import { readToken } from '../arguments/secrets.js'
-import { parseWhole } from '../arguments/values.js'
-import { isHttpUrl, writing } from '../databases/database.js'
-import { type MergeFlags, withConflictFlags } from '../databases/merging.js'
-import { wrongUsage } from '../terminal/failure.js'
-import { longWork } from '../terminal/interrupt.js'
-import { followLink } from '../terminal/link.js'
-import { say, warn } from '../terminal/terminal.js'
-import { counted, formatNumber } from '../terminal/units.js'
+import type { CID, Database, SyncOptions, SyncSummary } from '../../../node.js'
+import { addCommand, type BudgetFlags, budgetOf, withBudgetFlags } from '../../arguments/flags.js'
+import { readToken } from '../../arguments/secrets.js'
+import { parseWhole } from '../../arguments/values.js'
+import { isHttpUrl, writing } from '../../databases/database.js'
+import { type MergeFlags, withConflictFlags } from '../../databases/merging.js'
+import { wrongUsage } from '../../terminal/failure.js'
+import { longWork } from '../../terminal/interrupt.js'
+import { followLink } from '../../terminal/link.js'
+import { say, warn } from '../../terminal/terminal.js'
+import { counted, formatNumber } from '../../terminal/units.js'
 
 interface SyncFlags extends Omit<MergeFlags, 'dryRun'>, BudgetFlags {
   tokenFile?: string
