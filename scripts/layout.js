@@ -10,6 +10,7 @@ const SOURCE = join(import.meta.dirname, '..', 'src')
 const ORDER = {
   '': 'cli explorer . server db replica collection ingest engine proof query index tree store http codec base',
   cli: '. commands explorer answers databases review arguments formats terminal',
+  'cli/commands': '. network',
   explorer: 'page worker .',
   server: '. publishing connect routes request',
   db: 'open . history exchange connect upkeep files',
