@@ -21,7 +21,14 @@ import { keyOfId } from './lists.js'
 import { type News, readNews } from './news.js'
 import type { ConnectSettings } from './options.js'
 import { PendingDocuments } from './pending-documents.js'
-import { EXCHANGE_ROUTE, type ExchangeAnswer, type ExchangeRequest, MAX_WRITES, type WaitRequest } from './protocol.js'
+import {
+  type DatedWrite,
+  EXCHANGE_ROUTE,
+  type ExchangeAnswer,
+  type ExchangeRequest,
+  MAX_WRITES,
+  type WaitRequest,
+} from './protocol.js'
 import { Receiver } from './receive.js'
 import { type Device, type Entry, readingLatest, readPending, removeEntry } from './records.js'
 import { encodeSentWrite } from './sent-writes.js'
@@ -48,11 +55,18 @@ export class Exchanger {
 
   /** Returns false if it must be made again to have been of any use, as when another tab's came first. */
   async exchange(): Promise<boolean> {
-    const { device, entries, writes } = await this.#prepare()
+    const { device, entries, writes, following } = await this.#prepare()
     const { onConflict } = this.#settings
     const { position, needsDefinitions } = device
     const conflicts = typeof onConflict === 'function' ? 'ask' : onConflict
-    const request: ExchangeRequest = { link: this.link, only: this.only, position, needsDefinitions, conflicts }
+    const request: ExchangeRequest = {
+      link: this.link,
+      only: this.only,
+      position,
+      needsDefinitions,
+      conflicts,
+      following,
+    }
     if (writes.length > this.#client.partBytes) {
       request.upload = cidText(digestOf(writes))
       const read = (offset: number, length: number): Promise<Uint8Array> =>
@@ -85,18 +99,19 @@ export class Exchanger {
   }
 
   /** As many writes as fit in one request, or one that does not. */
-  #prepare(): Promise<{ device: Device; entries: Entry[]; writes: Uint8Array }> {
+  #prepare(): Promise<{ device: Device; entries: Entry[]; writes: Uint8Array; following?: DatedWrite }> {
     return readingLatest(this.#queue.states, async (local) => {
       const device = await local.get<Device>(DEVICE)
       if (!device) throw closedError()
       await this.#pending.catchUp(local, device)
       const [entries, out] = [[] as Entry[], new ByteWriter()]
-      for (let number = device.first; number < Math.min(device.next, device.first + MAX_WRITES); number++) {
+      for (let number = device.first; number < device.next; number++) {
         const [entry, { length }] = [await readPending(local, number), out]
         encodeSentWrite(out, entry.header, entry.changes)
-        if (out.length > this.#client.partBytes && entries.length > 0) {
+        if (entries.length === MAX_WRITES || (out.length > this.#client.partBytes && entries.length > 0)) {
+          const { writer, sequence, serverTime } = entry.header
           out.length = length
-          break
+          return { device, entries, writes: out.view(), following: { writer, sequence, serverTime } }
         }
         entries.push(entry)
       }

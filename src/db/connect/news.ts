@@ -61,7 +61,9 @@ function isSound(answer: ExchangeAnswer): boolean {
   return (
     isBytes(position) &&
     [time, changes].every(isCount) &&
-    [answer.startsLoad, answer.isLoading, answer.hasGoneBack].every((flag = false) => typeof flag === 'boolean') &&
+    [answer.startsLoad, answer.isLoading, answer.hasGoneBack, answer.isAhead].every(
+      (flag = false) => typeof flag === 'boolean',
+    ) &&
     outcomes.every(isOutcome) &&
     ranges.every(isRange) &&
     wanted.every(([link, name, id]) => asLink(link) && typeof name === 'string' && isBytes(id)) &&

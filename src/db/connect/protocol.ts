@@ -12,6 +12,7 @@ import { encode } from '../../codec/cbor/encode.js'
 import { cidText, DAG_PB, digestOf, RAW } from '../../codec/digest.js'
 import { FrameReader, writeFrame } from '../../codec/frames.js'
 import { isMap } from '../../codec/value.js'
+import type { EntryHeader, WriteId } from '../../engine/capture/outbox.js'
 import type { PortableFilter } from '../../query/filter/portable.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 
@@ -50,11 +51,16 @@ export interface WaitRequest extends Identity {
   only?: [collection: string, filter: PortableFilter][]
 }
 
+/** All that the server needs to tell whether it has seen a write. */
+export type DatedWrite = WriteId & Pick<EntryHeader, 'serverTime'>
+
 /** Then a frame of writes, unless they are in the upload that it names. */
 export interface ExchangeRequest extends WaitRequest {
   conflicts?: ConflictRule
   needsDefinitions?: boolean
   upload?: string
+  /** The oldest pending write that the request has no room for. */
+  following?: DatedWrite
 }
 
 /** An exchange with no `server`, which only says whom the device is to belong to. */
@@ -100,6 +106,8 @@ export interface ExchangeAnswer {
   isLoading?: boolean
   /** Whether the load is because the server has gone back to an earlier state. */
   hasGoneBack?: boolean
+  /** Whether the documents may already have writes that get no outcome here, as after a longer request was cut off. */
+  isAhead?: boolean
 }
 
 export interface WaitAnswer {

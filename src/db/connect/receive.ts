@@ -86,7 +86,7 @@ export class Receiver {
     }
     for (const [at, range] of ranges.entries()) await this.#compareRange(range, pages[at], hasGoneBack)
     for (const [name, version] of changes) this.#versions.set(name, version)
-    await this.#rebuild()
+    await this.#rebuild(answer.isAhead ?? false)
     for (const name of wereServers) {
       const view = await draft.overlay.view(name)
       if ((await view.count(view.spec.primaryKey, view.spec.keys.documents)) === 0) await dropCollection(draft, name)
@@ -136,8 +136,11 @@ export class Receiver {
     if (lost.length > 0) await addRejection(draft.local, this.#device, LOST_BY_SERVER, lost)
   }
 
-  /** Writes each noted document as the device is to show it. */
-  async #rebuild(): Promise<void> {
+  /**
+   * Writes each noted document as the device is to show it. Where the server is ahead, one with pending writes stays as
+   * it is until they are answered, since making them again on top could count them twice.
+   */
+  async #rebuild(isAhead: boolean): Promise<void> {
     const draft = this.#draft
     const byCollection = new Map<string, [string, Version][]>()
     for (const named of this.#versions) {
@@ -149,8 +152,9 @@ export class Receiver {
       const rules = RuleTree.of(spec?.mergeRules)
       const shown: Version[] = []
       for (const [name, version] of versions) {
-        const document =
-          this.#entriesOf(name).length > 0 ? await this.#withPending(name, version, rules) : version.document
+        const pending = this.#entriesOf(name).length > 0 ? await this.#keepBase(name, version) : []
+        if (isAhead && pending.length > 0) continue
+        const document = pending.length > 0 ? await withChanges(version.document, pending, rules) : version.document
         // A write may have been made under a key that the collection no longer has.
         if (spec && isKeyedBy(spec, version.id, document)) shown.push({ ...version, document })
         if (draft.task.step()) await draft.task.pause()
@@ -164,20 +168,13 @@ export class Receiver {
     }
   }
 
-  async #withPending(
-    name: string,
-    { document }: Version,
-    rules: RuleTree | undefined,
-  ): Promise<Uint8Array | undefined> {
+  /** Stores the server's version for as long as the document has pending changes, and returns those. */
+  async #keepBase(name: string, { document }: Version): Promise<DocumentChange[]> {
     const [{ local }, changes] = [this.#draft, await this.#pendingChanges(name)]
     const key = BASES + keyPart(name)
     if (changes.length > 0) await local.setEncoded(key, document ?? NULL_ITEM)
     else if (await local.getEncoded(key)) await local.set(key, undefined)
-    for (const { before: base, after: ours } of changes) {
-      const { value } = await mergeThreeWay({ base, ours, theirs: document }, { rules, winner: 'ours' })
-      document = value && value.length > MAX_DOCUMENT_BYTES ? ours : value
-    }
-    return document
+    return changes
   }
 
   async #pendingChanges(name: string): Promise<DocumentChange[]> {
@@ -207,6 +204,18 @@ export class Receiver {
     await local.set(key, file)
     this.#device.uploads++
   }
+}
+
+async function withChanges(
+  document: Uint8Array | undefined,
+  changes: DocumentChange[],
+  rules: RuleTree | undefined,
+): Promise<Uint8Array | undefined> {
+  for (const { before: base, after: ours } of changes) {
+    const { value } = await mergeThreeWay({ base, ours, theirs: document }, { rules, winner: 'ours' })
+    document = value && value.length > MAX_DOCUMENT_BYTES ? ours : value
+  }
+  return document
 }
 
 function isKeyedBy({ primaryKey }: CollectionSpec, id: Uint8Array, document: Uint8Array | undefined): boolean {

@@ -13,11 +13,11 @@ import { MAP } from '../../codec/cbor/item.js'
 import { framed, FrameReader, writeFrame } from '../../codec/frames.js'
 import { isMap } from '../../codec/value.js'
 import type { DocumentChange } from '../../engine/capture/changes.js'
-import type { EntryHeader, WriteId } from '../../engine/capture/outbox.js'
+import type { EntryHeader } from '../../engine/capture/outbox.js'
 import { alignFields, type Item, ItemBuilder } from '../../replica/merge/values/items.js'
-import { MAX_WRITES, textIn } from './protocol.js'
+import { type DatedWrite, MAX_WRITES, textIn } from './protocol.js'
 
-export interface SentHeader extends WriteId, Pick<EntryHeader, 'serverTime' | 'isInherited' | 'withdrawn'> {}
+export interface SentHeader extends DatedWrite, Pick<EntryHeader, 'isInherited' | 'withdrawn'> {}
 
 export interface SentWrite extends SentHeader {
   changes: SentChange[]
@@ -43,22 +43,8 @@ export function decodeSentWrites(bytes: Uint8Array): SentWrite[] {
   for (const frames = new FrameReader(bytes); !frames.isDone;) {
     if (writes.length === MAX_WRITES) throw corrupt(`a request is limited to ${MAX_WRITES} writes`)
     const header = decode(frames.next())
-    const {
-      writer,
-      sequence,
-      serverTime,
-      isInherited,
-      withdrawn,
-      changes: count,
-    } = isMap(header) ? header : ({} as Doc)
-    if (
-      typeof writer !== 'string' ||
-      !/^[0-9a-z]{1,64}$/.test(writer) ||
-      !isCount(sequence) ||
-      !isCount(serverTime) ||
-      !isCount(count)
-    )
-      throw corrupt('the header of a write is malformed')
+    if (!isDatedWrite(header) || !isCount(header.changes)) throw corrupt('the header of a write is malformed')
+    const { writer, sequence, serverTime, isInherited, withdrawn, changes: count } = header
     const changes: SentChange[] = []
     while (changes.length < count)
       changes.push({
@@ -86,6 +72,12 @@ export function beforeOf({ after, undo }: SentChange): Uint8Array | undefined {
   const before = new ItemBuilder()
   for (const key of [...fields.keys()].sort()) before.add(fields.get(key), fromBinaryString(key))
   return before.finish(MAP)
+}
+
+export function isDatedWrite(value: unknown): value is Doc & DatedWrite {
+  if (!isMap(value)) return false
+  const { writer, sequence, serverTime } = value
+  return typeof writer === 'string' && /^[0-9a-z]{1,64}$/.test(writer) && isCount(sequence) && isCount(serverTime)
 }
 
 export function isCount(value: unknown): value is number {

@@ -17,7 +17,7 @@ import {
   type WriteOutcome,
 } from '../../db/connect/protocol.js'
 import { readingLatest } from '../../db/connect/records.js'
-import { decodeSentWrites, type SentWrite } from '../../db/connect/sent-writes.js'
+import { decodeSentWrites, isDatedWrite, type SentWrite } from '../../db/connect/sent-writes.js'
 import { documentName } from '../../engine/capture/changes.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { LocalRecords } from '../../engine/local/records.js'
@@ -28,7 +28,7 @@ import { MAX_HAVE } from '../../replica/sync/protocol.js'
 import { isWanted } from './claims.js'
 import type { Position } from './identity.js'
 import { judge } from './judge.js'
-import { once } from './marks.js'
+import { mayBeDecided, once } from './marks.js'
 import { changesSince, definitionsIn, documentAt, nextPage, versionOf } from './news.js'
 import { readUpload, removeUpload } from './uploads.js'
 import { malformed, parsing, type Visit } from './visit.js'
@@ -50,23 +50,31 @@ export async function greet({ queue, identity, scope }: Visit, { have }: Doc): P
 
 export async function exchange(visit: Visit, request: Doc, frames: FrameReader): Promise<Uint8Array> {
   const { queue, identity, scope } = visit
-  const { link, upload, conflicts } = request as unknown as ExchangeRequest
-  if (!isLinkName(link) || !CONFLICT_RULES.includes(conflicts) || !(upload === undefined || typeof upload === 'string'))
-    throw malformed('the header of an exchange is malformed')
+  const { link, upload, conflicts, following } = request as unknown as ExchangeRequest
+  const isSound =
+    isLinkName(link) &&
+    CONFLICT_RULES.includes(conflicts) &&
+    (upload === undefined || typeof upload === 'string') &&
+    (following === undefined || isDatedWrite(following))
+  if (!isSound) throw malformed('the header of an exchange is malformed')
   const position = identity.unseal(request.position)
   const { sent, hasGoneBack } = await readingLatest(queue.states, async (local) => ({
     sent: upload === undefined ? parsing(() => frames.optional()) : await readUpload(local, scope.userKey, upload),
     hasGoneBack: position && (position.load?.hasGoneBack || (await identity.standingOf(local, position)) === 'lost'),
   }))
   // The device sends it again, and must not be told that it is all here.
-  if (upload !== undefined && !sent)
+  const isUploadLost = upload !== undefined && !sent
+  if (isUploadLost)
     await queue.run(({ local }) => removeUpload(local, scope.userKey, upload), undefined, { leavesPending: true })
   const offered = parsing(() => decodeSentWrites(sent ?? NO_BYTES))
   // The device must first learn what has been lost, or these writes would hide some of it.
   const outcomes = hasGoneBack || offered.length === 0 ? [] : await takeWrites(visit, offered, link, conflicts, upload)
   const needsDefinitions = request.needsDefinitions === true
   return readingLatest(queue.states, async (local, { overlay }) => {
-    const asked = { position: position && (await visit.advance(local, link, position)), needsDefinitions }
+    // Writes are decided in order, so the first with no outcome tells of the rest.
+    const unanswered = offered.at(outcomes.length) ?? following
+    const isAhead = isUploadLost || (unanswered !== undefined && (await mayBeDecided(local, scope.userKey, unanswered)))
+    const asked = { position: position && (await visit.advance(local, link, position)), needsDefinitions, isAhead }
     return answer(visit, { overlay, local }, asked, offered.slice(0, outcomes.length), outcomes)
   })
 }
@@ -104,7 +112,11 @@ function takeWrites(
 async function answer(
   { identity, scope, task }: Visit,
   { overlay, local }: { overlay: Overlay; local: LocalRecords },
-  { position, needsDefinitions }: { position: Position | undefined; needsDefinitions: boolean },
+  {
+    position,
+    needsDefinitions,
+    isAhead,
+  }: { position: Position | undefined; needsDefinitions: boolean; isAhead: boolean },
   writes: SentWrite[],
   outcomes: WriteOutcome[],
 ): Promise<Uint8Array> {
@@ -142,6 +154,7 @@ async function answer(
     startsLoad: !changes || undefined,
     isLoading: page?.last && true,
     hasGoneBack,
+    isAhead: isAhead || undefined,
   }
   const listed = [...versions.values()].flatMap(({ collection, id, document }) => [toUtf8(collection), id, document])
   return encodeMessage(header, listed.concat(page?.documents ?? []))

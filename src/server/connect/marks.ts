@@ -2,8 +2,7 @@
  * Makes each write count once. For each opening of a device's database, a mark says how far its writes have got, and
  * which were rejected. It is saved with those writes. A user's oldest marks expire as new ones come.
  */
-import { MAX_WRITES, type WriteOutcome } from '../../db/connect/protocol.js'
-import type { SentHeader } from '../../db/connect/sent-writes.js'
+import { type DatedWrite, MAX_WRITES, type WriteOutcome } from '../../db/connect/protocol.js'
 import type { LocalRecords } from '../../engine/local/records.js'
 
 /** Tests lower it. */
@@ -34,10 +33,10 @@ interface UserRecord {
 export async function once(
   local: LocalRecords,
   userKey: string,
-  { writer, sequence, serverTime }: SentHeader,
+  { writer, sequence, serverTime }: DatedWrite,
   decide: () => Promise<WriteOutcome>,
 ): Promise<WriteOutcome> {
-  const key = `mark/${userKey}/${writer}`
+  const key = markKey(userKey, writer)
   const found = await local.get<Mark>(key)
   if (found && sequence <= found.last) {
     const reason = sequence < found.first ? IN_DOUBT : found.refusals.find(([refused]) => refused === sequence)?.[1]
@@ -56,6 +55,21 @@ export async function once(
   return outcome
 }
 
+/** Whether the write has had an outcome, or may have had one under a mark that has expired. */
+export async function mayBeDecided(
+  local: LocalRecords,
+  userKey: string,
+  { writer, sequence, serverTime }: DatedWrite,
+): Promise<boolean> {
+  const found = await local.get<Mark>(markKey(userKey, writer))
+  if (!found) return serverTime <= (await userRecord(local, userKey)).expiredUntil
+  return sequence <= found.last || serverTime <= found.doubtsUntil
+}
+
+function markKey(userKey: string, writer: string): string {
+  return `mark/${userKey}/${writer}`
+}
+
 async function userRecord(local: LocalRecords, userKey: string): Promise<UserRecord> {
   return (await local.get<UserRecord>(`user/${userKey}`)) ?? { marks: 0, expiredUntil: -1 }
 }
@@ -65,7 +79,7 @@ async function countMark(local: LocalRecords, userKey: string): Promise<void> {
   const user = await userRecord(local, userKey)
   if (user.marks >= MARK_LIMITS.perUser) {
     const times: [string, number][] = []
-    for (const key of await local.keys(`mark/${userKey}/`)) times.push([key, (await local.get<Mark>(key))!.time])
+    for (const key of await local.keys(markKey(userKey, ''))) times.push([key, (await local.get<Mark>(key))!.time])
     for (const [key, time] of times.sort((a, b) => a[1] - b[1]).slice(0, Math.ceil(times.length / 4))) {
       await local.set(key, undefined)
       user.expiredUntil = Math.max(user.expiredUntil, time)

@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
+import { MAX_WRITES } from '../../../src/db/connect/protocol.js'
 import { ForbiddenError, open } from '../../../src/node.js'
 import { MARK_LIMITS } from '../../../src/server/connect/marks.js'
 import { checkedDatabase, scratchFolder } from '../../helpers/databases.js'
@@ -207,6 +208,31 @@ describe('a write counts once', () => {
     expect([await hub.c.get(1), (await one.link.pending()).length]).toEqual([{ id: 1, n: 1 }, 1])
     await one.connect()
     expect([await hub.c.get(1), await one.c.get(1), one.rejected]).toEqual([{ id: 1, n: 1 }, { id: 1, n: 1 }, []])
+  })
+
+  test.each([
+    ['smaller requests', 0],
+    ['more writes than a request holds', MAX_WRITES],
+  ])('and shows once at every moment, when a copy has sent it and this device has %s', async (_, extra) => {
+    const hub = await hubOf([{ id: 1, n: 0 }], undefined, COUNTED)
+    const one = await deviceOf(hub)
+    await one.link.close()
+    const count = 4 + extra
+    for (let i = 0; i < count; i++) await one.c.update(1, { $inc: { n: 1 }, $set: { text: String(i).repeat(700) } })
+    const path = join(scratchFolder(), 'copy')
+    await one.db.backup(path)
+    await deviceOf(hub, TOKEN, { db: await checkedDatabase(path) })
+    await hub.c.update(1, { $set: { isSeen: true } })
+
+    const shown = []
+    const tap = tapped(async ({ sent }, send) => {
+      shown.push((await one.c.get(1)).n)
+      return !extra && sent.length > 2000 ? new Response('', { status: 413 }) : send()
+    })
+    await one.connect({ fetch: tap.fetch })
+    expect(tap.on('exchange').filter(({ received }) => received).length).toBeGreaterThan(1)
+    expect(new Set(shown)).toEqual(new Set([count]))
+    expect(await one.c.get(1)).toMatchObject({ n: count, isSeen: true })
   })
 
   test('though a copy of the device sends it too, and the later writes of both count', async () => {
