@@ -31,7 +31,8 @@ export function savingTree(base: LedgerSnapshot, head: Head, options: SaveOption
     head,
     yieldsToTurns: true,
     startsLedger: sweep,
-    appliesTo: (ledger) => isBasedOn(ledger, base),
+    // A longer log means that `base` came from a checkpoint whose sync then failed, and whose blocks are gone.
+    appliesTo: (ledger) => isBasedOn(ledger, base) && ledger.log.writes.length <= base.log.length,
     records(ledger, packs, inline = new MemoryPack()) {
       const { layout } = ledger
       let next: Layout = sweep

@@ -1,7 +1,8 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { SimulatedFolder } from '../../../scripts/power-cuts/folder.js'
 import { SimulatedProcess } from '../../../scripts/power-cuts/process.js'
 import { openIn } from '../../../scripts/power-cuts/recovery.js'
+import { Database } from '../../../src/db/database.js'
 import { seeded } from '../../helpers/seeded.js'
 
 /** Runs `work` in a new process, which ends without closing the database. */
@@ -48,5 +49,43 @@ describe('what a killed writer left unsynced', () => {
       await (await db.collection('parts')).put({ id: 2 })
       expect(await (await (await db.at(root)).collection('parts')).count()).toBe(1)
     })
+  })
+})
+
+it('a write does not build on a checkpoint that it saw just before its sync failed', async () => {
+  const disk = new SimulatedFolder()
+  const second = new SimulatedProcess(disk, {})
+  let onSync
+  const before = (call) => (call === 'sync' ? onSync?.() : undefined)
+  await inProcess(
+    disk,
+    async (first) => {
+      const parts = await first.collection('parts', { primaryKey: ['id'] })
+      await parts.put({ id: 1 })
+      const db = await openIn(second)
+      const { states } = Database.queueOf(db)
+      await second.run(async () => (await db.collection('parts')).put({ id: 2 }))
+
+      let doubtful
+      onSync = () => {
+        // The reader's lease must be over.
+        for (const end = performance.now() + 3; performance.now() < end;);
+        doubtful = second.run(() => states.refresh())
+        if (!doubtful.overlay.isEmpty) return undefined
+        onSync = undefined
+        return 'EIO'
+      }
+      await Database.queueOf(first).states.checkpoint(false)
+      expect(onSync).toBeUndefined()
+
+      vi.spyOn(states, 'refresh').mockReturnValueOnce(doubtful)
+      await second.run(() => Database.queueOf(db).submit({ kind: 'createCollection', collection: 'others' }))
+      second.kill()
+    },
+    { before },
+  )
+  await inProcess(disk, async (db) => {
+    expect((await db.check()).problems).toEqual([])
+    expect([await db.listCollections(), await (await db.collection('parts')).count()]).toEqual([['others', 'parts'], 2])
   })
 })
