@@ -1,85 +1,11 @@
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { CarBufferReader } from '@ipld/car'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { generateKeys, open, publish } from '../../src/node.js'
+import { open, publish } from '../../src/node.js'
 import { LocalFolder } from '../../src/server/publishing/local-folder.js'
-import { PACK_LIMIT } from '../../src/server/publishing/packer.js'
-import { lower } from '../db/connect/support.js'
 import { checkedDatabase, collect, failure, scratchFolder } from '../helpers/databases.js'
-import { seeded } from '../helpers/seeded.js'
-
-const { privateKey, publicKey } = await generateKeys()
-const rowsOf = async (db) => (await db.collection('c')).find().toArray()
-
-async function publisher(rows = 600) {
-  const [db, site] = [await checkedDatabase(), scratchFolder()]
-  const c = await db.collection('c', { primaryKey: ['id'] })
-  await c.createIndex(['town'])
-  await c.putMany(Array.from({ length: rows }, (_, id) => ({ id, town: `t${id % 40}` })))
-  const files = () =>
-    readdirSync(site, { recursive: true })
-      .map((name) => join(site, name))
-      .filter((path) => statSync(path).isFile())
-  /** A static host. Some answer every missing file with a page, and some ignore ranges. */
-  const host =
-    ({ hasIndexPage = false, hasRanges = true }) =>
-    async (url, init) => {
-      const path = join(site, new URL(url).pathname)
-      if (!existsSync(path)) return hasIndexPage ? new Response('<html></html>') : new Response('', { status: 404 })
-      const [bytes, range] = [readFileSync(path), /(\d+)-(\d+)/.exec(new Headers(init?.headers).get('range') ?? '')]
-      if (!range || !hasRanges) return new Response(bytes)
-      const part = bytes.subarray(+range[1], +range[2] + 1)
-      return new Response(part, {
-        status: 206,
-        headers: { 'content-range': `bytes ${range[1]}-${+range[1] + part.length - 1}/${bytes.length}` },
-      })
-    }
-  const read = async (trust: object = { publicKey }, kind = {}) => {
-    const reader = await open('http://127.0.0.1/', { ...trust, fetch: host(kind), retries: 0 })
-    onTestFinished(() => reader.close())
-    return reader
-  }
-  const put = (options = {}, from = db) => publish(from, join(site, 'head.json'), { privateKey, ...options })
-  return { db, c, site, files, read, put, holds: (text) => files().some((path) => readFileSync(path).includes(text)) }
-}
-
-test.each([1, 2])(
-  'every version that is kept reads as it was, and the others have left the host (seed %i)',
-  async (seed) => {
-    lower(PACK_LIMIT, { bytes: 20_000 })
-    const [{ db, c, read, put, holds }, { below, pick, chance }] = [await publisher(300), seeded(seed)]
-    const versions = []
-    for (let n = 0; n < 36; n++) {
-      await c.put({ id: 'mark', text: `NEVER-${n}` })
-      await db.commit()
-      await c.putMany([
-        { id: 'mark', text: `<version ${n}>` },
-        { id: below(400), town: `moved ${below(9)}` },
-      ])
-      const [tags, keep] = [chance(0.15) ? [`v${n}`] : [], chance(0.2) ? 1 + below(8) : undefined]
-      for (const tag of tags) await db.createTag(tag)
-      await put({ ...(n === 0 ? { packs: true } : pick([{}, {}, { packs: true }, { car: true }])), keep })
-      versions.unshift({ n, root: db.root, rows: await rowsOf(db), tags })
-      for (const old of versions.slice(keep ?? Infinity)) old.dropped ||= old.tags.length === 0 || undefined
-      if (chance(0.2)) await db.gc({ keepCommits: 1 })
-      const { root, rows, dropped } = pick(versions)
-      if (!dropped) expect(await rowsOf(await read({ root }))).toEqual(rows)
-    }
-    const reader = await read(undefined, { hasRanges: seed === 1 })
-    expect((await reader.versions()).map(({ root, tags, dropped }) => [root, tags, dropped])).toEqual(
-      versions.map(({ root, tags, dropped }) => [root, tags, dropped]),
-    )
-    for (const { n, root, rows, tags, dropped } of versions) {
-      expect(holds(`<version ${n}>`), `version ${n}`).toBe(!dropped)
-      if (!dropped) expect(await rowsOf(await reader.at(tags[0] ?? root))).toEqual(rows)
-      else
-        for (const call of [() => read({ root }), () => reader.at(root)])
-          expect((await failure(call())).message).toMatch(/no longer published/)
-    }
-    expect(holds('NEVER')).toBe(false)
-  },
-)
+import { privateKey, publisher, rowsOf } from './site-support.js'
 
 describe('a site of packs', () => {
   test('gains only the blocks that it lacks, in files that stock tools read', async () => {
@@ -120,7 +46,7 @@ describe('a site of packs', () => {
       return write.apply(this, args)
     })
     onTestFinished(() => writing.mockRestore())
-    for (let stop = 0; stop < 4; stop++) {
+    for (let stop = 0; stop < 3; stop++) {
       left = stop
       await expect(put({ keep: 1 })).rejects.toThrow('stopped')
       expect(await rowsOf(await read())).toEqual(before)

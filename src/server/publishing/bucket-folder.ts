@@ -36,9 +36,9 @@ export class BucketFolder implements Destination {
     if (this.headName === '') throw invalidArgument(`${location} names a bucket; add the head's key, as in /head.json`)
   }
 
-  async readHead(): Promise<{ head: RemoteHead; version: string } | undefined> {
+  async readHead(path = this.headName): Promise<{ head: RemoteHead; version: string } | undefined> {
     try {
-      const { bytes, headers } = await askBucket(this.#bucket, { method: 'GET', key: this.#bucket.key }, this.#task)
+      const { bytes, headers } = await askBucket(this.#bucket, { method: 'GET', key: this.#prefix + path }, this.#task)
       const version = headers.get('etag')
       if (!version) throw new StoreError('NETWORK', `${this.name} has no ETag, so it cannot be replaced safely`)
       return { head: parseHead(bytes, this.name), version }

@@ -7,8 +7,8 @@ export interface Destination {
   readonly name: string
   /** The last part of the head's path. */
   readonly headName: string
-  /** Undefined if there is none yet. `version` is for `swapHead`. */
-  readHead(): Promise<{ head: RemoteHead; version: string } | undefined>
+  /** Undefined if there is none yet. `version` is for `swapHead`. With a `path`, it is another head's. */
+  readHead(path?: string): Promise<{ head: RemoteHead; version: string } | undefined>
   /**
    * Replaces the head, unless it is no longer at `version`, or has appeared since. Then it returns false. From here on
    * the task's signal stops nothing, since an abort could no longer promise that nothing was published.
@@ -20,6 +20,7 @@ export interface Destination {
   write(path: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<void>
   /** The paths of the files directly in a folder, which is empty or ends in `/`. */
   list(folder: string): Promise<string[]>
+  /** With whatever a killed writer left of them. */
   remove(paths: readonly string[]): Promise<void>
 }
 

@@ -1,18 +1,20 @@
 /** A site in a folder of this machine. */
-import { mkdir, open, readdir, rm, stat, writeFile } from 'node:fs/promises'
+import { mkdir, open, readdir, realpath, rm, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { isBytes, plainBytes } from '../../base/bytes.js'
 import { chunksOf } from '../../base/chunks.js'
 import { corrupt, ioError, NotFoundError } from '../../base/errors.js'
-import { errnoOf } from '../../base/node/file.js'
+import { errnoOf, randomId, syncFolder } from '../../base/node/file.js'
+import { temporariesBeside } from '../../base/node/heartbeat.js'
+import { system } from '../../base/node/system.js'
 import { hostFiles } from '../../base/platform.js'
 import { sleep, Task } from '../../base/task.js'
 import { printHead, type RemoteHead } from '../../store/hosted/head.js'
 import { readHeadFile } from '../request/served.js'
 import type { Destination } from './destination.js'
 
-/** A lock is held only while the head is replaced, so one this old was left by a publisher that died. */
-const STALE_LOCK_MS = 5000
+const STAGED = /^\.(.*)\.[\da-f]{16}\.next$/s
+const MAX_PAUSE_MS = 50
 
 export class LocalFolder implements Destination {
   readonly name: string
@@ -27,22 +29,35 @@ export class LocalFolder implements Destination {
     this.#task = task
   }
 
-  async readHead(): Promise<{ head: RemoteHead; version: string } | undefined> {
-    const head = await readHeadFile(this.name)
+  async readHead(path?: string): Promise<{ head: RemoteHead; version: string } | undefined> {
+    const head = await readHeadFile(path === undefined ? this.name : join(this.#folder, path))
     return head && { head, version: printHead(head) }
   }
 
+  /**
+   * A lock would have to be broken when its holder seems dead, and it may only be slow. Instead each publisher stages its
+   * head, removes those of all others, and only then compares. So a rename fails if anyone has compared since.
+   */
   async swapHead(bytes: Uint8Array, version: string | undefined): Promise<boolean> {
     await this.#makeFolderFor(this.name)
-    const lock = join(this.#folder, `.${this.headName}.lock`)
-    await this.#take(lock)
     this.#task = new Task()
-    try {
-      if ((await this.readHead())?.version !== version) return false
-      await this.write(this.headName, bytes)
-      return true
-    } finally {
-      await rm(lock, { force: true })
+    const target = await realpath(this.name).catch(() => this.name)
+    const [folder, stem] = [dirname(target), [...basename(target)].slice(0, 40).join('')]
+    for (; ; await sleep(Math.random() * MAX_PAUSE_MS)) {
+      const name = `.${stem}.${randomId()}.next`
+      try {
+        await stage(join(folder, name), bytes, (await stat(target).catch(() => undefined))?.mode)
+        for (const other of await readdir(folder))
+          if (other !== name && STAGED.exec(other)?.[1] === stem) await rm(join(folder, other), { force: true })
+        if ((await this.readHead())?.version !== version) return false
+        if (!renamed(join(folder, name), target)) continue
+        syncFolder(folder)
+        return true
+      } catch (error) {
+        throw ioError(`write ${this.name}`, error)
+      } finally {
+        await rm(join(folder, name), { force: true }).catch(() => {})
+      }
     }
   }
 
@@ -82,10 +97,16 @@ export class LocalFolder implements Destination {
   }
 
   async remove(paths: readonly string[]): Promise<void> {
-    for (const whole of paths.map((path) => join(this.#folder, path)))
-      await rm(whole, { force: true }).catch((error: unknown) => {
+    for (const path of paths) {
+      const whole = join(this.#folder, path)
+      try {
+        // In the site's own folder, the caller lists these too.
+        for (const part of path.includes('/') ? [] : temporariesBeside(whole)) await rm(part.path, { force: true })
+        await rm(whole, { force: true })
+      } catch (error) {
         throw ioError(`remove ${whole}`, error)
-      })
+      }
+    }
   }
 
   async #makeFolderFor(path: string): Promise<void> {
@@ -93,17 +114,25 @@ export class LocalFolder implements Destination {
       throw ioError(`create ${dirname(path)}`, error)
     })
   }
+}
 
-  async #take(lock: string): Promise<void> {
-    for (;;) {
-      try {
-        return await writeFile(lock, '', { flag: 'wx' })
-      } catch (error) {
-        if (errnoOf(error) !== 'EEXIST') throw ioError(`write ${this.name}`, error)
-      }
-      const held = await stat(lock).catch(() => undefined)
-      if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_LOCK_MS) await rm(lock, { force: true })
-      else await this.#task.race(sleep(20))
-    }
+async function stage(path: string, bytes: Uint8Array, mode: number | undefined): Promise<void> {
+  const file = await open(path, 'wx', mode)
+  try {
+    await file.writeFile(bytes)
+    await file.datasync()
+  } finally {
+    await file.close()
+  }
+}
+
+/** False if the file is gone. */
+function renamed(from: string, to: string): boolean {
+  try {
+    system.rename(from, to)
+    return true
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT') return false
+    throw error
   }
 }

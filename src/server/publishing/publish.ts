@@ -8,7 +8,6 @@ import { localPath, schemeOf } from '../../base/node/local-path.js'
 import { checkCallback, checkFlag } from '../../base/options.js'
 import { Task, type TaskOptions } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
-import { cidText } from '../../codec/digest.js'
 import { Database } from '../../db/database.js'
 import { httpUrl } from '../../http/parse-url.js'
 import { readNames } from '../../replica/history/names.js'
@@ -66,9 +65,10 @@ export async function publish(db: Database, path: string, options: PublishOption
     )
   const { sequence = (last?.sequence ?? 0) + 1 } = options
   if (last && sequence <= last.sequence) throw invalidArgument(`the sequence must be above ${last.sequence}`)
-  // The other may have removed files that this one was reading.
+  // The other may have removed files that this one was reading or writing.
   const unlessOvertaken = async (error: unknown): Promise<never> => {
-    const isOvertaken = error instanceof NotFoundError && (await destination.readHead())?.version !== found?.version
+    const isLost = error instanceof NotFoundError || (error instanceof StoreError && error.code === 'IO')
+    const isOvertaken = isLost && (await destination.readHead())?.version !== found?.version
     throw isOvertaken ? overtaken(destination) : error
   }
   const folder = await findSiteFolder(destination, last).catch(unlessOvertaken)
@@ -79,19 +79,20 @@ export async function publish(db: Database, path: string, options: PublishOption
   const outgoing = await prepareOutgoing(queue)
   const { root, digest, parents } = outgoing.commit
   const commit = outgoing.recorded ? digest : parents[0]
-  // Named by its commit, a file never changes under a reader or in a cache.
-  const blocks = form === 'car' ? `${cidText(digest)}.car` : options.blocks
-  const statement = { root, commit, sequence, previous: last?.root, blocks, isPacked: form === 'packs' }
 
   const site = form && new SiteWriter(destination, folder, last, outgoing, task)
-  const catalog = await holding(outgoing.source, async () => {
+  const written = await holding(outgoing.source, async () => {
     const { snapshot, head } = await origin.states.latest()
     const names = await readNames(snapshot, head.names)
-    return site?.write({ root, commit, sequence, time: Date.now(), tags: [], car: blocks }, names, options)
+    return site?.write({ root, commit, sequence, time: Date.now(), tags: [] }, form === 'car', names, options)
   }).catch(unlessOvertaken)
   // A head with no blocks of its own still lists the earlier versions.
   const earlier = folder.latest && folder.path + catalogName(folder.latest.digest)
-  const head = await signHead({ ...statement, catalog: catalog ?? earlier }, options.privateKey)
+  const statement = { root, commit, sequence, previous: last?.root, blocks: written?.car ?? options.blocks }
+  const head = await signHead(
+    { ...statement, isPacked: form === 'packs', catalog: written?.catalog ?? earlier },
+    options.privateKey,
+  )
   const text = `${printHead(head)}\n`
   if (text.length > MAX_HEAD_BYTES) throw new LimitError(`the head is larger than the limit of ${MAX_HEAD_BYTES} bytes`)
   task.throwIfAborted()

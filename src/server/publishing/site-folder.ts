@@ -71,9 +71,9 @@ async function newestOf(found: StoredCatalog[], files: SiteFiles, path: string):
 /** New packs hold only what the old ones lack, so building on a site that has lost a file would give an unreadable version. */
 export function checkWhole({ path, present, latest }: SiteFolder, last: SignedHead | undefined, head: string): void {
   const needed = latest ? filesOf(latest.catalog, latest.digest).map((name) => path + name) : []
-  // Programs that publish whole CAR files may keep nothing but the head from one time to the next.
-  if (last?.isPacked) needed.push(last.catalog!)
   const held = new Set(present)
+  // Programs that publish whole CAR files may keep nothing but the head from one time to the next.
+  if (last?.catalog && (last.isPacked || held.has(path + PUBLISHED_FILE))) needed.push(last.catalog)
   const lost = needed.find((file) => !held.has(file))
   if (lost === undefined) return
   const advice = `put it back, or remove ${path} and the head to start anew without the earlier versions`

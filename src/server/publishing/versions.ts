@@ -9,8 +9,8 @@ import type { Catalog } from '../../store/site/catalog.js'
 import type { SiteVersion } from '../../store/store.js'
 import type { Destination } from './destination.js'
 
-/** A catalog is written each time, so past this many its versions move to the file of earlier ones. */
-const MAX_RECENT = 32
+/** A catalog is written each time, so past this many its versions move to the file of earlier ones. Tests lower it. */
+export const RECENT_LIMIT = { versions: 32 }
 const MAX_NAMED = 5
 
 /** Tags stay on a site until `untag` names them or they move, so that a copy which lacks them drops nothing that was cited. */
@@ -54,7 +54,7 @@ export function dropped(versions: SiteVersion[], keep: number): SiteVersion[] {
 
 /** The versions for the new catalog itself, and those for the file of earlier ones, which so changes seldom. */
 export function splitVersions(versions: SiteVersion[], last: Catalog): [recent: SiteVersion[], older: SiteVersion[]] {
-  const count = last.versions.length < MAX_RECENT ? last.versions.length + 1 : 1
+  const count = last.versions.length < RECENT_LIMIT.versions ? last.versions.length + 1 : 1
   return [versions.slice(0, count), versions.slice(count)]
 }
 

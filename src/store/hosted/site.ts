@@ -3,7 +3,7 @@
  * the publisher joins indexes or drops versions, so a read that misses one asks for the head again.
  */
 import { NO_BYTES } from '../../base/bytes.js'
-import { NotFoundError } from '../../base/errors.js'
+import { DataError, NotFoundError, StoreError } from '../../base/errors.js'
 import { sharingRuns } from '../../base/task.js'
 import { MAP } from '../../codec/cbor/item.js'
 import { cidText, type Digest } from '../../codec/digest.js'
@@ -75,9 +75,10 @@ export class HostedSite implements Site {
     const { head } = this.#holdings
     // The latest version needs no catalog to be found.
     if (revision === head.root) return void this.#add(head.root, head.blocks)
-    const named = (await this.versions()).filter(({ root, commit }) => root === revision || commit === revision)
-    const version = named.find(({ isDropped }) => !isDropped)
-    if (!version && named.length > 0) throw noLongerPublished(named[0].root)
+    const all = await this.versions()
+    const named = all.find(({ root, commit }) => root === revision || commit === revision)
+    const version = named && keptOf(all, named.root)
+    if (named && !version) throw noLongerPublished(named.root)
     if (version) this.#add(version.root, version.car)
     return version
   }
@@ -86,7 +87,8 @@ export class HostedSite implements Site {
     const bytes = await this.#renewing(async (holdings) => {
       for (const car of new Set([this.#lastUsed, ...this.#reached.values()].slice(this.#lastUsed ? 0 : 1))) {
         const found = await (car ?? (await holdings.packs())).get(digest, codec)
-        if (found) return ((this.#lastUsed = car), found)
+        if (found && holdings === this.#holdings) this.#lastUsed = car
+        if (found) return found
       }
     })
     if (!bytes && this.#lost) throw noLongerPublished(this.#lost)
@@ -114,8 +116,11 @@ export class HostedSite implements Site {
       try {
         return await read(holdings)
       } catch (error) {
-        if (!(error instanceof NotFoundError) || renewals === MAX_RENEWALS) throw error
-        if (holdings === this.#holdings) await this.#renew()
+        if (!mayMeanGone(error) || renewals === MAX_RENEWALS) throw error
+        if (holdings === this.#holdings)
+          await this.#renew().catch((failure: unknown) => {
+            throw error instanceof NotFoundError ? failure : error
+          })
         if (holdings === this.#holdings) throw error
       }
     }
@@ -125,15 +130,31 @@ export class HostedSite implements Site {
     const head = await this.#host.latestHead()
     if (!head.catalog || head.catalog === this.#holdings.head.catalog) return
     const holdings = new Holdings(this.#host, head)
-    const kept = new Set((await holdings.versions()).flatMap(({ root, isDropped }) => (isDropped ? [] : root)))
-    for (const [root, car] of this.#reached) {
-      if (kept.has(root)) continue
+    const all = await holdings.versions()
+    // A root that was dropped and published again may be in another place.
+    for (const [root, car] of [...this.#reached]) {
+      const version = keptOf(all, root)
       car?.close()
       this.#reached.delete(root)
-      ;[this.#lost, this.#lastUsed] = [root, undefined]
+      if (version) this.#add(root, version.car)
+      else this.#lost = root
     }
+    this.#lastUsed = undefined
     this.#holdings = holdings
   })
+}
+
+function keptOf(versions: SiteVersion[], root: Digest): SiteVersion | undefined {
+  return versions.find((version) => version.root === root && !version.isDropped)
+}
+
+/** For a missing file, some hosts send their index page, and a bucket that may not be listed sends 403. */
+function mayMeanGone(error: unknown): boolean {
+  return (
+    error instanceof NotFoundError ||
+    error instanceof DataError ||
+    (error instanceof StoreError && error.status === 403)
+  )
 }
 
 function noLongerPublished(root: Digest): NotFoundError {

@@ -57,6 +57,11 @@ class RemoteStore implements Store {
   #latest: Snapshot | undefined
   #latestText = ''
   /** One head is fetched at a time, or a late reply would look like a rollback. */
+  readonly #latestHead = sharingRuns(async () => {
+    const head = await this.#fetchHead()
+    await this.#trust.accept(head, nameOf(this.#headUrl))
+    return head
+  })
   readonly #lookInTurn = sharingRuns(() => this.#look())
 
   private constructor(url: URL, http: Http, trust: Trust) {
@@ -132,8 +137,7 @@ class RemoteStore implements Store {
   }
 
   async #look(): Promise<Snapshot> {
-    const head = await this.#fetchHead()
-    await this.#trust.accept(head, nameOf(this.#headUrl))
+    const head = await this.#latestHead()
     const text = nameOf(this.#headBase) + printHead(head)
     if (text === this.#latestText) return this.#latest!
     const [{ root, commit }, site] = [head, this.#siteOf(head)]
@@ -174,12 +178,7 @@ class RemoteStore implements Store {
     const urlOf = (path: string): URL => this.#signed(new URL(path, base))
     const openCar = (path: string, root: Digest): HostedCar =>
       new HostedCar(http, urlOf(path), root, new URL(path, base))
-    const latestHead = async (): Promise<RemoteHead> => {
-      const latest = await this.#fetchHead()
-      await this.#trust.accept(latest, nameOf(this.#headUrl))
-      return latest
-    }
-    return new HostedSite({ http, urlOf, openCar, latestHead }, head)
+    return new HostedSite({ http, urlOf, openCar, latestHead: this.#latestHead }, head)
   }
 
   #moveToSite(head: Head, site: HostedSite): void {

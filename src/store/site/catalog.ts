@@ -25,6 +25,8 @@ export interface Catalog {
   indexes: IndexFile[]
   /** Index entries for the blocks that every read of the latest version starts with. */
   opening: Uint8Array
+  /** Gives the file a name that no other has had. It is not read back. */
+  nonce?: string
 }
 
 export interface IndexFile {
@@ -55,9 +57,9 @@ export function packName({ id }: { id: string }): string {
   return `${id}.car`
 }
 
-export function encodeCatalog({ versions, earlier, packs, indexes, opening }: Catalog): Uint8Array {
+export function encodeCatalog({ versions, earlier, packs, indexes, opening, nonce }: Catalog): Uint8Array {
   return encode({
-    ...{ type: 'catalog', version: 1, earlier: earlier && toCid(earlier), indexes, opening },
+    ...{ type: 'catalog', version: 1, earlier: earlier && toCid(earlier), indexes, opening, nonce },
     versions: versions.map(({ root, commit, ...rest }) => ({
       ...rest,
       root: toCid(root),
