@@ -219,7 +219,7 @@ export class Database extends Scope {
    * @example await db.dropTag('v1') // => false
    */
   dropTag(name: string): Promise<boolean> {
-    return this.#queue.run(async (draft) => (await loadHistory()).dropName(draft, 'tag', name))
+    return this.#dropName('tag', name)
   }
 
   /**
@@ -246,7 +246,7 @@ export class Database extends Scope {
    * @example await db.dropBranch('trial') // => false
    */
   dropBranch(name: string): Promise<boolean> {
-    return this.#queue.run(async (draft) => (await loadHistory()).dropName(draft, 'branch', name))
+    return this.#dropName('branch', name)
   }
 
   /**
@@ -580,6 +580,12 @@ export class Database extends Scope {
     const found =
       digest === head.root ? head : await (await loadFor(contents, loadHistory)).resolve(queue, state, revision)
     return { source: contents.tree.nodes.source, head: found }
+  }
+
+  #dropName(kind: 'tag' | 'branch', name: string): Promise<boolean> {
+    return this.#queue.run(async (draft) => (await loadHistory()).dropName(draft, kind, name), undefined, {
+      onlyRemoves: true,
+    })
   }
 
   async #createName(kind: 'tag' | 'branch', name: string, options: NameOptions): Promise<NamedState> {

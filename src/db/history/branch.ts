@@ -12,7 +12,7 @@ import type { StateReader } from '../../engine/state/state-reader.js'
 import type { State } from '../../engine/state/state.js'
 import { applyWrite } from '../../engine/write/apply.js'
 import { WriteQueue } from '../../engine/write/queue.js'
-import type { Outcomes, Write } from '../../engine/write/write.js'
+import { onlyRemoves, type Outcomes, type Write } from '../../engine/write/write.js'
 import { Contents } from '../../index/contents.js'
 import { type Names, noSuchName, readNames, saveNames } from '../../replica/history/names.js'
 import { layered } from '../../store/block-source.js'
@@ -85,6 +85,7 @@ class BranchQueue extends WriteQueue {
       staged,
       callsBack,
       leavesPending: true,
+      onlyRemoves: onlyRemoves(given),
     })
     this.#lastWrite = saving.catch(() => {})
     const { outcome, draft } = await saving

@@ -47,6 +47,8 @@ export interface Procedure extends Provenance {
   leavesPending?: boolean
   /** Whether it awaits the caller's code although it has no task. */
   callsBack?: boolean
+  /** Whether it may take the room that a store keeps for deletions. */
+  onlyRemoves?: boolean
   /** Blocks staged beforehand, to save with the write. The batch stays the caller's to discard. */
   staged?: Batch
 }
@@ -79,6 +81,7 @@ export interface Writer {
 }
 
 export function onlyRemoves(write: Write): boolean {
+  if (write.kind === 'procedure') return write.onlyRemoves === true
   if (write.kind === 'rewriteMatches') return !write.rewrite
   return ['delete', 'dropCollection', 'dropIndex', 'dropSummary'].includes(write.kind)
 }

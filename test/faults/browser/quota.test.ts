@@ -10,11 +10,12 @@ const thing = (id: number) => ({ id, group: id % 4, text: `${id} `.padEnd(2000, 
 const range = (from: number, count: number) => Array.from({ length: count }, (_, i) => thing(from + i))
 
 /** Writes, in ever smaller lots, until not one more document fits. */
-async function filled(bytes = QUOTA) {
+async function filled(bytes = QUOTA, branch?: string) {
   const name = scratchName()
   const db = await open(name)
   const quota = limitQuota(name, bytes)
-  const things = await thingsOf(db)
+  if (branch) await db.createBranch(branch)
+  const things = await thingsOf(branch ? await db.branch(branch) : db)
   await things.createIndex(['group'])
   let count = 0
   for (const lot of [300, 20, 1]) {
@@ -57,6 +58,24 @@ test.each(cases)('%s and gc make room to write again (%s thresholds, reopened: %
   for (const doc of range(-20, 20)) await things.put(doc)
   expect(await things.count()).toBe(full.count - removed + 20)
   expect(await wholeRoot(full.name)).toBe(String(db.root))
+})
+
+const WAYS_OUT_OF_BRANCH = {
+  deleteMany: ({ things }) => things.deleteMany({ group: { $lt: 2 } }),
+  dropBranch: ({ db }) => db.dropBranch('trial'),
+  dropTag: ({ db }) => db.dropTag('first').then(() => db.dropBranch('trial')),
+}
+
+test.each(Object.keys(WAYS_OUT_OF_BRANCH))('%s and gc make room when a branch has filled the quota', async (way) => {
+  const full = await filled(2 * 2 ** 20, 'trial')
+  const { db, name, quota } = full
+  quota.bytes = Infinity
+  await db.createTag('first')
+  quota.bytes = usageOf(name)
+  await WAYS_OUT_OF_BRANCH[way](full)
+  await db.gc()
+  await (await thingsOf(db)).putMany(range(0, 20))
+  expect(await wholeRoot(name)).toBe(String(db.root))
 })
 
 test('the way out is still there after a gc that had nothing to free, and the next time', async () => {
