@@ -27,6 +27,8 @@ export type Requests = (...stores: IDBObjectStore[]) => IDBRequest[] | void
 
 export class Connection {
   readonly name: string
+  /** It grows whenever the browser's connection is lost or closed. */
+  losses = 0
   readonly #mayCreate: boolean
   readonly #isSameDatabase: (db: IDBDatabase) => Promise<boolean>
   #current: Promise<IDBDatabase> | undefined
@@ -89,6 +91,7 @@ export class Connection {
 
   /** Several transactions may fail with one connection, and the later ones must leave its successor alone. */
   #drop(connecting: Promise<IDBDatabase> | undefined): void {
+    this.losses++
     if (this.#current === connecting) this.#current = undefined
     connecting?.then((db) => db.close()).catch(() => {})
   }
@@ -135,13 +138,19 @@ export function transact<Results extends unknown[]>(
       mode === 'read' ? db.transaction(stores) : db.transaction(stores, 'readwrite', { durability: mode })
     try {
       const made = requests(...stores.map((name) => transaction.objectStore(name))) ?? []
-      // Chromium may report the end of a transaction before it has read a large result from its file.
+      // Chromium may report the end of a transaction before it has read a large result from its file, or failed to.
       let awaited = made.length + (mode === 'read' ? 0 : 1)
       const count = (): void => {
         if (--awaited === 0) resolve(made.map(({ result }): unknown => result) as Results)
       }
       for (const request of made) request.onsuccess = count
-      if (mode !== 'read') transaction.oncomplete = count
+      transaction.oncomplete = () => {
+        for (const request of made) {
+          if (request.readyState === 'pending') request.onerror = () => reject(request.error!)
+          else if (request.error) reject(request.error)
+        }
+        if (mode !== 'read') count()
+      }
       transaction.onabort = () => reject(transaction.error ?? new DOMException('it was aborted', 'AbortError'))
       transaction.commit()
     } catch (error) {

@@ -18,6 +18,11 @@ import { Lease } from './lease.js'
 
 /** A save whose connection was lost can learn its fate until this many others have followed. */
 const KEPT_TOKENS = 32
+/**
+ * Chromium keeps a value of 64 KiB in a file, which only a strict transaction syncs. A power cut could leave the row
+ * without it, which would lose the database and not just its latest writes. So only smaller entries may be relaxed.
+ */
+const RELAXED_BYTES = 60_000
 // The rows beside the entries. Text sorts after numbers, so one request reads them with the latest entries.
 const LEASE = 'lease'
 export const RESERVE = 'reserve'
@@ -45,7 +50,6 @@ export interface Alongside {
 
 export class Journal {
   readonly connection: Connection
-  readonly durability: Durability
   readonly lease = new Lease()
   ledger = new Ledger()
   /** The size of the ledger's records. */
@@ -55,6 +59,7 @@ export class Journal {
   number = 0
   /** How many pieces the reserve had when last seen. */
   reserve = 0
+  readonly #durability: Durability
   /** Those of the latest entries, newest first. */
   #tokens: string[] = []
   readonly #tokenPrefix = randomToken()
@@ -65,7 +70,7 @@ export class Journal {
 
   constructor(name: string, mayCreate: boolean, durability: Durability) {
     this.connection = new Connection(name, mayCreate, (db) => this.#attach(db))
-    this.durability = durability
+    this.#durability = durability
   }
 
   /** Whether the ledger has every acknowledged write, with no need to look. */
@@ -110,12 +115,15 @@ export class Journal {
     }
     entry.checksum = checksumOf(entry)
     if (startsLedger) entry.earlier = this.#tokens
+    const isSmall = records.reduce((sum, { length }) => sum + length, 0) < RELAXED_BYTES
+    const durability = isSmall && !startsLedger ? this.#durability : 'strict'
     const renewal = this.lease.renewal(entry.token)
+    const { losses } = this.connection
     let attempts = 0
     let failure: unknown
     try {
       const stores = [JOURNAL, ...(alongside?.stores ?? [])]
-      const [rows] = await this.connection.transact<[Row[]]>(stores, this.durability, (journal, ...others) => {
+      const [rows] = await this.connection.transact<[Row[]]>(stores, durability, (journal, ...others) => {
         attempts++
         const later = journal.getAll(IDBKeyRange.lowerBound(number))
         journal.add(entry, number)
@@ -130,7 +138,7 @@ export class Journal {
       if (isLast || attempts === 1) return isLast
     } catch (error) {
       // An abort for a reason of its own, such as a full quota, leaves no doubt. Nor does a database that has gone.
-      const isRefused = attempts === 1 && this.connection.isOpen && !isKeyTaken(error)
+      const isRefused = this.connection.losses === losses && !isKeyTaken(error)
       if (attempts === 0 || isRefused || error instanceof NotFoundError) throw error
       failure = error
     }

@@ -40,6 +40,14 @@ export function digestsIn(run: Uint8Array = NO_BYTES): Digest[] {
   )
 }
 
+/** What `work` on these packs gives, or false if it fails because another tab has replaced one and deleted it. */
+export function unlessReplaced(packs: BrowserPack[], work: Promise<boolean>): Promise<boolean> {
+  return work.catch((error: unknown) => {
+    if (error instanceof PieceGone && packs.some(({ isClosed }) => isClosed)) return false
+    throw error
+  })
+}
+
 export class BrowserPacks {
   /** Called when a pack that the layout has dropped is no longer held here. */
   onUnused = (): void => {}
@@ -88,7 +96,8 @@ export class BrowserPacks {
   }
 
   /** `isFresh` leaves out what is in memory. */
-  segmentOf({ id, size, from = 0 }: PackName, onGone: () => void, isFresh = false): () => Pack | InheritedBlocks {
+  segmentOf(owner: BrowserPack, isFresh = false): () => Pack | InheritedBlocks {
+    const { id, size, from = 0 } = owner.name
     const { connection } = this.#journal
     if (id === BLOCKS) {
       const blocks = new InheritedBlocks(connection)
@@ -104,7 +113,9 @@ export class BrowserPacks {
         try {
           pieces.read(gone > 0 ? target.subarray(gone) : target, position + gone)
         } catch (error) {
-          throw error instanceof NotLoaded ? new NotLoaded(() => this.#load(id, error, onGone)) : error
+          // A snapshot has moved on to the pack's successors by now. Upkeep reads the pack itself, and would try for ever.
+          if (error instanceof NotLoaded && owner.isClosed) throw pieces.gone()
+          throw error instanceof NotLoaded ? new NotLoaded(() => this.#load(owner, error)) : error
         }
       },
     }
@@ -154,14 +165,15 @@ export class BrowserPacks {
   }
 
   /** If another tab has deleted the pack, the read goes on in the packs that replaced it. */
-  async #load(id: string, lack: NotLoaded, onGone: () => void): Promise<() => void> {
+  async #load(owner: BrowserPack, lack: NotLoaded): Promise<() => void> {
+    const { id } = owner.name
     this.hold(id)
     try {
       return await lack.load()
     } catch (error) {
       if (!(error instanceof PieceGone)) throw error
       await this.#catchUp()
-      onGone()
+      owner.isClosed = true
       if (this.current.some(({ isClosed }) => isClosed)) {
         for (const pack of this.current) pack.isClosed = false
         throw error
@@ -193,7 +205,7 @@ export class BrowserPack implements StoredPack {
     this.size = name.size - (name.from ?? 0)
     this.#packs = packs
     this.#hidden = hidden
-    this.opened = packs.segmentOf(name, () => (this.isClosed = true))
+    this.opened = packs.segmentOf(this)
     this.pack = this.#segmentOver(this.opened)
     if (name.id === BLOCKS) this.roundTrips = (this.opened() as InheritedBlocks).roundTrips
   }
@@ -207,7 +219,7 @@ export class BrowserPack implements StoredPack {
   }
 
   uncached(): Segment {
-    return this.#segmentOver(this.#packs.segmentOf(this.name, () => (this.isClosed = true), true))
+    return this.#segmentOver(this.#packs.segmentOf(this, true))
   }
 
   /** A pack that is being squeezed has lost its table of documents, and seems to lack the layout's hidden blocks. */

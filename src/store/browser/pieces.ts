@@ -75,6 +75,10 @@ export class PieceFile implements ReadableFile {
     return putAtHand
   }
 
+  gone(): PieceGone {
+    return new PieceGone('CORRUPT', `the IndexedDB database "${this.connection.name}" has lost part of a pack`)
+  }
+
   close(): void {}
 
   #fetch(index: number): Promise<Uint8Array> {
@@ -83,7 +87,7 @@ export class PieceFile implements ReadableFile {
       this.#fetchWithOthers(index)
         .then((piece) => {
           if (piece) return piece
-          throw new PieceGone('CORRUPT', `the IndexedDB database "${this.connection.name}" has lost part of a pack`)
+          throw this.gone()
         })
         .finally(() => this.#fetching.delete(index))
     this.#fetching.set(index, fetching)

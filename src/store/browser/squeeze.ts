@@ -19,7 +19,7 @@ import type { Pack } from '../pack/pack.js'
 import type { Survivors } from '../store.js'
 import { BLOCKS, keysUnder, PIECES } from './database.js'
 import type { Alongside } from './journal.js'
-import { type BrowserPack, digestsIn, packName, parsePackName } from './packs.js'
+import { type BrowserPack, digestsIn, packName, parsePackName, unlessReplaced } from './packs.js'
 import { PIECE_BYTES } from './pieces.js'
 import { BrowserStaging, type StagingHost } from './staging.js'
 import type { BrowserWriter, Saving } from './writer.js'
@@ -38,7 +38,8 @@ interface Parts {
 export async function squeeze(parts: Parts, base: LedgerSnapshot, kept: Survivors, task: Task): Promise<boolean> {
   const run = new Squeeze(parts, base, kept, task)
   if (!(await run.hideDeadRoots())) return false
-  for (let pack = run.nextPack(); pack; pack = run.nextPack()) if (!(await run.step(pack))) return false
+  for (let pack = run.nextPack(); pack; pack = run.nextPack())
+    if (!(await unlessReplaced([pack], run.step(pack)))) return false
   return true
 }
 

@@ -30,6 +30,8 @@ export interface StagingHost {
 export class BrowserStaging extends PackStaging implements BlockSource, Unlisted {
   readonly files: NewPieceFile[] = []
   readonly giveUp: ((error: StoreError) => void) | undefined
+  /** While an entry that lists the packs may be on its way, it is too late to give them up. */
+  isBeingListed = false
   readonly #host: StagingHost
   #storing: Promise<void> = Promise.resolve()
   #unstored = 0
@@ -39,7 +41,7 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
   constructor(host: StagingHost, isUpkeep: boolean) {
     super()
     this.#host = host
-    if (isUpkeep) this.giveUp = (error) => this.#fail(error)
+    if (isUpkeep) this.giveUp = (error) => void (this.isBeingListed || this.#fail(error))
   }
 
   get ids(): string[] {
@@ -56,13 +58,13 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
   }
 
   get(digest: Digest): Awaitable<Uint8Array | undefined> {
-    if (this.#failure) throw this.#failure
+    this.throwIfFailed()
     if (this.memory) return this.memory.get(digest)
     return loading(() => this.sink.get(digest))
   }
 
   drain(): Awaitable<void> {
-    if (this.#failure) throw this.#failure
+    this.throwIfFailed()
     if (this.writer?.isNearlyFull) return this.finish()
     if (this.#unstored > MAX_UNSTORED) return this.#storing
   }
@@ -72,6 +74,10 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
     await this.writer?.finishPack(Task.inBackground())
     for (const file of this.files) file.end()
     await this.#storing
+    this.throwIfFailed()
+  }
+
+  throwIfFailed(): void {
     if (this.#failure) throw this.#failure
   }
 
@@ -113,11 +119,12 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
   }
 
   #store(file: NewPieceFile, indexes: number[]): void {
-    if (this.#failure) throw this.#failure
+    this.throwIfFailed()
     const { journal, space, cache } = this.#host
     const write = async (): Promise<void> => {
       if (!this.files.includes(file)) return
-      await journal.connection.transact([PIECES, PACKS], journal.durability, (pieces, packs) => {
+      // Even for a relaxed handle, since an entry must never reach the disk before its pieces.
+      await journal.connection.transact([PIECES, PACKS], 'strict', (pieces, packs) => {
         for (const index of indexes) pieces.put(file.pieces.get(index), [file.id, index])
         packs.put(true, [file.id, BEGUN])
       })

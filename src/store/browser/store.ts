@@ -33,7 +33,7 @@ import {
 import type { DocumentWrite } from '../write-log.js'
 import type { Durability } from './database.js'
 import { Journal } from './journal.js'
-import { type BrowserPack, BrowserPacks } from './packs.js'
+import { type BrowserPack, BrowserPacks, unlessReplaced } from './packs.js'
 import { PieceCache } from './pieces.js'
 import { Space } from './space.js'
 import { BrowserStaging, type StagingHost } from './staging.js'
@@ -131,11 +131,12 @@ export class IndexedDbStore implements Store, StoreLog {
     if (!run) return false
     const staging = this.beginUpkeep()
     try {
-      return await holding(base, async () => {
+      const joining = holding(base, async () => {
         for (const { opened } of packs.slice(run.start, run.end))
           await staging.packWriter().appendPack((await loading(opened)) as Pack, task, () => staging.drain())
         return this.#writer.save(joiningPacks(names.slice(run.start, run.end)), { staging })
       })
+      return await unlessReplaced(packs, joining)
     } finally {
       staging.discard()
     }

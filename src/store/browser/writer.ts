@@ -78,7 +78,8 @@ export class BrowserWriter {
 
   async #append(change: Change, { staging, alongside }: Saving): Promise<boolean> {
     const { journal } = this.#host
-    if (staging && !staging.memory) await staging.finish()
+    // Nothing may be awaited between this and the entry, or the packs could be given up unseen.
+    staging?.throwIfFailed()
     const { ledger, number } = journal
     if (!change.appliesTo(ledger)) return false
     const files = staging?.files ?? []
@@ -92,6 +93,7 @@ export class BrowserWriter {
         alongside?.requests(...others)
       },
     }
+    staging!.isBeingListed = true
     try {
       if (await journal.append(records, change.startsLedger, listing)) {
         for (const file of files) this.#packs.expect(file)
@@ -105,8 +107,10 @@ export class BrowserWriter {
         if (!isOutOfSpace(error)) staging!.handOver()
         throw error
       }
+    } finally {
+      staging!.isBeingListed = false
     }
-    await staging!.finish()
+    staging!.throwIfFailed()
     return false
   }
 

@@ -4,7 +4,7 @@ import { open } from '../../../src/main.js'
 import { IndexedDbStore } from '../../../src/store/browser/store.js'
 import { blocks } from '../../codec/car/fixtures.js'
 import { held, write } from '../suite.js'
-import { injectFaults, rowsOf, scratchName, thingsOf, wholeRoot } from './support.js'
+import { injectFaults, rowsOf, scratchName, thingsOf, wholeRoot, withoutLocks } from './support.js'
 
 const [a, b, c] = blocks(3)
 const large = blocks(5, 300_000, 'large')
@@ -19,11 +19,6 @@ async function twoStores() {
 }
 
 const piecesOfPacks = async (name) => (await rowsOf(name)).pieces.filter(([key]) => key[0] !== 'reserve').length
-
-function withoutLocks() {
-  vi.stubGlobal('navigator', undefined)
-  onTestFinished(() => void vi.unstubAllGlobals())
-}
 
 /** Each reading of the clock moves it a little, so a lease lasts for as many calls on any machine. */
 function useCountingClock() {

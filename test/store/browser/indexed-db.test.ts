@@ -3,10 +3,11 @@ import { forceCloseDatabase } from 'fake-indexeddb'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { open } from '../../../src/main.js'
 import { JOURNAL } from '../../../src/store/browser/database.js'
+import { Lease } from '../../../src/store/browser/lease.js'
 import { IndexedDbStore } from '../../../src/store/browser/store.js'
 import { blocks } from '../../codec/car/fixtures.js'
 import { held, write } from '../suite.js'
-import { connectTo, injectFaults, resultOf, rowsOf, writesEntry } from './support.js'
+import { addedBy, connectTo, injectFaults, resultOf, rowsOf, writesEntry } from './support.js'
 
 const [a, b, c] = blocks(3)
 
@@ -85,6 +86,25 @@ test('deletes a swept pack once no snapshot holds it, and keeps the blocks that 
   expect([await packRows(), await held(after, [b]), await held(after, [a, c])]).toEqual([0, 0, 2])
 })
 
+test('a relaxed handle still syncs each value that a browser keeps in a file, and each start of a ledger', async () => {
+  const store = await IndexedDbStore.open('relaxed', { durability: 'relaxed' })
+  const durabilities = new Set<string>()
+  injectFaults((transaction) => {
+    const isPiece = ([key]) => Array.isArray(key) && key[0] !== 'reserve'
+    if (writesEntry(transaction) || addedBy(transaction).some(isPiece))
+      durabilities.add(`${writesEntry(transaction) ? 'entry' : 'piece'} ${transaction.durability}`)
+  })
+  const saving = async (contents, options?) => {
+    durabilities.clear()
+    await write(store, contents, options)
+    return [...durabilities]
+  }
+  expect(await saving(blocks(4, 300_000, 'large'))).toEqual(['piece strict', 'entry relaxed'])
+  expect(await saving([a])).toEqual(['entry relaxed'])
+  expect(await saving(blocks(1, 65_536, 'middling'))).toEqual(['entry strict'])
+  expect(await saving([b], { sweep: true })).toEqual(['entry strict'])
+})
+
 describe('when the browser closes the connection', () => {
   afterEach(() => void vi.restoreAllMocks())
   const lost = () => new DOMException('connection lost', 'UnknownError')
@@ -157,6 +177,24 @@ describe('when the browser closes the connection', () => {
     await expect(add(1)).rejects.toThrow(/may or may not.*connection lost/)
     opens.mockRestore()
     expect(await read()).toBe(1)
+  })
+
+  test('a stored save is not reported as refused because a read has connected again meanwhile', async () => {
+    const { add, read } = await counter('reconnected')
+    vi.spyOn(Lease.prototype, 'isHeld', 'get').mockReturnValue(false)
+    loseNextSave(true)
+    let [opens, reading] = [0, Promise.resolve(0)]
+    // The read joins the save's last attempt to connect, and has two of its own left.
+    vi.spyOn(indexedDB, 'open').mockImplementation((name) => {
+      const request = IDBFactory.prototype.open.call(indexedDB, name)
+      if (++opens > 2) return request
+      if (opens === 2) queueMicrotask(() => void (reading = read()))
+      const failing = { error: lost() } as IDBOpenDBRequest
+      request.onsuccess = () => (request.result.close(), failing.onerror!(new Event('error')))
+      return failing
+    })
+    await add(1)
+    expect([await reading, await read()]).toEqual([1, 1])
   })
 
   test('a save that the browser aborts for a reason of its own is neither repeated nor in doubt', async () => {

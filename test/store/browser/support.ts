@@ -1,7 +1,7 @@
 /** Faults and a quota for fake-indexeddb, which has neither. They hook `commit`, which the store calls on every transaction. */
 import 'fake-indexeddb/auto'
 import { randomUUID } from 'node:crypto'
-import { expect, onTestFinished } from 'vitest'
+import { expect, onTestFinished, vi } from 'vitest'
 import { open } from '../../../src/main.js'
 
 /** The name of the error that a transaction aborts with, or the loss of its connection once `meanwhile` has run. */
@@ -49,6 +49,11 @@ export async function databaseOfRows({ version, stores }): Promise<string> {
   }
   ;(await resultOf<IDBDatabase>(request)).close()
   return name
+}
+
+export function withoutLocks() {
+  vi.stubGlobal('navigator', undefined)
+  onTestFinished(() => void vi.unstubAllGlobals())
 }
 
 export const thingsOf = (db) => db.collection('things', { primaryKey: ['id'] })
