@@ -418,6 +418,17 @@ describe('questions', () => {
     expect(await warned({ 'Group by': 'colour', 'Of field': 'weight' })).toEqual(['colour', 'weight'])
   })
 
+  test('says that it went by a sample, where there are too many documents to search for a field', async () => {
+    const docs = Array.from({ length: 50_001 }, (_, id) => ({ id }))
+    const page = await visit({ ...(await hosted('many.car', docs)), filter: '{"id": {"$lt": 9}, "colour": "red"}' })
+    const warning = (field: string) => [`Warning: none of the 8 documents sampled has the field "${field}"`]
+    expect(await texts(page, '#warnings p')).toEqual(warning('colour'))
+    await run(page, { Filter: '{"id": {"$lt": 9}}' })
+    await follow(page, 'Chart')
+    await run(page, { 'Group by': 'shade' })
+    expect(await texts(page, '#warnings p')).toEqual(warning('shade'))
+  })
+
   test('sorts by fields in the order typed, whatever their names', async () => {
     const docs = [
       { id: 1, name: 'b', 2020: 1 },
@@ -543,6 +554,36 @@ describe('versions', () => {
     ])
   })
 
+  test('stays at its root after Stop, while a program writes', async () => {
+    const db = await stationsDatabase(2000, join(folder, 'stopped.db'))
+    onTestFinished(() => db.close())
+    const page = await visit({}, await explore('stopped.db'))
+    const opened = await page.innerText('#root')
+    await (await db.collection('stations')).deleteMany({ id: { $lte: 10 } })
+    await page.context().route('**/db/**', () => {})
+    await page.getByRole('link', { name: 'Next' }).click()
+    await page.getByRole('button', { name: 'Stop' }).click()
+    expect(await verdict(page)).toBe('Stopped')
+    await page.context().unrouteAll()
+    await run(page, {})
+    expect([await page.innerText('#root'), (await shownIds(page))[0]]).toEqual([opened, 1])
+  })
+
+  test('says that the host lacks a root that a writer with retain has freed', async () => {
+    const path = join(folder, 'retaining.db')
+    await (await stationsDatabase(2000, path)).close()
+    const page = await visit({}, await explore('retaining.db'))
+    const db = await open(path, { retain: { count: 1 } })
+    const collection = await db.collection('stations')
+    for (const letter of 'abcdef') {
+      await collection.updateMany({}, { name: letter.repeat(1500) })
+      void db.root
+    }
+    // This waits for the space to be reclaimed.
+    await db.close()
+    expect(await follow(page, 'Next')).toBe('Not on the host')
+  })
+
   test('lists the whole history under an earlier root, and browses any version', async () => {
     const db = await open(join(folder, 'three.db'))
     const first = await commitIds(db, 'One', [1], 'Ada')
@@ -623,6 +664,18 @@ describe('versions', () => {
     expect(await texts(page, '.commits a')).toEqual(['Version 4: Winter', 'Browse'])
     await follow(page, 'Version 4')
     expect(await changes(page)).toBe('added 7 added 8')
+  })
+
+  test('tells apart two versions with one sequence, as after a head was lost', async () => {
+    const [{ privateKey }, db, head] = [await generateKeys(), await open(), join(site, 'again/head.json')]
+    for (const [id, message] of ['Before', 'After'].entries()) {
+      rmSync(head, { force: true })
+      await commitIds(db, message, [id])
+      await publish(db, head, { privateKey, packs: true })
+    }
+    const page = await visit({ db: 'again/head.json', view: 'history' })
+    await follow(page, 'Version 1: After')
+    expect(await changes(page)).toBe('added 1')
   })
 
   test('does not take an index page, sent for a missing file, for a forgery', async () => {

@@ -80,8 +80,15 @@ export class Timeline {
 }
 
 function stepsOfSite(versions: PublishedVersion[]): Step[] {
-  // A root can be published twice.
-  const idOf = ({ sequence, root }: PublishedVersion): string => (sequence ?? root).toString()
+  // A root can be published twice, and sequences start again if the head is lost. The oldest keeps the plain name.
+  const [ids, uses] = [new Map<PublishedVersion, string>(), new Map<string, number>()]
+  for (const version of versions.toReversed()) {
+    const name = (version.sequence ?? version.root).toString()
+    const use = (uses.get(name) ?? 0) + 1
+    uses.set(name, use)
+    ids.set(version, use === 1 ? name : `${name}.${use}`)
+  }
+  const idOf = (version: PublishedVersion): string => ids.get(version)!
   let lastKept: PublishedVersion | undefined
   const steps = versions.toReversed().map((version, i, all): Step => {
     const { root, commit, sequence, time, tags, dropped: isDropped = false } = version
