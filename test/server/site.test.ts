@@ -33,6 +33,20 @@ describe('a site of packs', () => {
     ])
   })
 
+  test('gains a file that was attached after the document that links to it was published', async () => {
+    const { db, c, put, read } = await publisher(20)
+    await put({ packs: true })
+    const bytes = Buffer.from('a late file')
+    const file = await (await checkedDatabase()).attach(bytes)
+    await c.put({ id: 'early', file })
+    await put()
+    await c.delete(0)
+    await put()
+    await db.attach(bytes)
+    await put()
+    expect(Buffer.concat(await collect((await read()).cat(file)))).toEqual(bytes)
+  })
+
   test('stays whole wherever a publication stops, and the next leaves nothing over', async () => {
     const { db, c, put, read, holds } = await publisher()
     await c.put({ id: 'gone', text: 'DROPPED' })

@@ -1,4 +1,5 @@
 /** Adds blocks to a site's packs, and takes away those of dropped versions. It writes new files, and changes none. */
+import { andThen } from '../../base/awaitable.js'
 import { ByteWriter, concatBytes } from '../../base/bytes.js'
 import type { Task } from '../../base/task.js'
 import { toBinaryString } from '../../base/text.js'
@@ -9,7 +10,7 @@ import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { CommitGraph } from '../../replica/history/graph.js'
 import { holdsRoot } from '../../replica/history/held-roots.js'
 import type { Outgoing } from '../../replica/transfer/outgoing.js'
-import { getIfHeld, layered } from '../../store/block-source.js'
+import { type BlockSource, getIfHeld, layered } from '../../store/block-source.js'
 import { KEY_BYTES, type Place, placeAt } from '../../store/site/block-index.js'
 import { type Catalog, type IndexFile, packName, type SiteFiles } from '../../store/site/catalog.js'
 import { MAX_OPENING, PackedBlocks } from '../../store/site/packed-blocks.js'
@@ -67,7 +68,8 @@ export class Packer {
       const opening = isNew ? await openingOf(this.#outgoing.contents) : []
       for (const digest of opening) this.#opening.set(keyOf(digest), undefined)
       if (prunes) await this.#prune(await this.#liveKeys(kept, isNew))
-      if (isNew) await this.#addLacking(kept)
+      let complete = kept.find(({ root }) => root === this.#old.complete)?.root
+      if (isNew && (await this.#addLacking(kept, complete))) complete = this.#outgoing.commit.root
       await this.#endPack()
       for (const digest of opening) {
         const place = this.#opening.get(keyOf(digest)) ? undefined : await this.#site.index.find(digest)
@@ -75,6 +77,7 @@ export class Packer {
       }
       await this.#endIndex()
       return {
+        complete,
         packs: this.#packs,
         indexes: this.#indexes,
         opening: concatBytes([...this.#opening.values()].filter((entry) => !!entry)),
@@ -84,12 +87,20 @@ export class Packer {
     }
   }
 
-  /** Only the difference from a version that the site has is read, if the database still holds one. */
-  async #addLacking(kept: SiteVersion[]): Promise<void> {
+  /**
+   * Only the difference from `complete` is read, if the database still holds that. Since then it may have gained what a
+   * link led to in vain. Returns whether the outgoing version has no such link.
+   */
+  async #addLacking(kept: SiteVersion[], complete: Digest | undefined): Promise<boolean> {
     const { contents, source, commit } = this.#outgoing
-    const [walk, nodes] = [new Walk(source, { task: this.#task }), contents.tree.nodes]
-    const last = kept[0] && (await holdsRoot(source, kept[0].root)) ? kept[0] : undefined
-    const base = last && (await Tree.load(nodes, last.root))
+    let isComplete = true
+    const noting: BlockSource = {
+      get: (digest, codec) => source.get(digest, codec),
+      getIfHeld: (digest, codec) =>
+        andThen(getIfHeld(source, digest, codec), (bytes) => ((isComplete &&= !!bytes), bytes)),
+    }
+    const [walk, nodes] = [new Walk(noting, { task: this.#task }), contents.tree.nodes]
+    const base = complete && (await holdsRoot(source, complete)) ? await Tree.load(nodes, complete) : undefined
     const known = kept[0]?.commit && (await getIfHeld(source, kept[0].commit)) ? [kept[0].commit] : []
     const { commits } = await new CommitGraph(source).since([commit.digest], known)
     this.#task.begin('exporting', 'entries', base ? undefined : contents.tree.root.count)
@@ -105,6 +116,7 @@ export class Packer {
         this.#task.throwIfAborted()
       }
     }
+    return isComplete
   }
 
   /** The database may have pruned a version that the site keeps, and the site may have commits that it lacks. */

@@ -19,6 +19,8 @@ export interface Catalog {
   versions: SiteVersion[]
   /** The catalog that has the older ones, and nothing else. */
   earlier?: Digest
+  /** The latest root in the packs whose links all lead to blocks in them. */
+  complete?: Digest
   /** An index names them by their positions. */
   packs: { id: string; size: number }[]
   /** Oldest and largest first. */
@@ -57,9 +59,10 @@ export function packName({ id }: { id: string }): string {
   return `${id}.car`
 }
 
-export function encodeCatalog({ versions, earlier, packs, indexes, opening, nonce }: Catalog): Uint8Array {
+export function encodeCatalog({ versions, earlier, complete, packs, indexes, opening, nonce }: Catalog): Uint8Array {
   return encode({
     ...{ type: 'catalog', version: 1, earlier: earlier && toCid(earlier), indexes, opening, nonce },
+    complete: complete && toCid(complete),
     versions: versions.map(({ root, commit, ...rest }) => ({
       ...rest,
       root: toCid(root),
@@ -81,7 +84,7 @@ export async function readCatalog(files: SiteFiles, digest: Digest): Promise<Cat
   const name = (value: unknown): string =>
     must(value, (text) => typeof text === 'string' && /^[\w-]+(\.car)?$/.test(text))
   const link = (value: unknown): Digest => must(ownDigest(asLink(value)), Boolean)
-  const { type, version, versions, earlier, packs, indexes, opening } = must<Doc>(fields, isMap)
+  const { type, version, versions, earlier, complete, packs, indexes, opening } = must<Doc>(fields, isMap)
   if (type !== 'catalog') throw malformed()
   if (version !== 1)
     throw new DataError('UNKNOWN_VERSION', "the site's catalog has a version that this release does not read")
@@ -99,6 +102,7 @@ export async function readCatalog(files: SiteFiles, digest: Digest): Promise<Cat
       }
     }),
     earlier: earlier === undefined ? undefined : link(earlier),
+    complete: complete === undefined ? undefined : link(complete),
     packs: list(packs).map((one) => ({ id: name(list(one)[0]), size: count(list(one)[1]) })),
     indexes: list(indexes).map((one) => {
       const { id, entries, homes, reach } = must<Doc>(one, isMap)

@@ -79,7 +79,10 @@ async function publishHead(
 }
 
 function versions(location: string, flags: TrustFlags): Promise<void> {
-  if (!isUrl(location)) throw wrongUsage("versions takes a site's URL; for a database's own history, use log")
+  if (!isUrl(location))
+    throw wrongUsage(
+      "versions takes a site's URL, so serve a site that is in a folder; for a database's own history, use log",
+    )
   return reading(location, flags, async (db) => {
     const all = await db.versions()
     if (all.length === 0) say('the site lists no versions')

@@ -15,10 +15,12 @@ import { longWork } from '../../terminal/interrupt.js'
 interface PullFlags extends TrustFlags, MergeFlags, BudgetFlags {}
 
 export function addPullCommand(program: Command): void {
-  const pullCommand = addCommand(program, 'pull <db> <url>', 'Fetch what is missing from a URL and merge it.', [
-    'pull copy.db http://127.0.0.1:8080',
-    'pull copy.db https://example.org/shop/ --public-key 3b6a…',
-  ])
+  const pullCommand = addCommand(
+    program,
+    'pull <db> <url>',
+    'Fetch what is missing from a URL and merge it. It brings no tags.',
+    ['pull copy.db http://127.0.0.1:8080', 'pull copy.db https://example.org/shop/ --public-key 3b6a…'],
+  )
   withBudgetFlags(withMergeFlags(withTrustFlags(pullCommand))).action(pull)
 }
 
