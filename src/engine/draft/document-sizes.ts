@@ -1,7 +1,8 @@
 /**
- * Estimates the bytes of documents that a write drops without reading them, from a sample. A folder needs that to tell
- * when reclaiming is due. Other stores do not, and their reads may be slow, so for them the estimate is zero.
+ * Estimates the bytes of documents that a write drops without reading them, from a sample. A store with a log needs that
+ * to tell when reclaiming is due. Others do not, and their reads may be slow, so for them the estimate is zero.
  */
+import { andThen, type Awaitable } from '../../base/awaitable.js'
 import { DataError } from '../../base/errors.js'
 import { type Digest, readOwnLink } from '../../codec/digest.js'
 import type { CollectionSpec } from '../../index/contents.js'
@@ -21,9 +22,11 @@ export class DocumentSizes {
     this.#draft = draft
   }
 
-  estimate(digest: Digest): number {
-    if (this.#count++ % DOCUMENTS_PER_SAMPLE === 0) this.#size = sizeOf(this.#draft, digest)
-    return this.#size
+  /** Adds the document to what the draft has replaced. */
+  countDropped(digest: Digest): Awaitable<void> {
+    const draft = this.#draft
+    if (this.#count++ % DOCUMENTS_PER_SAMPLE > 0) return void (draft.replacedBytes += this.#size)
+    return andThen(sizeOf(draft, digest), (size) => void (draft.replacedBytes += this.#size = size))
   }
 }
 
@@ -44,18 +47,23 @@ export async function estimateDocumentBytes(draft: Draft, { keys }: CollectionSp
       throw error
     }
     const { leaf, from } = scan
-    bytes += Math.min(stride, count - at) * sizeOf(draft, readOwnLink(leaf.bytes, leaf.keyEnd(from)))
+    bytes += Math.min(stride, count - at) * (await sizeOf(draft, readOwnLink(leaf.bytes, leaf.keyEnd(from))))
   }
   return bytes
 }
 
-/** Damage must not keep a document from being replaced or dropped. */
-function sizeOf({ blocks, nodes }: Draft, digest: Digest): number {
+function sizeOf({ blocks, nodes }: Draft, digest: Digest): Awaitable<number> {
   if (!blocks.table) return 0
   try {
-    return (nodes.source.get(digest) as Uint8Array | undefined)?.length ?? 0
+    const size = andThen(nodes.source.get(digest), (document) => document?.length ?? 0)
+    return size instanceof Promise ? size.catch(zeroIfDamaged) : size
   } catch (error) {
-    if (error instanceof DataError) return 0
-    throw error
+    return zeroIfDamaged(error)
   }
+}
+
+/** Damage must not keep a document from being replaced or dropped. */
+function zeroIfDamaged(error: unknown): number {
+  if (error instanceof DataError) return 0
+  throw error
 }

@@ -56,7 +56,7 @@ export async function editDocuments(draft: Draft, spec: CollectionSpec, document
     const tally = await finishSteps(
       writeCollection(pass, spec, {
         documents: documents.read(),
-        onDrop: (digest) => (draft.replacedBytes += sizes.estimate(digest)),
+        onDrop: (digest) => sizes.countDropped(digest),
         onChange: indexes.length > 0 ? entries.change.bind(entries) : undefined,
         nextEntries: partsOf(entries, draft.task),
       }),

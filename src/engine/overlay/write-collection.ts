@@ -61,7 +61,7 @@ export type NextEntries = () => Awaitable<EntryReader | undefined>
 export interface CollectionEdits {
   documents: EditReader
   /** Hears of each document that leaves the tree. */
-  onDrop?: (digest: Digest) => void
+  onDrop?: (digest: Digest) => Awaitable<void>
   /** Hears of each document that changes, for a caller that has yet to derive the entries. */
   onChange?: (id: Uint8Array, before: Uint8Array | undefined, after: Uint8Array | undefined) => Awaitable<void>
   /** First called once every document is written. */
@@ -112,7 +112,8 @@ function* writeDocuments(
       tally[!oldDigest ? 'added' : digest ? 'changed' : 'removed']++
       if (digest) storeDocument(blocks, name, id, digest, document)
       else blocks.table?.removeDocument(name, hashId(id))
-      if (oldDigest) onDrop?.(oldDigest)
+      const dropping = oldDigest && onDrop?.(oldDigest)
+      if (dropping) yield dropping
       let { before } = documents
       if (oldDigest && (onChange || summaries)) before ??= yield* awaited(mustGet(base.nodes.source, oldDigest))
       summaries?.change(before, document)

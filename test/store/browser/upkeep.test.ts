@@ -134,3 +134,18 @@ const isPartial = ({ records }) => /\/\d+\/\d/.test(Buffer.from(records[0]).toSt
 function failAfterTransactions(count: number): void {
   injectFaults(() => (--count < 0 ? 'DataError' : undefined))
 }
+
+test.each([
+  ['dropCollection', (db) => db.dropCollection('things')],
+  ['putMany', async (db) => (await thingsOf(db)).putMany(Array.from({ length: 300 }, (_, id) => ({ id })))],
+])('%s counts the documents that it drops as garbage, although the tab had read none', async (_, drop) => {
+  const name = scratchName()
+  const first = await open(name)
+  await (await thingsOf(first)).putMany(Array.from({ length: 300 }, (_, id) => ({ id, bytes: new Uint8Array(25_000) })))
+  await first.close()
+  const db = await open(name, { cacheSize: 1 })
+  await drop(db)
+  await db.close()
+  const { garbage, shownGarbage } = (await (await IndexedDbStore.open(name)).snapshot()).log.usage
+  expect(garbage + shownGarbage).toBeGreaterThan(300 * 25_000)
+})
