@@ -8,7 +8,7 @@
  * - What only some stores can do is an optional member: one capability, which a wrapper passes on whole or not at all.
  */
 import type { Awaitable } from '../base/awaitable.js'
-import { UsageError } from '../base/errors.js'
+import { DataError, UsageError } from '../base/errors.js'
 import type { Task } from '../base/task.js'
 import type { Digest } from '../codec/digest.js'
 import type { BlockSink, BlockSource } from './block-source.js'
@@ -151,8 +151,8 @@ export interface ImmediateLog {
 
 /** The ways out of a full quota. */
 export interface Quota {
-  /** Runs work that leads to more room, and so may use the reserve that the store keeps for it. */
-  freeing<T>(work: () => Promise<T>): Promise<T>
+  /** Runs work that leads to more room, and so may use the reserve. Writes that go on beside `upkeep` may not. */
+  freeing<T>(kind: 'writes' | 'upkeep', work: () => Promise<T>): Promise<T>
   /**
    * Does what {@link UpkeepBatch.replaceAll} does, in place and in steps, where there is no room for a copy. Returns
    * false if anything is saved meanwhile; what it has freed by then stays free.
@@ -271,4 +271,10 @@ export function fixedStore(snapshot: Snapshot, rest: Pick<Store, 'trusted' | 'si
 
 export function readOnlyError(): UsageError {
   return new UsageError('READ_ONLY', 'this database is open for reading only')
+}
+
+/** Whether work on `base` failed because another tab has dropped its blocks, which a browser cannot always prevent. */
+export async function wasFreedUnder(base: Snapshot, store: Store, error: unknown): Promise<boolean> {
+  if (!store.quota || !(error instanceof DataError) || error.code !== 'MISSING_BLOCK') return false
+  return (await store.snapshot()).log?.sweepStamp !== base.log?.sweepStamp
 }

@@ -49,7 +49,7 @@ export async function gc(queue: WriteQueue, options: GcOptions, task: Task): Pro
   let blocks = 0
   if ((await queue.states.latest()).snapshot.head) {
     blocks = await (store.quota
-      ? store.quota.freeing(() => collectBesideWrites(queue, limits, task.inBackground()))
+      ? store.quota.freeing('upkeep', () => collectBesideWrites(queue, limits, task.inBackground()))
       : collectAlone(queue, limits, task))
   }
   return { blocks, before, after: await store.size?.() }
@@ -91,8 +91,9 @@ async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
 /** For a browser, where a write that waits is a person who waits. It is reclaiming that keeps less. */
 async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Task): Promise<number> {
   const { states } = queue
+  const pruning = { leavesPending: true, onlyRemoves: true }
   await states.keepingShown
-  await queue.run((draft) => pruneFeed(draft, limits), task, { leavesPending: true })
+  await queue.run((draft) => pruneFeed(draft, limits), task, pruning)
   await states.checkpoint(false)
   const dropOldPins = async (draft: Draft): Promise<void> => {
     const all = await readPins(draft.nodes.source, draft.pins)
@@ -101,7 +102,7 @@ async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Ta
     draft.pins = undefined
     for (const pin of fresh) addPin(draft, pin)
   }
-  await queue.run(dropOldPins, task, { leavesPending: true }).catch((error: unknown) => {
+  await queue.run(dropOldPins, task, pruning).catch((error: unknown) => {
     // They can go next time, once this has made room.
     if (!isOutOfSpace(error)) throw error
   })

@@ -15,7 +15,14 @@ import { sameHead } from '../../store/head.js'
 import { addShownRoot, type ShownRoot } from '../../store/log/shown-roots.js'
 import { shownRoots } from '../../store/log/read-shown-roots.js'
 import { MemoryPack } from '../../store/pack/memory-pack.js'
-import type { LoggedSnapshot, Quota, Replacement, Snapshot, StoreLog } from '../../store/store.js'
+import {
+  type LoggedSnapshot,
+  type Quota,
+  type Replacement,
+  type Snapshot,
+  type StoreLog,
+  wasFreedUnder,
+} from '../../store/store.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { keptBy } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
@@ -37,12 +44,16 @@ type Queue = Pick<WriteQueue, 'states' | 'runUpkeep'>
 
 /** Returns how many blocks it kept, or undefined if another writer swept first. */
 export async function reclaim(queue: Queue, log: StoreLog, options: ReclaimOptions): Promise<number | undefined> {
+  const { store, last } = queue.states
   try {
-    return await copyLive(queue, log, options)
+    return await copyLive(queue, log, options).catch((error: unknown) => {
+      const { quota } = store
+      if (!quota || !isOutOfSpace(error)) throw error
+      return queue.runUpkeep(() => squeeze(queue, log, quota, options))
+    })
   } catch (error) {
-    const { quota } = queue.states.store
-    if (!quota || !isOutOfSpace(error)) throw error
-    return queue.runUpkeep(() => squeeze(queue, log, quota, options))
+    if (await wasFreedUnder(last.snapshot, store, error)) return undefined
+    throw error
   }
 }
 

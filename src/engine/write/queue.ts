@@ -10,7 +10,7 @@ import { AbortError, closedError, invalidArgument, StoreError } from '../../base
 import { platform } from '../../base/platform.js'
 import { sleep, Task } from '../../base/task.js'
 import { hold } from '../../store/block-source.js'
-import { readOnlyError } from '../../store/store.js'
+import { readOnlyError, wasFreedUnder } from '../../store/store.js'
 import { CallbackGuard } from '../draft/callback-guard.js'
 import { Draft } from '../draft/draft.js'
 import type { StateReader } from '../state/state-reader.js'
@@ -153,7 +153,7 @@ export class WriteQueue implements Writer {
         const { quota } = this.states.store
         const save = (): Promise<(() => void)[]> => this.#applyAndSave(group)
         const isFreeing = quota && group.every(({ write }) => onlyRemoves(write))
-        for (const answer of await (isFreeing ? quota.freeing(save) : save())) answer()
+        for (const answer of await (isFreeing ? quota.freeing('writes', save) : save())) answer()
       } catch (error) {
         for (const queued of group) queued.reject(this.upkeep?.explain(error) ?? error)
       }
@@ -179,8 +179,8 @@ export class WriteQueue implements Writer {
         const base = await (task ? task.race(Promise.resolve(this.states.refresh())) : this.states.refresh())
         const release = hold(base.snapshot)
         const batch = staged ?? store.begin()
+        const draft = new Draft(base.overlay, batch, base.head, this.#guard)
         try {
-          const draft = new Draft(base.overlay, batch, base.head, this.#guard)
           draft.snapshot = base.snapshot
           draft.author = this.author
           // With options, the save is never a record in the log, which could not carry the staged blocks.
@@ -190,13 +190,15 @@ export class WriteQueue implements Writer {
           const outcome = await this.#saver.save(draft, batch, base, task)
           if (outcome === 'saved') this.upkeep?.afterWrite()
           if (outcome !== 'overtaken') return answers
-          if (!draft.repeatable) break
-          // A staged batch serves the next attempt too, when the documents that this one filed may be out of date.
-          if (staged && draft.documentEdits > 0) draft.blocks.table?.forgetDocuments()
+        } catch (error) {
+          if (!(await wasFreedUnder(base.snapshot, store, error))) throw error
         } finally {
           release()
           if (!staged) await batch.discard()
         }
+        if (!draft.repeatable) break
+        // A staged batch serves the next attempt too, when the documents that this one filed may be out of date.
+        if (staged && draft.documentEdits > 0) draft.blocks.table?.forgetDocuments()
       }
       throw new StoreError('BUSY', 'another writer changed the database first, and nothing was written; try again')
     } finally {

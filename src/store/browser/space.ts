@@ -45,7 +45,7 @@ export class Space {
   readonly #packs: BrowserPacks
   readonly #tabs: Tabs
   /** How many runs of work that frees space are under way. */
-  #freeing = 0
+  readonly #freeing = { writes: 0, upkeep: 0 }
   /** When to look for unlisted packs again. The first save does, for those that earlier tabs have left. */
   #tidyAt = 0
   #tidying: Promise<void> = Promise.resolve()
@@ -60,17 +60,17 @@ export class Space {
   }
 
   /** See {@link Quota.freeing}. */
-  async freeing<T>(work: () => Promise<T>): Promise<T> {
-    this.#freeing++
+  async freeing<T>(kind: 'writes' | 'upkeep', work: () => Promise<T>): Promise<T> {
+    this.#freeing[kind]++
     try {
       return await work()
     } finally {
-      this.#freeing--
+      this.#freeing[kind]--
     }
   }
 
   /** Runs a transaction that adds rows, and once more after making room if the quota is full. */
-  async adding<T>(write: () => Promise<T>, by?: Unlisted): Promise<T> {
+  async adding<T>(write: () => Promise<T>, isWrite: boolean, by?: Unlisted): Promise<T> {
     try {
       return await write()
     } catch (error) {
@@ -79,8 +79,9 @@ export class Space {
       // If `by` has been discarded, its removal is waiting for this very call.
       if (by?.isDiscarded) throw error
       await Promise.all(this.#removing)
-      if (this.#freeing > 0) await this.#resizeReserve(0)
-      await this.tidy(this.#freeing > 0)
+      const isFreeing = this.#freeing.writes > 0 || (!isWrite && this.#freeing.upkeep > 0)
+      if (isFreeing) await this.#resizeReserve(0)
+      await this.tidy(isFreeing)
       return write()
     }
   }
@@ -91,7 +92,7 @@ export class Space {
    */
   keepReserve(bytes: number, inline: number): Promise<void> | undefined {
     const { reserve, ledger } = this.#journal
-    const isFreeing = this.#freeing > 0
+    const isFreeing = this.#freeing.writes > 0
     // A database of version 1 may have filled the quota with no reserve, and `gc` deletes its rows where they lie.
     if (isFreeing && ledger.layout.inherited > 0) return undefined
     // Before `gc` frees anything, it makes a checkpoint and writes the journal anew.
@@ -101,7 +102,12 @@ export class Space {
       : Math.max(bytes * RESERVE_SHARE, forGc + Math.min(bytes / 2, DELETING_BYTES))
     const wanted = Math.min(MAX_RESERVE, Math.max(1, Math.ceil(needed / PIECE_BYTES)))
     if (reserve >= wanted && (isFreeing || reserve <= 2 * wanted)) return undefined
-    return this.adding(() => this.#resizeReserve(wanted))
+    const { garbage, shownGarbage } = ledger.layout
+    // With nothing for `gc` to free, a deletion is the only way out, whatever it leaves.
+    const isLastResort = isFreeing && garbage + shownGarbage + ledger.log.bytes === 0
+    return this.adding(() => this.#resizeReserve(wanted), true).catch((error: unknown) => {
+      if (!isLastResort || !isOutOfSpace(error)) throw error
+    })
   }
 
   afterSave(hasDroppedPacks: boolean): void {

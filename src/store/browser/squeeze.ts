@@ -89,7 +89,7 @@ class Squeeze {
 
   async step({ name, opened }: BrowserPack): Promise<boolean> {
     const pack = (await loading(opened)) as Pack
-    const staging = new BrowserStaging(this.#parts.host, false)
+    const staging = new BrowserStaging(this.#parts.host, 'step')
     try {
       const { until, copied } = await this.#copyStretch(pack, name.from!, staging)
       const isLast = until === pack.directory.blocks.start

@@ -27,21 +27,25 @@ export interface StagingHost {
   cache: PieceCache
 }
 
+/** A chore gives way to a write that finds the quota full. A step is upkeep that others are waiting for. */
+export type Purpose = 'write' | 'chore' | 'step'
+
 export class BrowserStaging extends PackStaging implements BlockSource, Unlisted {
   readonly files: NewPieceFile[] = []
   readonly giveUp: ((error: StoreError) => void) | undefined
   /** While an entry that lists the packs may be on its way, it is too late to give them up. */
   isBeingListed = false
   readonly #host: StagingHost
+  readonly #isWrite: boolean
   #storing: Promise<void> = Promise.resolve()
   #unstored = 0
   #failure: Error | undefined
 
-  /** Upkeep gives way to a write that finds the quota full. */
-  constructor(host: StagingHost, isUpkeep: boolean) {
+  constructor(host: StagingHost, purpose: Purpose) {
     super()
     this.#host = host
-    if (isUpkeep) this.giveUp = (error) => void (this.isBeingListed || this.#fail(error))
+    this.#isWrite = purpose === 'write'
+    if (purpose === 'chore') this.giveUp = (error) => void (this.isBeingListed || this.#fail(error))
   }
 
   get ids(): string[] {
@@ -133,7 +137,7 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
     this.#storing = this.#storing.then(async () => {
       try {
         await file.claim.made
-        await space.adding(write, this)
+        await space.adding(write, this.#isWrite, this)
         for (const index of indexes) cache.add(file, index)
         cache.makeRoom()
       } catch (error) {

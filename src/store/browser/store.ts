@@ -36,7 +36,7 @@ import { Journal } from './journal.js'
 import { type BrowserPack, BrowserPacks, unlessReplaced } from './packs.js'
 import { PieceCache } from './pieces.js'
 import { Space } from './space.js'
-import { BrowserStaging, type StagingHost } from './staging.js'
+import { BrowserStaging, type Purpose, type StagingHost } from './staging.js'
 import { Tabs } from './tabs.js'
 import { BrowserWriter } from './writer.js'
 
@@ -75,11 +75,11 @@ export class IndexedDbStore implements Store, StoreLog {
     this.#snapshots = new Snapshots((layout) => packs.switchTo(layout))
     this.#look = sharingRuns(() => journal.lookForRead().then(() => this.#latest()))
     this.quota = {
-      freeing: (work) => space.freeing(work),
+      freeing: (kind, work) => space.freeing(kind, work),
       squeeze: async (base, kept, task) => {
         const { squeeze } = await importing('gc', import('./squeeze.js'))
         const parts = { host, writer, latest: () => this.#latest() }
-        return space.freeing(() => squeeze(parts, base as LedgerSnapshot, kept, task))
+        return space.freeing('upkeep', () => squeeze(parts, base as LedgerSnapshot, kept, task))
       },
     }
   }
@@ -102,11 +102,11 @@ export class IndexedDbStore implements Store, StoreLog {
 
   begin(): BrowserBatch {
     if (this.readOnly) throw readOnlyError()
-    return new BrowserBatch(this.#host, this.#writer, false)
+    return new BrowserBatch(this.#host, this.#writer, 'write')
   }
 
   beginUpkeep(): BrowserBatch {
-    return new BrowserBatch(this.#host, this.#writer, true)
+    return new BrowserBatch(this.#host, this.#writer, 'chore')
   }
 
   append(base: LedgerSnapshot, writes: readonly DocumentWrite[], wait?: Wait): Promise<boolean> {
@@ -177,8 +177,8 @@ class BrowserBatch extends BrowserStaging implements Batch, UpkeepBatch {
   readonly table: DocumentTableSink = this
   readonly #writer: BrowserWriter
 
-  constructor(host: StagingHost, writer: BrowserWriter, isUpkeep: boolean) {
-    super(host, isUpkeep)
+  constructor(host: StagingHost, writer: BrowserWriter, purpose: Purpose) {
+    super(host, purpose)
     this.#writer = writer
   }
 

@@ -61,7 +61,7 @@ export class BrowserWriter {
 
   async #saveInTurn(change: Change, saving: Saving): Promise<boolean> {
     const { journal, space } = this.#host
-    const { staging, signal, alongside } = saving
+    const { staging, signal, alongside, isWrite = false } = saving
     const addsPacks = staging !== undefined && !staging.memory
     // Staging takes long, and an entry that comes too late may spoil its packs.
     if (addsPacks || alongside) await journal.look()
@@ -70,7 +70,7 @@ export class BrowserWriter {
       if (!change.appliesTo(journal.ledger)) return false
       // The journal's document tables count as newer than any pack's, so they move to a pack before another is added.
       if (addsPacks && !change.startsLedger && !journal.ledger.recent.isEmpty) await this.#startLedger()
-      else if (await space.adding(() => this.#append(change, saving), staging)) break
+      else if (await space.adding(() => this.#append(change, saving), isWrite, staging)) break
     }
     space.afterSave(change.startsLedger === true)
     return true
@@ -118,7 +118,7 @@ export class BrowserWriter {
   async #startLedger(): Promise<void> {
     const { ledger } = this.#host.journal
     const { layout } = ledger
-    const staging = new BrowserStaging(this.#host, false)
+    const staging = new BrowserStaging(this.#host, 'step')
     try {
       ledger.recent.copyTo(staging.packWriter())
       await staging.finish()

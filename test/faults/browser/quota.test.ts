@@ -1,5 +1,6 @@
 /** A full quota must refuse writes clearly, and leave a way out. */
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { LiveBlocks } from '../../../src/db/upkeep/live-blocks.js'
 import { open } from '../../../src/main.js'
 import { TINY, useThresholds } from '../../engine/overlay/support.js'
 import { injectFaults, limitQuota, scratchName, thingsOf, usageOf, wholeRoot } from '../../store/browser/support.js'
@@ -75,6 +76,30 @@ test.each(Object.keys(WAYS_OUT_OF_BRANCH))('%s and gc make room when a branch ha
   await WAYS_OUT_OF_BRANCH[way](full)
   await db.gc()
   await (await thingsOf(db)).putMany(range(0, 20))
+  expect(await wholeRoot(name)).toBe(String(db.root))
+})
+
+test('a write beside gc does not take the reserve', async () => {
+  const { db, things, count } = await filled()
+  const { copy } = LiveBlocks.prototype
+  const copies = vi.spyOn(LiveBlocks.prototype, 'copy').mockImplementationOnce(async function (...args) {
+    await expect(things.putMany(range(count, 650))).rejects.toMatchObject(FULL)
+    return copy.apply(this, args)
+  })
+  onTestFinished(() => copies.mockRestore())
+  await db.gc()
+  expect(await things.count()).toBe(count)
+})
+
+test('a deletion needs no reserve when gc has nothing to free', async () => {
+  const { name, db, quota } = await filled()
+  quota.bytes = usageOf(name)
+  await db.gc()
+  // Something else on the site takes nearly all the room that the reserve has left.
+  quota.bytes = usageOf(name) + 100_000
+  await db.dropCollection('things')
+  await db.gc()
+  await (await thingsOf(db)).putMany(range(0, 100))
   expect(await wholeRoot(name)).toBe(String(db.root))
 })
 

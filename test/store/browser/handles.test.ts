@@ -1,5 +1,6 @@
 /** What several handles of one IndexedDB database may do to each other. */
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { LiveBlocks } from '../../../src/db/upkeep/live-blocks.js'
 import { open } from '../../../src/main.js'
 import { IndexedDbStore } from '../../../src/store/browser/store.js'
 import { blocks } from '../../codec/car/fixtures.js'
@@ -53,6 +54,39 @@ test('a transaction that another tab has overtaken and collected under counts on
     await theirs.gc()
   })
   expect([runs, await (await thingsOf(theirs)).get(1)]).toEqual([2, { id: 1, n: 11 }])
+  expect(await wholeRoot(name)).toBe(String(ours.root))
+})
+
+/** A tab that has read little of what another is about to replace and collect. */
+async function aboutToBeCollected() {
+  withoutLocks()
+  const name = scratchName()
+  const theirs = await open(name)
+  const fill = async (n: number) =>
+    (await thingsOf(theirs)).putMany(Array.from({ length: 60 }, (_, id) => ({ id, n, bytes: new Uint8Array(20_000) })))
+  await fill(0)
+  return { name, ours: await open(name), collect: () => fill(10).then(() => theirs.gc()) }
+}
+
+test('a transaction runs again when another tab has freed what it reads', async () => {
+  const { ours, collect } = await aboutToBeCollected()
+  let runs = 0
+  await ours.transaction(async (tx) => {
+    if (runs++ === 0) await collect()
+    await (await thingsOf(tx)).updateMany({}, { $inc: { n: 1 } })
+  })
+  expect([runs, await (await thingsOf(ours)).distinct('n')]).toEqual([2, [11]])
+})
+
+test('gc starts again when another tab has freed what it copies', async () => {
+  const { name, ours, collect } = await aboutToBeCollected()
+  const { copy } = LiveBlocks.prototype
+  const copies = vi.spyOn(LiveBlocks.prototype, 'copy').mockImplementationOnce(async function (...args) {
+    await collect()
+    return copy.apply(this, args)
+  })
+  onTestFinished(() => copies.mockRestore())
+  await ours.gc()
   expect(await wholeRoot(name)).toBe(String(ours.root))
 })
 
