@@ -123,17 +123,22 @@ function writeContainer(
   }
 }
 
-let lastNames: string[] = []
-let lastOrder: string[] = []
+/** Documents mostly repeat a few shapes, one for each map within them. Larger maps share one place, to bound the memory. */
+const SHAPES = 64
+const MAX_SHAPE_NAMES = 64
+const shapes = new Array<{ names: string[]; order: string[] } | undefined>(SHAPES + 1)
 
-/** Shorter names first, then by their UTF-8 bytes. Documents mostly repeat one shape, so the last is remembered. */
+/** Shorter names first, then by their UTF-8 bytes. */
 function canonicalOrder(names: string[]): string[] {
-  if (names.length < 2) return names
-  if (names.length === lastNames.length && names.every((name, i) => name === lastNames[i])) return lastOrder
+  const { length } = names
+  if (length < 2) return names
+  const last = names[length - 1]
+  const place = length > MAX_SHAPE_NAMES ? SHAPES : (length * 11 + last.length * 5 + last.charCodeAt(0)) & (SHAPES - 1)
+  const known = shapes[place]
+  if (known?.names.length === length && names.every((name, i) => name === known.names[i])) return known.order
   const keyed = names.map((name) => ({ name, bytes: isAscii(name) ? name : toBinaryString(toUtf8(name)) }))
   keyed.sort((a, b) => a.bytes.length - b.bytes.length || (a.bytes < b.bytes ? -1 : 1))
-  lastNames = names
-  return (lastOrder = keyed.map(({ name }) => name))
+  return (shapes[place] = { names, order: keyed.map(({ name }) => name) }).order
 }
 
 function isAscii(text: string): boolean {
