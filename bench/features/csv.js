@@ -12,10 +12,21 @@ import { fileURLToPath } from 'node:url'
 import { parse } from 'csv-parse/sync'
 import Papa from 'papaparse'
 import { inferSchema, initParser } from 'udsv'
-import { duration, median, printTable, scratchFolder, thousands, timed, verdict } from '../harness/measure.js'
+import {
+  duration,
+  median,
+  megabytes,
+  printTable,
+  scratchFolder,
+  thousands,
+  timed,
+  verdict,
+} from '../harness/measure.js'
 import { randomSource } from '../harness/random.js'
 
 const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
+/** Has the command print its peak memory after its root. */
+const PRINT_PEAK = `data:text/javascript,import { peakMB } from '${new URL('../harness/measure.js', import.meta.url)}'; process.on('exit', () => console.log(peakMB()))`
 const TOWNS = ['Leeds', 'Köln', 'São Paulo', 'Portland, Maine', 'Oslo', 'Nairobi', 'Lyon', 'Osaka']
 const ROWS_AT_ONCE = 10_000
 const PARSED_ROWS = 100_000
@@ -96,15 +107,19 @@ printTable(`Loading ${thousands(rows)} rows to the same root, median of ${runs}`
   [duration(ndjson), duration(csv), (csv / ndjson).toFixed(2), verdict(csv / ndjson, 1.5)],
 ])
 
-/** The time of a load with two indexes, into a new database or in place of the rows of a copy of `from`. */
+/** The time and peak memory of a load with two indexes, into a new database or in place of the rows of a copy of `from`. */
 async function loadIndexed(name, file, from) {
   const db = join(scratch, name)
   rmSync(db, { recursive: true, force: true })
   if (from) cpSync(join(scratch, from), db, { recursive: true })
   const flags = from ? ['--replace'] : ['--key', 'id', '--index', 'customer', '--index', 'town,price']
-  const args = [CLI, 'ingest', db, 'sales', join(scratch, file), ...flags]
-  return (await timed(() => execFileSync(process.execPath, args, { stdio: 'pipe' }))).ms
+  const args = ['--import', PRINT_PEAK, CLI, 'ingest', db, 'sales', join(scratch, file), ...flags]
+  const { ms, answer } = await timed(() => execFileSync(process.execPath, args, { stdio: 'pipe', encoding: 'utf8' }))
+  return { ms, bytes: 1e6 * answer.trim().split('\n').at(-1) }
 }
+
+const timeOf = (loads) => median(loads.map(({ ms }) => ms))
+const peakOf = (loads) => megabytes(median(loads.map(({ bytes }) => bytes)))
 
 const [first, few, all] = [[], [], []]
 for (let run = 0; run < runs; run++) {
@@ -113,9 +128,10 @@ for (let run = 0; run < runs; run++) {
   all.push(await loadIndexed('db', 'all.ndjson', 'first'))
 }
 printTable(`Replacing ${thousands(rows)} rows with two indexes, median of ${runs}`, [
-  ['rows changed', 'first load', 'replace', 'ratio', 'target'],
-  ...Object.entries({ '1 in 1,000': few, all }).map(([name, times]) => {
-    const ratio = median(times) / median(first)
-    return [name, duration(median(first)), duration(median(times)), ratio.toFixed(2), verdict(ratio, 1)]
+  ['rows changed', 'first load', 'its peak', 'replace', 'its peak', 'ratio', 'target'],
+  ...Object.entries({ '1 in 1,000': few, all }).map(([name, loads]) => {
+    const ratio = timeOf(loads) / timeOf(first)
+    const figures = [first, loads].flatMap((each) => [duration(timeOf(each)), peakOf(each)])
+    return [name, ...figures, ratio.toFixed(2), verdict(ratio, 1)]
   }),
 ])
