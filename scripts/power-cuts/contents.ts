@@ -8,21 +8,31 @@ export interface Collection {
   indexes: Set<string>
 }
 
-type Collections = Map<string, Collection>
+export type Collections = Map<string, Collection>
 
 export interface Contents {
   collections: Collections
   /** The messages of the commits that have one. */
   messages: Set<string>
-  /** What each tag and branch holds. */
+  /** What each tag and branch holds, and under `baseOf` a branch, what a merge with it starts from. */
   named?: Map<string, Collections>
+}
+
+export function baseOf(branch: string): string {
+  return `the base of ${branch}`
 }
 
 export async function readContents(db: Database): Promise<Contents> {
   const named = new Map<string, Collections>()
   for (const { name } of [...(await db.listTags()), ...(await db.listBranches())])
     if (name !== 'main') named.set(name, await readCollections(await db.at(name)))
-  const messages = new Set((await db.log()).flatMap(({ message }) => message ?? []))
+  const log = await db.log()
+  for (const { name } of await db.listBranches()) {
+    const theirs = await (await db.branch(name)).log()
+    const base = theirs.find(({ cid }) => log.some((own) => own.cid.equals(cid)))!
+    named.set(baseOf(name), await readCollections(await db.at(base.cid)))
+  }
+  const messages = new Set(log.flatMap(({ message }) => message ?? []))
   return { collections: await readCollections(db), messages, named }
 }
 

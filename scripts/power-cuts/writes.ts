@@ -1,6 +1,6 @@
 /** The writes of a workload. Each says what to ask of a database, and what that does to the model. */
 import { type Collection as Parts, type Database, type Doc, open, type Transaction } from '../../src/node.js'
-import { type Collection, type Contents, copyCollections } from './contents.js'
+import { baseOf, type Collection, type Collections, type Contents, copyCollections } from './contents.js'
 import type { Random } from './random.js'
 
 export interface Write {
@@ -47,9 +47,10 @@ export class Writes {
       [1, () => this.#merge()],
       [1, () => this.#commit()],
       [1, () => this.#changeName()],
-      [1, () => creating(BRANCH)],
+      [2, () => creating(BRANCH)],
       [2, () => this.#putOnBranch()],
-      [1, () => ({ name: 'gc', run: (db) => db.gc(), model: () => {}, dropsRoots: true })],
+      [2, () => mergingBranch(this.#random.chance(0.7))],
+      [1, () => this.#gc()],
     ]
     return this.#random.pick(weighted.flatMap(([weight, make]) => Array<() => Write>(weight).fill(make)))()
   }
@@ -154,7 +155,7 @@ export class Writes {
     return {
       name: `drop ${name}`,
       run: (db) => (name === TAG ? db.dropTag(name) : db.dropBranch(name)),
-      model: ({ named }) => named?.delete(name),
+      model: ({ named }) => [name, baseOf(name)].forEach((each) => named?.delete(each)),
     }
   }
 
@@ -165,6 +166,11 @@ export class Writes {
       run: async (db) => ((await hasName(db, BRANCH)) ? (await parts(await db.branch(BRANCH))).put(part) : settle(db)),
       model: ({ named }) => named?.get(BRANCH)?.get(PARTS)?.documents.set(part.id, part),
     }
+  }
+
+  #gc(): Write {
+    const keepCommits = this.#random.pick([undefined, 1])
+    return { name: 'gc', run: (db) => db.gc({ keepCommits }), model: () => {}, dropsRoots: true }
   }
 
   #id(): number {
@@ -193,9 +199,43 @@ function creating(name: string): Write {
     },
     model(contents) {
       contents.named ??= new Map()
-      if (!contents.named.has(name)) contents.named.set(name, copyCollections(contents.collections))
+      if (contents.named.has(name)) return
+      for (const each of name === TAG ? [name] : [name, baseOf(name)])
+        contents.named.set(each, copyCollections(contents.collections))
     },
   }
+}
+
+/** It takes two saves, since the side that gives commits first. */
+function mergingBranch(isIntoMain: boolean): Write {
+  return {
+    name: isIntoMain ? 'merge a branch' : 'merge into a branch',
+    async run(db) {
+      if (!(await hasName(db, BRANCH))) return settle(db)
+      const branch = await db.branch(BRANCH)
+      const [into, from] = isIntoMain ? [db, branch] : [branch, db]
+      return into.merge(from, { onConflict: ({ theirs }) => theirs ?? null })
+    },
+    model({ collections, named }) {
+      const branch = named?.get(BRANCH)
+      if (!named || !branch) return
+      const [into, from] = isIntoMain ? [collections, branch] : [branch, collections]
+      takeChanges(named.get(baseOf(BRANCH))!, from, into)
+      named.set(baseOf(BRANCH), copyCollections(from))
+    },
+  }
+}
+
+/** Every write changes a part's serial, so edits on both sides conflict, and theirs wins whole. */
+function takeChanges(...sides: [base: Collections, from: Collections, into: Collections]): void {
+  const [base, from, into] = sides.map((collections) => collections.get(PARTS)!)
+  for (const id of new Set([...base.documents.keys(), ...from.documents.keys()])) {
+    const [before, after] = [base.documents.get(id), from.documents.get(id)]
+    if (!after) into.documents.delete(id)
+    else if (!before || before.serial !== after.serial) into.documents.set(id, after)
+  }
+  for (const fields of base.indexes) if (!from.indexes.has(fields)) into.indexes.delete(fields)
+  for (const fields of from.indexes) if (!base.indexes.has(fields)) into.indexes.add(fields)
 }
 
 async function hasName(db: Database, wanted: string): Promise<boolean> {
