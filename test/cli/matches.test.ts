@@ -56,20 +56,23 @@ test('the command holds no password', () => {
   expect(advice).toContain(`PGPASSWORD: prollydb restore 'postgres://al@localhost:5432/shop?sslmode=require' ${root}`)
 })
 
+function onTerminal({ folder }: { folder: string }, words: string) {
+  const command = `'${process.execPath}' '${MAIN}' ${words}`
+  return startProcess('script', ['-qec', command, '/dev/null'], { cwd: folder })
+}
+
 test.runIf(process.platform === 'linux')('on a terminal, a warning brings a question', async () => {
   const { cli, parts } = await shop()
-  const onTerminal = (words: string) => {
-    const command = `'${process.execPath}' '${MAIN}' ${words}`
-    return startProcess('script', ['-qec', command, '/dev/null'], { cwd: cli.folder })
-  }
   const answering = async (answer: string) => {
-    const { child, until, done } = onTerminal(`delete db parts '${MISTAKEN}'`)
+    const { child, until, done } = onTerminal(cli, `delete db parts '${MISTAKEN}'`)
     await until('stdout', /warning: .*\r\ndelete \d documents\? \[y\/N\] $/s)
     await parts.delete('a')
     child.stdin.write(answer)
     return [(await done).status, await parts.count()]
   }
-  expect((await onTerminal(`update db parts '${MISTAKEN}' '{"price":0}' --yes`).done).stdout).toContain('updated 4')
+  expect((await onTerminal(cli, `update db parts '${MISTAKEN}' '{"price":0}' --yes`).done).stdout).toContain(
+    'updated 4',
+  )
   expect(await answering('\n')).toEqual([1, 3])
   expect(await answering('y\n')).toEqual([0, 0])
 })
@@ -81,4 +84,18 @@ test('replacing with an empty input needs --yes, and says how to undo it', async
   const { stderr } = await cli.run('ingest db parts empty.json --replace --yes')
   expect(stderr).toContain('0 added, 0 changed, 4 removed, 0 unchanged')
   expect(stderr).toContain(`restore db ${root} --discard`)
+})
+
+test.runIf(process.platform === 'linux')('on a terminal, replacing with an empty input asks instead', async () => {
+  const { cli, parts } = await shop()
+  writeFileSync(cli.path('empty.json'), '[]')
+  const answering = async (answer: string) => {
+    const { child, until, done } = onTerminal(cli, 'ingest db parts empty.json --replace')
+    await until('stdout', /input is empty.*without its \d documents; go on\? \[y\/N\] $/s)
+    await parts.delete('a')
+    child.stdin.write(answer)
+    return [(await done).status, await parts.count()]
+  }
+  expect(await answering('\n')).toEqual([2, 3])
+  expect(await answering('y\n')).toEqual([0, 0])
 })
