@@ -13,7 +13,7 @@ const ORDER = {
   'cli/commands': '. network',
   explorer: 'page worker .',
   server: '. publishing connect routes request',
-  db: 'open . history exchange connect upkeep files',
+  db: 'open . upkeep history exchange connect files',
   replica: 'sync link . merge transfer go history',
   'replica/merge': '. ancestry trace values',
   collection: '. loading read review define conversion access',

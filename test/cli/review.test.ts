@@ -78,3 +78,23 @@ test('a change on a branch is undone there, or committed and merged', async () =
     { before: null },
   ])
 })
+
+test('a file of conflicts is out of date once the rest of a document merges otherwise', async () => {
+  const { cli, db, parts } = await shop([{ sku: 'a', kind: 'bolt', price: 3, stock: 10 }])
+  await db.createBranch('trial')
+  await parts.update('a', { price: 5, stock: 9 })
+  await (await (await db.branch('trial')).collection('parts')).update('a', { price: 7, stock: 9 })
+  await cli.fails(3, /lists 1 conflict/, 'merge db --from trial --conflicts todo')
+  writeFileSync(cli.path('todo'), readFileSync(cli.path('todo'), 'utf8').replace('"keep":null', '"keep":"merged"'))
+  await db.collection('parts', { merge: { stock: 'counter' } })
+  await cli.fails(2, /out of date/, 'merge db --from trial --resolve todo')
+})
+
+test('backup commits a branch that alone has counters', async () => {
+  const { cli, db } = await shop()
+  await db.createBranch('trial')
+  const trial = await db.branch('trial')
+  await trial.collection('parts', { merge: { price: 'counter' } })
+  await cli.ok('backup db copy')
+  expect((await trial.status()).definitions).toEqual([])
+})

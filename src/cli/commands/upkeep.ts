@@ -177,7 +177,7 @@ function gc(location: string, { keepCommits }: { keepCommits?: number }): Promis
 }
 
 async function backup(location: string, target: string): Promise<void> {
-  const readOnly = !(await commitsWhatItGives(location))
+  const readOnly = !(await commitsWhatItGives(location, { withBranches: true }))
   return withDatabase(location, { create: false, readOnly }, async (db) => {
     const { root, bytes } = await db.backup(target, longWork())
     say(`wrote ${formatBytes(bytes)} to ${target}`)

@@ -163,9 +163,12 @@ function statsOf(location: string): Stats | undefined {
 }
 
 /** Whether this is a database that must commit before it is copied, so that no change of a counter counts twice. */
-export async function commitsWhatItGives(path: string): Promise<boolean> {
-  const hasRules = async (db: Database): Promise<boolean> =>
-    (await db.info()).collections.some(({ mergeRules }) => mergeRules)
+export async function commitsWhatItGives(path: string, { withBranches = false } = {}): Promise<boolean> {
+  const hasRules = async (db: Database): Promise<boolean> => {
+    for (const { name } of [{ name: 'main' }, ...(withBranches ? await db.listBranches() : [])])
+      if ((await (await db.branch(name)).info()).collections.some(({ mergeRules }) => mergeRules)) return true
+    return false
+  }
   return isStore(path) && isWritable(path) && withMain(path, { readOnly: true }, hasRules)
 }
 

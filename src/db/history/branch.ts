@@ -117,10 +117,11 @@ class BranchQueue extends WriteQueue {
     main.names = draft.names
     if (draft.root !== head.root || draft.commit !== head.commit) {
       const names = await readNames(main.nodes.source, main.names)
-      saveNames(main, names.set(this.branch, { kind: 'branch', root: draft.root, commit: draft.commit! }))
-      // As with local records, no shown root keeps what a branch has replaced.
-      main.local.replacedBytes += draft.replacedBytes
+      const previous = draft.root === head.root ? names.get(this.branch)!.previous : head.root
+      saveNames(main, names.set(this.branch, { kind: 'branch', root: draft.root, commit: draft.commit!, previous }))
     }
+    // As with local records, no shown root keeps what a branch has replaced.
+    main.local.replacedBytes += draft.replacedBytes + draft.local.replacedBytes
     return { outcome, draft }
   }
 }

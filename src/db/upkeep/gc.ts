@@ -73,7 +73,7 @@ async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
   const { contents, task } = draft
   await pruneFeed(draft, limits)
   await finishSteps(draft.local.flush())
-  const kept = await keptBy(draft.nodes.source, draft.head, limits)
+  const kept = await keptBy(draft.nodes.source, draft.head, { ...limits, isGc: true })
   const live = new LiveBlocks(draft.blocks, task)
   task.begin(
     'copying',

@@ -5,7 +5,7 @@
 import type { CID } from 'multiformats/cid'
 import { type Digest, toCid } from '../../codec/digest.js'
 import { CommitGraph } from '../../replica/history/graph.js'
-import { heldRoots } from '../../replica/history/held-roots.js'
+import { heldRoots, holdsRoot } from '../../replica/history/held-roots.js'
 import type { StoredCommit } from '../../replica/history/history.js'
 import { readNames } from '../../replica/history/names.js'
 import { type Pin, readPins } from '../../replica/history/pins.js'
@@ -30,34 +30,43 @@ export interface Kept {
 export interface KeptOptions {
   keepCommits?: number
   attachmentGrace?: number
-  /** An earlier head, whose commits and their trees are left out. */
+  /** Leaves out the root that each branch had before it last changed. */
+  isGc?: boolean
+  /** An earlier head. Its commits, those of its tags and branches, and their trees are left out. */
   since?: Head
 }
 
 export async function keptBy(source: BlockSource, head: Omit<Head, 'root'>, options: KeptOptions = {}): Promise<Kept> {
-  const { keepCommits = Infinity, attachmentGrace, since } = options
+  const { keepCommits = Infinity, attachmentGrace, isGc, since } = options
   const graph = new CommitGraph(source)
   const named = [...(await readNames(source, head.names)).values()]
   const tips = [
     ...(head.commit ? [head.commit] : []),
     ...named.flatMap(({ kind, commit }) => (kind === 'branch' ? commit : [])),
   ]
-  const known = since?.commit && [since.commit]
+  const known = since
+    ? [since, ...(await readNames(source, since.names)).values()].flatMap(({ commit }) => commit ?? [])
+    : []
   const [commits, wanted] = [new Set<StoredCommit>(), new Set<StoredCommit>()]
   for (const tip of tips) {
-    const log = known ? (await graph.since([tip], known)).commits : await graph.log(tip)
+    const log = known.length > 0 ? (await graph.since([tip], known)).commits : await graph.log(tip)
     for (const commit of log) commits.add(commit)
     for (const commit of await unpruned(graph, log, keepCommits)) wanted.add(commit)
   }
   // A tag may be all that is left of a branch.
   const tagged = named.flatMap(({ kind, commit }) => (kind === 'tag' ? commit : []))
-  for (const commit of tagged.length > 0 ? (await graph.since(tagged, tips)).commits : []) {
+  for (const commit of tagged.length > 0 ? (await graph.since(tagged, [...tips, ...known])).commits : []) {
     commits.add(commit)
     if (keepCommits === Infinity) wanted.add(commit)
   }
-  if (keepCommits < Infinity) for (const base of await mergeBases(graph, tips)) wanted.add(base)
-  const roots = [...new Set([...(await heldRoots(source, [...wanted])), ...named.map(({ root }) => root)])]
-  const trees = { commits: [...commits], roots, local: head.local }
+  // A branch may have been made since, at a commit that was being pruned.
+  if (keepCommits < Infinity || (since && isGc)) for (const base of await mergeBases(graph, tips)) wanted.add(base)
+  const roots = new Set(await heldRoots(source, [...wanted]))
+  for (const { root, previous } of named) {
+    roots.add(root)
+    if (previous && !isGc && (await holdsRoot(source, previous))) roots.add(previous)
+  }
+  const trees = { commits: [...commits], roots: [...roots], local: head.local }
   const links = head.names ? [toCid(head.names)] : []
   // Each pin links to its attachment and to the pin before.
   if (attachmentGrace === undefined)

@@ -9,7 +9,6 @@ import type { Digest } from '../../codec/digest.js'
 import type { BlockOutput } from '../../engine/overlay/write-collection.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
-import { CommitGraph } from '../../replica/history/graph.js'
 import { type BlockSink, hold } from '../../store/block-source.js'
 import { sameHead } from '../../store/head.js'
 import { addShownRoot, type ShownRoot } from '../../store/log/shown-roots.js'
@@ -99,7 +98,7 @@ async function squeeze(
   try {
     await rounds.copy(snapshot)
     for (const digest of added.blocks.keys()) blocks.add(digest)
-    for (const { root } of await new CommitGraph(snapshot).log(snapshot.head?.commit)) deadRoots.push(root)
+    for (const root of (await keptBy(snapshot, snapshot.head ?? {})).roots) deadRoots.push(root)
     for await (const { root } of shownRoots(snapshot, snapshot.log.shown)) deadRoots.push(root)
   } finally {
     rounds.end()
@@ -151,11 +150,11 @@ class Rounds implements Replacement {
     const { head, overlay } = await this.#states.moveTo(snapshot)
     if (last) this.garbage += snapshot.log.usage.garbage - last.log.usage.garbage
     if (!last || last.log.shown !== snapshot.log.shown || !sameHead(last.head, head)) {
-      const kept = await keptBy(
-        snapshot,
-        head,
-        last ? { since: last.head } : { keepCommits: this.#options.gc?.keepCommits },
-      )
+      const { gc } = this.#options
+      const kept = await keptBy(snapshot, head, {
+        isGc: gc !== undefined,
+        ...(last ? { since: last.head } : { keepCommits: gc?.keepCommits }),
+      })
       const shown = await this.#shownToKeep(snapshot, last)
       if (!last)
         this.task.begin(

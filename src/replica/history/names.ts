@@ -21,6 +21,8 @@ export interface NamedHead {
   /** A branch's may have writes after its commit. */
   root: Digest
   commit: Digest
+  /** A branch's root before it last changed, so that the change can be undone. `gc` frees its tree. */
+  previous?: Digest
 }
 
 export type Names = Map<string, NamedHead>
@@ -32,7 +34,11 @@ export function readNames(source: BlockSource, digest: Digest | undefined): Awai
 export function encodeNames(names: Names): { digest: Digest; bytes: Uint8Array } {
   const heads = [...names]
     .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([name, { kind, root, commit }]) => [name, kind, toCid(root).bytes, toCid(commit).bytes])
+    .map(([name, { kind, root, commit, previous }]) => [
+      name,
+      kind,
+      ...[root, commit, ...(previous ? [previous] : [])].map((digest) => toCid(digest).bytes),
+    ])
   const bytes = encode({ type: 'names', version: 1, heads })
   return { digest: digestOf(bytes), bytes }
 }
@@ -41,6 +47,8 @@ export function saveNames(draft: Draft, names: Names): void {
   if (names.size > MAX_NAMES) throw new LimitError(`a database is limited to ${MAX_NAMES} tags and branches`)
   const { digest, bytes } = encodeNames(names)
   draft.blocks.put(digest, bytes)
+  // As with local records, no shown root keeps the block that this replaces, which is about as large.
+  draft.local.replacedBytes += bytes.length
   draft.names = digest
 }
 
@@ -63,9 +71,10 @@ function decodeNames(bytes: Uint8Array): Names {
   if (!Array.isArray(heads)) throw corrupt(`${what} is malformed`)
   return new Map(
     heads.map((head) => {
-      const [name, kind, root, commit] = Array.isArray(head) ? head : []
+      const [name, kind, root, commit, earlier] = Array.isArray(head) ? head : []
       if (!isName(name) || name === MAIN || (kind !== 'tag' && kind !== 'branch')) throw corrupt(`${what} is malformed`)
-      return [name, { kind, root: namedDigest(root, what), commit: namedDigest(commit, what) }]
+      const previous = earlier === undefined ? undefined : namedDigest(earlier, what)
+      return [name, { kind, root: namedDigest(root, what), commit: namedDigest(commit, what), previous }]
     }),
   )
 }

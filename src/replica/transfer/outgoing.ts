@@ -24,7 +24,7 @@ export async function prepareCopy(
   queue: WriteQueue,
   { task, onWarning }: { task: Task; onWarning?: (message: string) => void },
 ): Promise<Outgoing> {
-  const { log } = queue.states.store
+  const { log } = queue.main.states.store
   if (!log || queue.readOnly) return prepareOutgoing(queue)
   try {
     if (queue.isIdle) {

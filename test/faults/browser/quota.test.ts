@@ -173,3 +173,32 @@ test(
     }
   },
 )
+
+test("such a gc leaves a branch's pruned commits whole or gone", async () => {
+  for (let cut = 1, isCut = true; isCut; cut++) {
+    const name = scratchName()
+    const db = await open(name)
+    await db.createBranch('trial')
+    const trial = await db.branch('trial')
+    const things = await thingsOf(trial)
+    await things.putMany(range(0, 300))
+    await things.putMany(range(300, 600))
+    const pruned = await trial.commit()
+    await things.deleteMany({ id: { $gte: 300 }, group: 0 })
+    await things.put(thing(-1))
+    await trial.commit()
+    limitQuota(name, usageOf(name) - 2 ** 19)
+    let writes = 0
+    const stop = injectFaults(({ mode }) => (mode === 'readwrite' && ++writes >= cut ? 'DataError' : undefined))
+    await db.gc({ keepCommits: 1 }).catch((error) => expect(error.message).toMatch(/^cannot write(?!.*quota)/))
+    await db.close()
+    stop()
+    isCut = writes >= cut
+
+    const again = await open(name)
+    const view = await again.at(pruned.cid).catch((error) => void expect(error.code).toBe('NOT_FOUND'))
+    if (view) expect((await (await view.collection('things')).find().toArray()).length).toBe(900)
+    await again.close()
+    indexedDB.deleteDatabase(name)
+  }
+})

@@ -69,6 +69,8 @@ describe('a full disk', () => {
     const cli = workplace()
     const { location } = await folderWith(things(12, 100_000), join(disk.folder, 'db'))
     const db = await open(location)
+    await db.createBranch('trial')
+    await (await db.branch('trial')).collection('m', { primaryKey: ['id'], merge: { count: 'counter' } })
     await (await db.collection('c')).put({ id: 'logged' })
     const counted = await db.collection('n', { primaryKey: ['id'], merge: { count: 'counter' } })
     await counted.put({ id: 1, count: 1 })
@@ -76,6 +78,7 @@ describe('a full disk', () => {
     disk.fill()
     const exported = await cli.run('export', location, 'out.car')
     expect(exported).toMatchObject({ status: 0, stderr: expect.stringMatching(/could not record it as a commit/) })
+    await cli.ok('export', location, 'trial.car', '--branch', 'trial')
     await cli.fails(1, /no space left.*back the database up to another/s, 'gc', location)
     await cli.ok('backup', location, 'copy')
     const root = `${db.root}`

@@ -7,6 +7,7 @@ import { StateReader } from '../../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../../engine/write/queue.js'
 import { Contents } from '../../../index/contents.js'
 import { commitAll } from '../../../replica/history/commit.js'
+import { readNames } from '../../../replica/history/names.js'
 import {
   collectionWithCounters,
   hasUncommittedWrites,
@@ -18,6 +19,7 @@ import { hold } from '../../../store/block-source.js'
 import { isWithin, makeWholeFolder } from '../../../store/folder/files/new-folder.js'
 import { FolderStore } from '../../../store/folder/store.js'
 import type { Head } from '../../../store/store.js'
+import { openBranch } from '../../history/branch.js'
 import type { BackupSource } from '../backup.js'
 import { keptBy } from '../kept.js'
 import { LiveBlocks } from '../live-blocks.js'
@@ -45,6 +47,7 @@ export async function backUp(source: BackupSource, path: string, task: Task): Pr
     task.begin('copying', 'entries')
     task.report()
     const { store } = states
+    await commitCountersOfBranches(source, task)
     const committed = await commitCounters(source, task)
     await showUncommitted(source)
     const moment = committed && (await withRestOfHead(source, committed, task))
@@ -64,6 +67,18 @@ async function commitCounters({ queue, onWarning }: BackupSource, task: Task): P
   const { contents, commit, recorded } = await prepareCopy(queue, { task, onWarning })
   if (recorded) return { contents, head: { root: commit.root, commit: commit.digest } }
   if (onWarning) await warnOfUncommittedCounters(contents, onWarning)
+}
+
+async function commitCountersOfBranches(source: BackupSource, task: Task): Promise<void> {
+  const { snapshot, head } = await source.queue.states.latest()
+  for (const [name, { kind }] of await readNames(snapshot, head.names)) {
+    try {
+      if (kind === 'branch') await commitCounters({ ...source, queue: await openBranch(source.queue, name) }, task)
+    } catch (error) {
+      // It has been dropped meanwhile.
+      if (!(error instanceof NotFoundError)) throw error
+    }
+  }
 }
 
 /** Local records must be those of the moment of the contents, so if a write has followed the commit, it takes another. */
