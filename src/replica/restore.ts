@@ -14,9 +14,9 @@ export async function restoreFrom(draft: Draft, incoming: Incoming, how: Restori
     await importInto(draft, incoming)
     return
   }
-  await openIncoming(incoming, draft.base.tree.nodes.source)
+  const restored = await openIncoming(incoming, draft.base.tree.nodes.source)
   if (incoming.root === draft.root) return
-  await leaveContents(draft, how)
+  await leaveContents(draft, restored, how)
   const { commit } = draft
   // Importing into an emptied draft checks every document and derives every index, whatever is here now.
   draft.clear()

@@ -11,6 +11,7 @@ import {
   withUrlFlags,
 } from '../arguments/flags.js'
 import { cidIn, parseKey, parseWhole } from '../arguments/values.js'
+import { chosen } from '../databases/choices.js'
 import {
   changesOnlyIn,
   isForeign,
@@ -131,7 +132,7 @@ function history(location: string, name: string, parts: string[], flags: ReadFla
       await printJson([
         { commit: cid.toString(), time: time.toJSON(), author, message, before, after, ...(pruned && { pruned }) },
       ])
-      if (pruned) warn(`the contents before commit ${cid.toString()} have been pruned, so its version may be older`)
+      if (pruned) warn(`the contents before commit ${cid.toString()} have been pruned, so its change may be older`)
     }
     const now = (await db.listCollections()).includes(name) ? await (await db.collection(name)).get(key) : undefined
     if (shown(now) !== shown(latest?.after)) warn('the document also has a change that is not committed')
@@ -147,7 +148,7 @@ function restore(
   return writing(location, async (db) => {
     const [before, options] = [db.root, { ...receiveOptionsOf(flags), ...longWork(), discard: flags.discard }]
     await withRevision(from, flags, (revision) => db.restore(revision, options))
-    const until = flags.discard ? ' before the next gc' : ''
+    const until = flags.discard ? ` before the next gc${chosen.branch ? ' or change' : ''}` : ''
     say(
       before.equals(db.root)
         ? 'those are the current contents'

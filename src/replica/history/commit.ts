@@ -1,8 +1,10 @@
-import { option } from '../../base/errors.js'
+import { option, unlessDamaged } from '../../base/errors.js'
 import type { Digest } from '../../codec/digest.js'
 import { refuseIfConnected } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { Contents } from '../../index/contents.js'
+import { DocumentDiff } from '../../index/document-diff.js'
+import { findDigest } from '../../index/documents.js'
 import { CommitGraph } from './graph.js'
 import { makeCommit, readCommit, resolveRevision, type StoredCommit } from './history.js'
 import { hasUncommittedWrites, provenanceOfDraft } from './uncommitted.js'
@@ -52,20 +54,41 @@ export interface Restoring {
 }
 
 /** Unless they are to be discarded, commits the contents that a restore is about to replace, so that it can be undone. */
-export async function leaveContents(draft: Draft, { discard, onWarning }: Restoring): Promise<void> {
+export async function leaveContents(
+  draft: Draft,
+  restored: Contents,
+  { discard, onWarning }: Restoring,
+): Promise<void> {
   const last = draft.commit && (await readCommit(draft.nodes.source, draft.commit))
+  const isCommitted = last && last.root === draft.root
   const travels = 'so they travel with every export or sync that has history'
-  if (last && last.root === draft.root) {
-    if (discard)
-      onWarning?.(
-        `the replaced contents were committed already, ${travels}; to remove them, drop any tag or branch that has them, commit, and then gc with ${option('keepCommits', 1)}`,
+  if (discard) {
+    // Damage must not stand in the way of a restore.
+    if (last && onWarning && (isCommitted || (await unlessDamaged(() => undoesPartOf(last, draft, restored)))))
+      onWarning(
+        `${isCommitted ? '' : 'some of '}the replaced contents were committed already, ${travels}; to remove them, drop any tag or branch that has them, commit, and then gc with ${option('keepCommits', 1)}`,
       )
-  } else if (!discard) {
+  } else if (!isCommitted) {
     await commitRoot(draft)
     onWarning?.(
       `the replaced contents are now a commit in the history, ${travels}; ${option('discard')} would have left them out`,
     )
   }
+}
+
+/** Whether restoring removes a document that the commit has, or replaces the very version that it has. */
+async function undoesPartOf({ root }: StoredCommit, draft: Draft, restored: Contents): Promise<boolean> {
+  const committed = await Contents.open(draft.nodes, root)
+  for (const name of await committed.names()) {
+    const spec = await committed.mustGet(name)
+    for (const differing = await DocumentDiff.open(restored.tree, committed.tree, spec); await differing.next();) {
+      const { id, before, after } = differing
+      const now = after && (await findDigest(draft.contents.tree, spec, id))
+      if (now && (!before || now === after)) return true
+      if (draft.task.tick()) await draft.task.pause()
+    }
+  }
+  return false
 }
 
 /** Moves the root to an earlier one. */
@@ -74,6 +97,6 @@ export async function restore(draft: Draft, revision: Digest, how: Restoring): P
   const { root } = await resolveRevision(draft.base.tree.nodes.source, revision)
   const restored = await Contents.open(draft.nodes, root)
   if (root === draft.root) return
-  await leaveContents(draft, how)
+  await leaveContents(draft, restored, how)
   draft.replace(restored)
 }

@@ -26,7 +26,7 @@ export interface HistoryEntry {
   before?: Doc
   /** The later version. Absent if the document was removed. */
   after?: Doc
-  /** Set if the contents before this commit have been pruned. This version may then be older, and `before` is not known. */
+  /** Set if the contents before this commit have been pruned. The change may then be older, and `before` is not known. */
   pruned?: true
 }
 
@@ -47,29 +47,38 @@ export async function* editsOf(
   const { nodes } = contents.tree
   const [graph, task] = [new CommitGraph(nodes.source), new Task()]
   const versions = new Map<Digest, Version>()
+  /** For a pruned commit, the nearest before it that are not. */
+  const lastHeld = new Map<Digest, Digest[]>()
   const edits: { commit: StoredCommit; before: Version | undefined; after: Version; isPruned: boolean }[] = []
-  const isRival = async ({ origin }: Version, keeper: Digest): Promise<boolean> =>
-    origin !== undefined && (await graph.since([origin], [keeper])).commits.length > 0
+  const hasRival = async (others: Digest[], keeper: Digest): Promise<boolean> => {
+    const origins = others.flatMap((other) => versions.get(other)!.origin ?? [])
+    return origins.length > 0 && (await graph.since(origins, [keeper])).commits.length > 0
+  }
   let hasCollection = (await contents.collection(collection)) !== undefined
 
   for (const commit of (await graph.log(tip)).reverse()) {
     if (task.tick()) await task.pause()
-    if (!(await holdsRoot(nodes.source, commit.root))) continue
+    const earlier = [...new Set(commit.parents.flatMap((parent) => lastHeld.get(parent) ?? parent))]
+    if (!(await holdsRoot(nodes.source, commit.root))) {
+      lastHeld.set(commit.digest, earlier)
+      continue
+    }
     const then = await Contents.open(nodes, commit.root)
     const spec = await then.collection(collection)
     hasCollection ||= spec !== undefined
     // The collection may have had another key then.
     const id = spec && (commit.digest === tip ? encodeId(spec, key) : unlessRefused(() => encodeId(spec, key)))
     const digest = id && (await findDigest(then.tree, spec, id))
-    const held = commit.parents.filter((parent) => versions.has(parent))
-    const keeper = held.find((parent) => versions.get(parent)!.digest === digest)
-    const others = held.map((parent) => versions.get(parent)!).filter((version) => version.digest !== digest)
-    const isEdit = keeper
-      ? others.length > 0 && (await isRival(others[0], keeper))
-      : digest !== undefined || others.length > 0
+    const keepers = earlier.filter((one) => versions.get(one)!.digest === digest)
+    const keeper = keepers.find((one) => commit.parents.includes(one)) ?? keepers.at(0)
+    const others = earlier.filter((one) => !keepers.includes(one))
+    const isEdit = keeper ? await hasRival(others, keeper) : digest !== undefined || others.length > 0
     const after = { digest, origin: isEdit ? commit.digest : keeper && versions.get(keeper)!.origin }
     versions.set(commit.digest, after)
-    if (isEdit) edits.push({ commit, before: others[0], after, isPruned: held.length < commit.parents.length })
+    if (!isEdit) continue
+    const parent = others.find((one) => commit.parents.includes(one))
+    const isPruned = commit.parents.some((one) => lastHeld.has(one))
+    edits.push({ commit, before: parent === undefined ? undefined : versions.get(parent), after, isPruned })
   }
   if (!hasCollection) await contents.mustGet(collection)
 

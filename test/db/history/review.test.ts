@@ -152,3 +152,44 @@ test.each(['a root', 'a file'])('restoring %s says that it commits, and with dis
     ])
   }
 })
+
+test('history sees across pruned commits to the tags before them', async () => {
+  const db = await checkedDatabase()
+  for (const id of [1, 2, 3]) await (await thingsOf(db)).put({ id })
+  await db.commit('tagged')
+  await db.createTag('v1')
+  await (await thingsOf(db)).delete(1)
+  await edit(db, { id: 2, a: 1 }, 'pruned')
+  await edit(db, { id: 4 }, 'kept')
+  await db.gc({ keepCommits: 1 })
+  const told = async (id) =>
+    (await collect(db.history('things', id))).map(({ message, before, after, pruned }) => [
+      message,
+      before,
+      after,
+      pruned,
+    ])
+  const added = (id) => ['tagged', undefined, { id }, undefined]
+  expect([await told(1), await told(2), await told(3)]).toEqual([
+    [['kept', undefined, undefined, true], added(1)],
+    [['kept', undefined, { id: 2, a: 1 }, true], added(2)],
+    [added(3)],
+  ])
+})
+
+test.each(['a root', 'a file'])('restoring %s with discard warns if any of what goes was committed', async (kind) => {
+  const warningsAfter = async (work) => {
+    const [{ ann }, warnings] = [await copies(), []]
+    await (await thingsOf(ann)).update(1, { a: 'uncommitted' })
+    const [{ root }, car] = [ann, await carOf(await ann.at(ann.root))]
+    await work(ann, await thingsOf(ann))
+    await ann.restore(kind === 'a root' ? root : car, { discard: true, onWarning: (text) => warnings.push(text) })
+    return warnings
+  }
+  const committed = [expect.stringMatching(/committed already/)]
+  const thenEditing = (secret, later) => (db, things) => edit(db, secret).then(() => things.put(later))
+  expect(await warningsAfter(thenEditing({ id: 'PRIVATE' }, { id: 2 }))).toEqual(committed)
+  expect(await warningsAfter(thenEditing({ id: 'PRIVATE' }, { id: 'PRIVATE', a: 1 }))).toEqual(committed)
+  expect(await warningsAfter(thenEditing({ id: 1, a: 'PRIVATE' }, { id: 2 }))).toEqual(committed)
+  expect(await warningsAfter((_, things) => things.put({ id: 1, a: 'PRIVATE' }))).toEqual([])
+})
