@@ -25,6 +25,7 @@ import type { PublishOptions } from './server/publishing/publish.js'
 import type { Handler, HandlerOptions, HttpRequest, ServeOptions, Server } from './server/request/options.js'
 import { FolderStore } from './store/folder/store.js'
 import type { PublishedHead } from './store/hosted/options.js'
+import { hintAtSite } from './store/hosted/site-hint.js'
 import * as summaries from './query/summary/edits.js'
 
 installNodePlatform()
@@ -45,7 +46,8 @@ const openStore: OpenStore = async (location, { readOnly, root, cacheBytes, spar
       import('./store/car/store.js'),
       import('./store/car/node/file-range.js'),
     ])
-    return { store: await openCar(openFileRange(path), root), place: path }
+    const store = await openCar(openFileRange(path), root).catch((error: unknown) => hintAtSite(path, error))
+    return { store, place: path }
   }
   refuseRoot(root)
   return { store: await FolderStore.open(path, { readOnly, cacheBytes, spare }), place: path }

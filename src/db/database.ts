@@ -36,14 +36,14 @@ import {
 import type { MergeSummary } from '../replica/merge/merge.js'
 import { SyncLink } from '../replica/sync/link.js'
 import { parseSyncArguments, type SyncOptions, type SyncSettings, type SyncSummary } from '../replica/sync/options.js'
-import type { ExportOptions } from '../replica/transfer/export-options.js'
+import type { ExportOptions, ExportSettings } from '../replica/transfer/export-options.js'
 import type { ExportSummary } from '../replica/transfer/export.js'
 import type { BlockSource } from '../store/block-source.js'
 import type { Head } from '../store/store.js'
 import { comparisonOf, exportSettingsOf, intakeOf, RECEIVE_OPTIONS, withListener } from './arguments.js'
 import { type ConnectLink, disconnect, startLink } from './connect/link.js'
 import type { ConnectOptions } from './connect/options.js'
-import { isCid, type OpenDatabase } from './exchange/other.js'
+import { isCid, type OpenDatabase, placeOfBranch } from './exchange/other.js'
 import { blockstoreOver, type ReadableBlockstore } from './files/blocks.js'
 import { type CatOptions, parseCatArguments } from './files/cat-options.js'
 import type { ResolveOptions } from './files/resolve.js'
@@ -262,17 +262,19 @@ export class Database extends Scope {
    * A database that reads and writes a branch, for as long as this one is open. It need not be closed. `main` gives the
    * database that was opened.
    * @throws `NOT_FOUND` if there is no such branch.
+   * @throws `UNSUPPORTED` on a view from `at`.
    * @example
    * await db.createBranch('trial')
    * const trial = await db.branch('trial')
    * await db.merge(trial)
    */
   async branch(name: string): Promise<Database> {
+    if (this.#self.origin !== this.#queue) throw new UsageError('UNSUPPORTED', 'to read a branch from a view, use at')
     const main = this.#main
     if (name === 'main') return main
     const queue = await (await loadHistory()).openBranch(main.#queue, name)
     const { place } = main.#self
-    const branch = new Database(queue, this.#warnings, place && `${place}#${name}`, main.#backUp)
+    const branch = new Database(queue, this.#warnings, place && placeOfBranch(place, name), main.#backUp)
     branch.#main = main
     return branch
   }
@@ -366,7 +368,7 @@ export class Database extends Scope {
   async export(path: string, options: ExportOptions = {}): Promise<ExportSummary> {
     if (typeof path !== 'string') throw invalidArgument('export takes a path; for the bytes, use exportStream')
     const settings = exportSettingsOf(this.#self, options)
-    return (await loadExchange()).exportFile(this.#self, path, settings)
+    return (await loadExchange()).exportFile(this.#self, path, await this.#withSince(settings))
   }
 
   /**
@@ -376,7 +378,7 @@ export class Database extends Scope {
    */
   exportStream(options: ExportOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
     const settings = exportSettingsOf(this.#self, options)
-    return streaming(async () => (await loadExchange()).exportStream(this.#self, settings))
+    return streaming(async () => (await loadExchange()).exportStream(this.#self, await this.#withSince(settings)))
   }
 
   /**
@@ -466,7 +468,7 @@ export class Database extends Scope {
    * @example await copy.disconnect()
    */
   async disconnect(): Promise<void> {
-    return disconnect(this.#queue)
+    return disconnect(this.#queue.main)
   }
 
   /**
@@ -510,12 +512,12 @@ export class Database extends Scope {
    */
   cat(link: CID | string, options: CatOptions = {}): AsyncGenerator<Uint8Array, void, undefined> {
     const range = parseCatArguments(link, options)
-    return streaming(async () => (await loadAttachments()).readFile(this.#states, range))
+    return streaming(async () => (await loadAttachments()).readFile(this.#queue.main.states, range))
   }
 
   /**
    * Copies the database, with its history and attachments, to a new or empty folder, while writes go on. The copy
-   * appears whole or not at all, and is durable when this resolves. A database with counters is committed first.
+   * appears whole or not at all, and is durable when this resolves. Each branch with counters is committed first.
    * @throws `UNSUPPORTED` in a browser, or for a database that is a CAR file, a URL or a blockstore.
    * @throws `INVALID_ARGUMENT` if something other than an empty folder is at the path.
    * @throws `NOT_FOUND` if nothing has been written to the database yet.
@@ -586,6 +588,13 @@ export class Database extends Scope {
     return this.#queue.run(async (draft) => (await loadHistory()).dropName(draft, kind, name), undefined, {
       onlyRemoves: true,
     })
+  }
+
+  /** A name means its latest commit, and not the one that the export is about to make. */
+  async #withSince(settings: ExportSettings): Promise<ExportSettings> {
+    if (settings.sinceNamed === undefined) return settings
+    const { commit, root } = (await this.#resolve(settings.sinceNamed)).head
+    return { ...settings, since: commit ?? root }
   }
 
   async #createName(kind: 'tag' | 'branch', name: string, options: NameOptions): Promise<NamedState> {

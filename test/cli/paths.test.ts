@@ -64,3 +64,11 @@ test('a file: URL and a Windows drive are paths', async () => {
   for (const path of ['C://data/db', 'C:\\data\\db', './s3://folder', 'a:b'])
     expect([localPath(path), pathIn(path, 'keygen')]).toEqual([path, path])
 })
+
+test("a site's head on disk is not a database, and the error says how to read it", async () => {
+  const { cli, db } = await shop()
+  const path = cli.path('head.json')
+  writeFileSync(path, JSON.stringify({ root: String(db.root) }).padEnd(300))
+  for (const call of [() => open(path), () => db.merge(path)])
+    await expect(call()).rejects.toThrow(/is not a CAR file.*; to read a site, serve its folder/)
+})

@@ -11,7 +11,7 @@ import {
   withReadFlags,
   withTrustFlags,
 } from '../arguments/flags.js'
-import { cidIn, parseFields } from '../arguments/values.js'
+import { parseFields } from '../arguments/values.js'
 import {
   commitsWhatItGives,
   isFolder,
@@ -43,7 +43,7 @@ export function addExchangeCommands(program: Command): void {
     'Commit the database and write it to a CAR file. "-" is standard output.',
     ['export shop.db shop.car', 'export shop.db news.car --since bafyrei…', 'export shop.db - | gzip > shop.car.gz'],
   )
-    .option('--since <revision>', 'write only what a holder of this root, commit or tag lacks')
+    .option('--since <revision>', 'write only what a holder of this root, commit, tag, branch or date lacks')
     .option('--tags', 'carry the tags too, with their contents')
     .addOption(
       new Option('--format <format>', 'indexed is for static hosting, go for ipld-prolly-indexer')
@@ -96,8 +96,7 @@ async function exportTo(location: string, path: string, flags: ExportFlags): Pro
   const readOnly = isFolder(location) && !isWritable(location)
   if (readOnly) warn(`${location} is read-only, so this export is not committed there`)
   const work = async (db: Database): Promise<void> => {
-    const known = since === undefined ? undefined : (cidIn(since) ?? (await commitNamed(db, since)))
-    const options = { since: known, format, history, tags, budget: budgetOf(flags), onWarning: warn }
+    const options = { since, format, history, tags, budget: budgetOf(flags), onWarning: warn }
     if (path === '-') {
       for await (const chunk of db.exportStream({ ...options, signal: interruption() })) await print(chunk)
       return
@@ -107,11 +106,6 @@ async function exportTo(location: string, path: string, flags: ExportFlags): Pro
     await printLine(root)
   }
   await reading(location, flags, work, { readOnly })
-}
-
-async function commitNamed(db: Database, revision: string): Promise<CID> {
-  const past = await db.at(revision)
-  return (await past.status()).commit?.cid ?? past.root
 }
 
 function warnOfTextName(path: string): void {

@@ -134,8 +134,7 @@ export function cutShort(name: string, offset: number): DataError {
 }
 
 export function notCar(name: string, offset: number): DataError {
-  const hint = name.endsWith('head.json') ? '; to read a site, serve its folder and give the URL' : ''
-  return new DataError('NOT_A_DATABASE', `${name} is not a CAR file: it has no CAR header at byte ${offset}${hint}`)
+  return new DataError('NOT_A_DATABASE', `${name} is not a CAR file: it has no CAR header at byte ${offset}`)
 }
 
 function tooLarge(name: string, what: string, mebibytes: number): LimitError {

@@ -15,7 +15,7 @@ import { type DefinitionChange, definitionChanges } from '../../replica/history/
 import { changesBetween } from '../../replica/history/diff.js'
 import { CommitGraph } from '../../replica/history/graph.js'
 import { type Commit, describeCommit, readCommit, type StoredCommit } from '../../replica/history/history.js'
-import type { Names } from '../../replica/history/names.js'
+import { type Names, readNames } from '../../replica/history/names.js'
 import { warnOfUncommittedCounters } from '../../replica/history/uncommitted.js'
 import type { ImportOptions, MergeSettings } from '../../replica/merge/merge-options.js'
 import { importInto, Merge, type MergeSummary, rehearse } from '../../replica/merge/merge.js'
@@ -26,7 +26,8 @@ import { type Outgoing, prepareCopy } from '../../replica/transfer/outgoing.js'
 import { type Incoming, openIncoming, receiveCar, receiveDatabase } from '../../replica/transfer/receive.js'
 import { tagsToSend, takeTags } from '../../replica/transfer/tags.js'
 import { layered } from '../../store/block-source.js'
-import { isOpen, type OpenDatabase, type Other } from './other.js'
+import type { Head } from '../../store/store.js'
+import { isOpen, type OpenDatabase, type Other, placeOfBranch } from './other.js'
 
 export { openIncoming, receiveCar }
 
@@ -133,8 +134,30 @@ export async function merge(intake: Intake, settings: MergeSettings): Promise<Me
   return merged
 }
 
-function receive(from: Intake['from'], options: ImportOptions & { readsAll: boolean }, task: Task): Promise<Incoming> {
-  return isOpen(from) ? receiveDatabase(from.queue, from.place, options) : receiveCar(from, options, task)
+async function receive(
+  from: Intake['from'],
+  options: ImportOptions & { readsAll: boolean },
+  task: Task,
+): Promise<Incoming> {
+  if (!isOpen(from)) return receiveCar(from, options, task)
+  const isView = from.origin !== from.queue
+  return receiveDatabase(from.queue, { place: isView ? await placeOfView(from) : from.place, isView }, options)
+}
+
+/**
+ * What comes from one place is taken to follow what came from it before. Where there are names, a view may be of any
+ * branch, so it has the place of the branch that is in just its state, or none.
+ */
+async function placeOfView({ queue, origin, place }: OpenDatabase): Promise<string | undefined> {
+  const { states } = origin.main
+  if (!place || !(await states.latest()).head.names) return place
+  const { head, snapshot } = await states.rooted()
+  const { root, commit } = (await queue.states.latest()).head
+  const isAt = (other: Head): boolean => other.root === root && other.commit === commit
+  const ofMain = origin.branch === undefined ? place : place.slice(0, -placeOfBranch('', origin.branch).length)
+  if (isAt(head)) return ofMain
+  for (const [name, named] of await readNames(snapshot, head.names))
+    if (named.kind === 'branch' && isAt(named)) return placeOfBranch(ofMain, name)
 }
 
 async function takeIn<Result extends MergeSummary | void>(

@@ -13,6 +13,10 @@ export interface OpenDatabase {
   onWarning: ((message: string) => void) | undefined
 }
 
+export function placeOfBranch(place: string, branch: string): string {
+  return `${place}#${branch}`
+}
+
 /** The other side of an exchange or a comparison: a database that is open, or a CAR. */
 export type Other = OpenDatabase | ByteSource | string
 

@@ -8,7 +8,7 @@ import { isDate } from '../../codec/value.js'
 import type { RootedState } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { isName } from '../../replica/history/names.js'
-import { findRevision } from '../../replica/history/revisions.js'
+import { findRevision, looksLikePrefix } from '../../replica/history/revisions.js'
 import type { Head } from '../../store/store.js'
 import { isOpen, type Other } from '../exchange/other.js'
 import { findVersion } from './versions.js'
@@ -41,7 +41,7 @@ export async function findNamed(
       'give a CID, a tag, a branch or a date, or else a CAR (a path, bytes or a stream) or an open database',
     )
   }
-  const mayBeFile = typeof revision === 'string' && !/^bafy[a-z2-7]+$/.test(revision)
+  const mayBeFile = typeof revision === 'string' && !looksLikePrefix(revision)
   if (mayBeFile && (await isPath(revision))) return undefined
   const state = await origin.states.rooted()
   try {

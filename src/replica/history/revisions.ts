@@ -10,9 +10,8 @@ import { resolveRevision } from './history.js'
 import { commitAt } from './moves.js'
 import { isName, MAIN, readNames } from './names.js'
 
-/** All our CIDs start with the first seven letters. */
-const PREFIX = /^bafyrei[a-z2-7]{3,}$/
-const SHORT_PREFIX = /^bafy[a-z2-7]{0,5}$/
+/** All our CIDs start with the same seven letters. */
+const SHORTEST_PREFIX = 10
 const DATE = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?$/
 
 /** A tag or a branch comes before a date that is spelt alike. `main` is the head of the branch of that name. */
@@ -26,13 +25,16 @@ export async function findRevision(
   if (named) return { root: named.root, commit: named.commit }
   const date = dateIn(revision)
   if (date) return resolveRevision(source, await commitAt(source, head, branch, date))
-  if (PREFIX.test(text) && !cidIn(text)) return resolveRevision(source, await commitStarting(source, head, text))
-  if (SHORT_PREFIX.test(text)) throw invalidArgument(`give at least ten characters of the commit ${text}…`)
+  if (looksLikePrefix(text) && !cidIn(text)) return resolveRevision(source, await commitStarting(source, head, text))
   if (!isName(text) || cidIn(text)) return resolveRevision(source, parseRoot(revision))
   const hint = didYouMean(text, [...(await readNames(source, head.names)).keys()])
   throw invalidArgument(
     `no state is named "${text}". Give a CID, a tag, a branch or a date such as 2024-05-31T18:00Z${hint}`,
   )
+}
+
+export function looksLikePrefix(text: string): boolean {
+  return /^bafy[a-z2-7]*$/.test(text)
 }
 
 export function looksLikeDate(text: string): boolean {
@@ -52,6 +54,7 @@ export function dateIn(revision: unknown): Date | undefined {
 }
 
 async function commitStarting(source: BlockSource, head: Head, prefix: string): Promise<Digest> {
+  if (prefix.length < SHORTEST_PREFIX) throw invalidArgument(`give at least ten characters of the commit ${prefix}…`)
   const tips = [head, ...(await readNames(source, head.names)).values()].flatMap(({ commit }) => commit ?? [])
   const found: Digest[] = []
   for await (const { digest } of new CommitGraph(source).ancestors(tips))

@@ -104,11 +104,13 @@ export class Sender {
   sharedRoot: Digest | undefined
   /** A hash, since commits travel, and a path or a URL is nobody else's business. */
   readonly #origin: string | undefined
+  readonly #isView: boolean
   /** Whether the two are folders that show exactly where they parted, be that at `sharedRoot` or at a commit. */
   #isPartingKnown = false
 
-  /** `place` says where it is, if that stays the same from one merge to the next. */
-  constructor(place?: string, isCommitted = true) {
+  /** `place` says where it is, if that stays the same from one merge to the next. A view may be of an earlier state than it last gave. */
+  constructor(place?: string, isCommitted = true, isView = false) {
+    this.#isView = isView
     this.#origin = place && cidText(digestOf(toUtf8(place)))
     this.isCommitted = isCommitted
   }
@@ -124,8 +126,8 @@ export class Sender {
   }
 
   /** The commit to merge in place of the sender's `tip`, if that does not follow the last state that it gave. */
-  async chain(graph: CommitGraph, tip: Ranked, { ours }: Split): Promise<Ranked | undefined> {
-    if (!this.#origin) return undefined
+  async chain(graph: CommitGraph, tip: Ranked, { ours, theirs: news }: Split): Promise<Ranked | undefined> {
+    if (!this.#origin || (this.#isView && news.length === 0)) return undefined
     const last = ours.find((commit) => this.gave(commit))
     if (this.isCommitted) {
       // The sender's own commit is chained to the last such state too, unless it is older or of another history.

@@ -3,12 +3,16 @@ import { invalidArgument } from '../../base/errors.js'
 import type { Budget } from '../../base/limits.js'
 import { checkFlag, readOptions, TASK_OPTIONS } from '../../base/options.js'
 import { Task, type TaskOptions } from '../../base/task.js'
-import { type Digest, parseRoot } from '../../codec/digest.js'
+import { cidIn, type Digest, parseRoot } from '../../codec/digest.js'
+import { isDate } from '../../codec/value.js'
 
 /** Options of `export` and `exportStream`. By default the file has the current contents and all history. */
 export interface ExportOptions extends TaskOptions {
-  /** Writes only what a holder of this root or commit lacks. By default it writes everything. */
-  since?: CID | string
+  /**
+   * Writes only what a holder of this state lacks, named as for `at`. A branch means its latest commit. By default it
+   * writes everything.
+   */
+  since?: CID | string | Date
   /**
    * `car`, the default, is a CARv1 file. `indexed` is a CARv2 file with an index, for static hosting. `go` is for
    * ipld-prolly-indexer.
@@ -33,6 +37,8 @@ export interface ExportSettings extends Pick<ExportOptions, 'budget' | 'onWarnin
   format: NonNullable<ExportOptions['format']>
   history: boolean
   since: Digest | undefined
+  /** If it was not given as a CID, the database must find `since` from this. */
+  sinceNamed: string | Date | undefined
 }
 
 export function parseExportOptions(given: ExportOptions): ExportSettings {
@@ -47,11 +53,13 @@ export function parseExportOptions(given: ExportOptions): ExportSettings {
   ])
   const task = new Task(options)
   const { format = 'car', history = true, tags, budget } = options
-  const since = options.since === undefined ? undefined : parseRoot(options.since, 'since')
+  const state = options.since
+  const sinceNamed = isDate(state) ? new Date(state) : typeof state === 'string' && !cidIn(state) ? state : undefined
+  const since = state === undefined || sinceNamed !== undefined ? undefined : parseRoot(state, 'since')
   if (!['car', 'indexed', 'go'].includes(format)) throw invalidArgument('format must be "car", "indexed" or "go"')
-  if (since && format !== 'car')
+  if (state !== undefined && format !== 'car')
     throw invalidArgument(`the format "${format}" holds a whole database, so it takes no "since"`)
   checkFlag('tags', tags)
   if (tags && format === 'go') throw invalidArgument('the format "go" has no tags')
-  return { task, format, tags, history, budget, since, onWarning: options.onWarning }
+  return { task, format, tags, history, budget, since, sinceNamed, onWarning: options.onWarning }
 }

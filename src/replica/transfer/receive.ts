@@ -14,6 +14,7 @@ import type { WriteQueue } from '../../engine/write/queue.js'
 import { Contents } from '../../index/contents.js'
 import { DATABASE_FORMAT } from '../../index/key-order.js'
 import { type BlockSink, type BlockSource, getIfHeld, hold, layered, mustGet } from '../../store/block-source.js'
+import { hintAtSite } from '../../store/hosted/site-hint.js'
 import { PackWriter } from '../../store/pack/writer.js'
 import { NodeCache } from '../../tree/node-cache.js'
 import { NodeReader } from '../../tree/node-reader.js'
@@ -73,7 +74,7 @@ export async function receiveCar(input: ByteSource | string, options: CarOptions
     openInPlace,
   } = typeof input === 'string' ? await hostFiles().read(input) : { source: input }
   task.begin('reading', 'bytes', size)
-  const car = await readCar(source, task, name)
+  const car = await readCar(source, task, name).catch((error: unknown) => hintAtSite(name, error))
   // Documents are mostly read in the order that they came, which needs no table, so none is kept in memory.
   const scratch = new PackWriter(undefined, 0)
   const staged = new StagedBlocks(scratch)
@@ -154,14 +155,14 @@ async function stage(
 /** `place` says where the other database is, if that stays the same from one merge to the next. */
 export async function receiveDatabase(
   other: WriteQueue,
-  place: string | undefined,
+  { place, isView }: { place: string | undefined; isView: boolean },
   { budget, dryRun }: ReceiveOptions & { dryRun?: boolean },
 ): Promise<Incoming> {
   const { source, commit, recorded } = await prepareOutgoing(other, !other.readOnly && !dryRun)
   return {
     root: commit.root,
     commit: commit.digest,
-    sender: new Sender(place, recorded),
+    sender: new Sender(place, recorded, isView),
     isHashed: false,
     budget,
     blocksWith: (ours) => layered(ours, source),

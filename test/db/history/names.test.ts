@@ -6,6 +6,7 @@ import { expect, test } from 'vitest'
 import { open as openPortable } from '../../../src/main.js'
 import { open, readCarInfo, salvage } from '../../../src/node.js'
 import { carOf, checked, checkedDatabase, collect, failure, scratchFolder } from '../../helpers/databases.js'
+import { deviceOf, hubOf } from '../connect/support.js'
 import { runBranchModel } from './branch-model.js'
 
 const thingsOf = (db) => db.collection('things', { primaryKey: ['id'] })
@@ -150,4 +151,73 @@ test('the first name steps the format, a merge does not, and salvage keeps names
     expect.not.objectContaining({ lostLocalRecords: true }),
   ])
   expect(await idsIn(await (await checkedDatabase(path)).branch('trial'))).toEqual([1, 2])
+})
+
+test('merging a view of one branch does not undo what a view of another brought', async () => {
+  const db = await checkedDatabase(scratchFolder())
+  await put(db, 1)
+  for (const name of ['a', 'b', 'c']) await db.createBranch(name)
+  for (const name of ['a', 'b', 'c']) await put(await db.branch(name), name)
+  await (await db.branch('c')).createTag('v1')
+  await put(await db.branch('c'), 'later')
+  for (const name of ['a', 'b', 'v1']) await db.merge(await db.at(name))
+  expect(await idsIn(db)).toEqual([1, 'a', 'b', 'c'])
+  // Each still continues its own branch.
+  await (await thingsOf(await db.branch('a'))).delete('a')
+  await db.merge(await db.branch('a'))
+  expect(await idsIn(db)).toEqual([1, 'b', 'c'])
+})
+
+test("merging a view of a read-only database's last commit does not undo its later writes", async () => {
+  const path = scratchFolder()
+  const [db, copy] = [await checkedDatabase(path), await checkedDatabase()]
+  await put(db, 1)
+  const { cid } = await db.commit()
+  await put(db, 2)
+  const reader = await checkedDatabase(path, { readOnly: true })
+  await copy.merge(reader)
+  expect([(await copy.merge(await reader.at(cid))).kind, await idsIn(copy)]).toEqual(['up-to-date', [1, 2]])
+})
+
+test('a view does not pass itself off as a branch', async () => {
+  const db = await checkedDatabase()
+  await db.createBranch('trial')
+  const view = await db.at('trial')
+  for (const name of ['main', 'trial']) expect((await failure(view.branch(name))).message).toMatch(/use at/)
+})
+
+test('since takes whatever at takes, and means the commit that it had before the export', async () => {
+  const db = await checkedDatabase()
+  await put(db, 1)
+  const { commit, root } = await db.createTag('v1')
+  await db.createBranch('trial')
+  await put(await db.branch('trial'), 'aside')
+  for (const since of ['v1', 'trial', 'main', String(commit).slice(0, 20), new Date('2200-01-01'), '2200-01-01']) {
+    const copy = await checkedDatabase()
+    const last = await db.commit()
+    await copy.import(db)
+    await put(db, String(since) + typeof since)
+    const car = await carOf(db, { since })
+    await copy.merge(car)
+    const isLatest = since === 'main' || String(since).includes('2200')
+    expect([(await readCarInfo(car)).since, copy.root]).toEqual([isLatest ? last.root : root, db.root])
+  }
+  await put(db, 'uncommitted')
+  const { length } = await db.log()
+  expect((await failure(carOf(db, { since: 'v2' }))).message).toMatch(/no state is named "v2"/)
+  expect(await db.log()).toHaveLength(length)
+})
+
+test("on a device, a branch's writes stay there, while its files and disconnect go through the database", async () => {
+  const hub = await hubOf([])
+  const file = await hub.db.attach(Uint8Array.of(7))
+  await hub.c.put({ id: 1, file })
+  const { db, link } = await deviceOf(hub)
+  await db.createBranch('trial')
+  const trial = await db.branch('trial')
+  await (await trial.collection('c')).put({ id: 2 })
+  await link.synced()
+  expect([await hub.c.count(), await collect(trial.cat(file))]).toEqual([1, [Uint8Array.of(7)]])
+  await trial.disconnect()
+  expect((await db.merge(trial)).added).toBe(1)
 })
