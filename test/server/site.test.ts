@@ -1,9 +1,10 @@
-import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { CarBufferReader } from '@ipld/car'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { open, publish } from '../../src/node.js'
 import { LocalFolder } from '../../src/server/publishing/local-folder.js'
+import { CATALOG_LIMIT } from '../../src/store/site/catalog.js'
 import { checkedDatabase, collect, failure, scratchFolder } from '../helpers/databases.js'
 import { privateKey, publisher, rowsOf } from './site-support.js'
 
@@ -140,6 +141,20 @@ describe('a site of packs', () => {
     expect(await (await read()).listTags()).toMatchObject([{ name: 'cited' }])
     await put({ keep: 1, untag: ['cited'] })
     expect((await (await read()).versions()).map(({ dropped }) => dropped)).toEqual([undefined, undefined, true])
+    const onWarning = vi.fn()
+    await put({ keep: 1, untag: ['cited'], onWarning })
+    expect(onWarning.mock.calls).toEqual([[expect.stringContaining('no tag "cited"')]])
+  })
+
+  test('refuses a publication whose list of versions readers would refuse, and stays readable', async () => {
+    const { files, put, read } = await publisher(1)
+    await put({ packs: true })
+    const { size } = statSync(files().find((path) => path.endsWith('.catalog')))
+    const usual = { ...CATALOG_LIMIT }
+    onTestFinished(() => void Object.assign(CATALOG_LIMIT, usual))
+    CATALOG_LIMIT.bytes = size
+    expect((await failure(put())).code).toBe('LIMIT_EXCEEDED')
+    expect(await (await read()).versions()).toHaveLength(1)
   })
 
   test('warns of a tag whose root it does not have, and takes the tags of a view from its database', async () => {

@@ -1,4 +1,5 @@
 /** The files of one publication: its blocks, and a catalog of all that the site then holds. */
+import { LimitError } from '../../base/errors.js'
 import type { Task } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
 import { type Digest, digestOf } from '../../codec/digest.js'
@@ -7,13 +8,20 @@ import { parseExportOptions } from '../../replica/transfer/export-options.js'
 import { writeExport } from '../../replica/transfer/export.js'
 import type { Outgoing } from '../../replica/transfer/outgoing.js'
 import type { SignedHead } from '../../store/hosted/head.js'
-import { allVersions, type Catalog, catalogName, emptyCatalog, encodeCatalog } from '../../store/site/catalog.js'
+import {
+  allVersions,
+  type Catalog,
+  CATALOG_LIMIT,
+  catalogName,
+  emptyCatalog,
+  encodeCatalog,
+} from '../../store/site/catalog.js'
 import type { SiteVersion } from '../../store/store.js'
 import type { Destination } from './destination.js'
 import { newFileId } from './index-writer.js'
 import { Packer } from './packer.js'
 import { checkWhole, filesOf, PUBLISHED_FILE, type SiteFolder } from './site-folder.js'
-import { dropped, splitVersions, tagged, tagsLeftOut, versionsOfCars } from './versions.js'
+import { dropped, splitVersions, tagged, tagsLeftOut, tagsNotThere, versionsOfCars } from './versions.js'
 import { WholeCars } from './whole-cars.js'
 
 export class SiteWriter {
@@ -61,7 +69,7 @@ export class SiteWriter {
     const earlier = await this.#withUnlistedCars(listed)
     const car = isWhole ? this.#cars.nameFor(outgoing.commit.digest, version.sequence, earlier) : undefined
     const versions = dropped(tagged([{ ...version, car }, ...earlier], names, untag), keep)
-    this.warnings.push(...tagsLeftOut(versions, names))
+    this.warnings.push(...tagsLeftOut(versions, names), ...tagsNotThere(earlier, untag))
 
     const settings = { ...parseExportOptions({ format: 'indexed', history: false }), task: this.#task }
     const notices = car ? [await this.#cars.write(car, writeExport(outgoing, settings))] : []
@@ -73,6 +81,8 @@ export class SiteWriter {
 
     const writeCatalog = async (contents: Catalog): Promise<Digest> => {
       const bytes = encodeCatalog(contents)
+      if (bytes.length > CATALOG_LIMIT.bytes)
+        throw new LimitError(`${destination.name} has more versions than readers can list; go on at another address`)
       const digest = digestOf(bytes)
       await write(catalogName(digest), bytes)
       return digest

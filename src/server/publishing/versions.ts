@@ -17,11 +17,10 @@ const MAX_NAMED = 5
 export function tagged(versions: SiteVersion[], names: Names, untag: readonly string[]): SiteVersion[] {
   const owners = new Map(versions.flatMap((version) => version.tags.map((tag) => [tag, version] as const)))
   for (const tag of untag) {
-    if (!owners.has(tag)) throw invalidArgument(`${option('untag')}: the site has no tag "${tag}"`)
     if (names.get(tag)?.kind === 'tag')
       throw invalidArgument(`${option('untag')}: drop the tag "${tag}" in the database first`)
+    owners.delete(tag)
   }
-  for (const tag of untag) owners.delete(tag)
   for (const [tag, { kind, root }] of names) {
     const owner =
       kind === 'tag' &&
@@ -43,6 +42,12 @@ export function tagsLeftOut(versions: SiteVersion[], names: Names): string[] {
   const more = left.length > MAX_NAMED ? ` and ${left.length - MAX_NAMED} more` : ''
   const list = left.slice(0, MAX_NAMED).join(', ') + more
   return left.length > 0 ? [`these tags do not reach the site, since their roots are not published there: ${list}`] : []
+}
+
+/** These are warnings and not errors, so that a publication which failed after its head had moved can be run again. */
+export function tagsNotThere(versions: SiteVersion[], untag: readonly string[]): string[] {
+  const absent = untag.filter((tag) => !versions.some(({ tags }) => tags.includes(tag)))
+  return absent.map((tag) => `${option('untag')}: the site has no tag "${tag}"`)
 }
 
 /** It goes by roots, so that publishing the same data again pushes out nothing. */

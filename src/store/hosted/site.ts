@@ -9,7 +9,7 @@ import { MAP } from '../../codec/cbor/item.js'
 import { cidText, type Digest } from '../../codec/digest.js'
 import type { Http } from '../../http/client.js'
 import { nameOf } from '../../http/url.js'
-import { allVersions, type Catalog, MAX_CATALOG_BYTES, readCatalog, type SiteFiles } from '../site/catalog.js'
+import { allVersions, type Catalog, CATALOG_LIMIT, readCatalog, type SiteFiles } from '../site/catalog.js'
 import { PackedBlocks } from '../site/packed-blocks.js'
 import type { Site, SiteVersion } from '../store.js'
 import { parseCatalogPath, type RemoteHead } from './head.js'
@@ -170,7 +170,7 @@ function filesAt(http: Http, urlOf: (name: string) => URL, ranges: Map<string, P
       http.request(urlOf(name), {}, async (reply) => {
         if (await reply.isAbsent()) throw absent(name)
         if (reply.status !== 200) throw await reply.refusal()
-        const bytes = await reply.bytes(MAX_CATALOG_BYTES, 'the limit for a catalog')
+        const bytes = await reply.bytes(CATALOG_LIMIT.bytes, 'the limit for a catalog')
         if (bytes[0] >> 5 !== MAP) throw absent(name)
         return bytes
       }),

@@ -12,7 +12,8 @@ import { asLink, isMap } from '../../codec/value.js'
 import type { SiteVersion } from '../store.js'
 
 export const CATALOG_ENDING = '.catalog'
-export const MAX_CATALOG_BYTES = 16 * 2 ** 20
+/** Readers refuse a larger one. Tests lower it. */
+export const CATALOG_LIMIT = { bytes: 16 * 2 ** 20 }
 
 export interface Catalog {
   /** The latest, newest first. */
