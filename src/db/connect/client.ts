@@ -38,8 +38,8 @@ export class Client {
   partBytes = PART_BYTES
   readonly #settings: ConnectSettings
   readonly #active = new Set<Http>()
+  readonly #closing = new AbortController()
   #token: Promise<string | undefined> | undefined
-  #isClosed = false
 
   constructor(settings: ConnectSettings) {
     this.#settings = settings
@@ -79,15 +79,25 @@ export class Client {
 
   /** Fails every request, now and later. */
   close(): void {
-    this.#isClosed = true
+    this.#closing.abort()
     for (const http of this.#active) http.close()
   }
 
+  checkOpen(): void {
+    if (this.#closing.signal.aborted) throw closedError()
+  }
+
+  /** For the application's code, which may never answer: fails as soon as this is closed. */
+  async whileOpen<T>(call: () => T | Promise<T>): Promise<T> {
+    this.checkOpen()
+    return new Task({ signal: this.#closing.signal }).race(Promise.resolve().then(call))
+  }
+
   async #askForToken(): Promise<string | undefined> {
-    const { token, signal } = this.#settings
+    const { token } = this.#settings
     if (typeof token !== 'function') return token
     try {
-      return await new Task({ signal }).race(Promise.resolve().then(token))
+      return await this.whileOpen(token)
     } catch (cause) {
       // It is most likely a request of its own, made while offline.
       this.#token = undefined
@@ -101,7 +111,7 @@ export class Client {
     token: string | undefined,
     read: (message: Message<Header>) => Result,
   ): Promise<Result> {
-    if (this.#isClosed) throw closedError()
+    this.checkOpen()
     const { url, fetch, timeout = 30_000 } = this.#settings
     const patience = route === WAIT_ROUTE ? WAIT_MS + Math.min(timeout, 10_000) : timeout
     // One more try covers a kept connection that the server has closed. The link has its own way to go on trying.

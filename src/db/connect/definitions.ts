@@ -5,6 +5,7 @@ import { buildIndex, defineCollection, dropCollection, dropIndex } from '../../e
 import { buildSummary, dropSummary } from '../../engine/define/summary.js'
 import { Admission } from '../../engine/draft/admission.js'
 import type { Draft } from '../../engine/draft/draft.js'
+import { checkUniquePending } from '../../engine/draft/unique.js'
 import { isRefusal } from '../../engine/write/load.js'
 import { type CollectionSpec, readCollection, readIndex } from '../../index/contents.js'
 import { describeFields, namesSummary, sameFields } from '../../index/fields.js'
@@ -67,7 +68,6 @@ export async function dropWhatCannotHold(
     ...indexes.map((index) => ({ names: index.names, admission: new Admission(spec, [index], [], undefined) })),
     ...summaries.map((summary) => ({ names: summary.names, admission: new Admission(spec, [], [summary], undefined) })),
   ]
-  const servers = device.defined.find(([collection]) => collection === spec.name)?.[1] ?? []
   for (const { names, admission } of admissions) {
     try {
       for (const { document } of versions) if (document) admission.admit(document)
@@ -75,13 +75,47 @@ export async function dropWhatCannotHold(
       if (!isRefusal(error)) throw error
       await drop(draft, spec.name, [...names])
       // One of the server's can fail only on a pending write, and is built again once that has gone.
-      if (servers.some((other) => sameFields(other, names))) device.needsDefinitions = true
+      if (isServers(device, spec, names)) device.needsDefinitions = true
       else
         warn(
           `dropped ${describeFields(names)} of "${spec.name}", which cannot hold a document of the server's: ${error.message}`,
         )
     }
   }
+}
+
+/** Nor can one of its own be unique unless the server's documents, which have just been written, are. */
+export async function relaxWhatIsNotUnique(
+  draft: Draft,
+  spec: CollectionSpec,
+  versions: Version[],
+  device: Device,
+  warn: (message: string) => void,
+): Promise<void> {
+  for (const index of await draft.contents.indexes(spec)) {
+    if (!index.unique || isServers(device, spec, index.names)) continue
+    const writes = versions.map((version) => ({ ...version, before: null }))
+    try {
+      await checkUniquePending(draft.overlay, index, writes)
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      await buildIndex(draft, spec, spec.index([...index.names], false))
+      warn(`an index of this device's own is no longer unique, since with the server's documents ${error.message}`)
+    }
+  }
+}
+
+/** Drops the collections that the server no longer gives. One that pending writes keep is looked at again. */
+export async function dropWhatHasLeft(draft: Draft, names: string[], device: Device): Promise<void> {
+  for (const name of names) {
+    const view = await draft.overlay.view(name)
+    if ((await view.count(view.spec.primaryKey, view.spec.keys.documents)) === 0) await dropCollection(draft, name)
+    else Object.assign(device, { defined: [...device.defined, [name, []]], needsDefinitions: true })
+  }
+}
+
+function isServers({ defined }: Device, { name }: CollectionSpec, names: readonly string[]): boolean {
+  return defined.some(([collection, all]) => collection === name && all.some((other) => sameFields(other, names)))
 }
 
 async function define(draft: Draft, spec: CollectionSpec, names: string[], value: Uint8Array): Promise<void> {

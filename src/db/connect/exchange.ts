@@ -23,6 +23,7 @@ import type { ConnectSettings } from './options.js'
 import { PendingDocuments } from './pending-documents.js'
 import {
   type DatedWrite,
+  DEVICE_LETTERS,
   EXCHANGE_ROUTE,
   type ExchangeAnswer,
   type ExchangeRequest,
@@ -35,9 +36,8 @@ import { encodeSentWrite } from './sent-writes.js'
 import { upload } from './upload.js'
 
 export class Exchanger {
-  /** Names this link to the server. */
-  readonly link = randomToken()
   readonly only: WaitRequest['only']
+  readonly #name = randomToken().slice(-7)
   readonly #queue: WriteQueue
   readonly #client: Client
   readonly #settings: ConnectSettings
@@ -53,6 +53,11 @@ export class Exchanger {
     this.only = settings.only && parseOnly(settings.only)
   }
 
+  /** Names this link to the server. */
+  linkOf({ membership }: Device): string {
+    return membership.slice(-DEVICE_LETTERS) + this.#name
+  }
+
   /** Returns false if it must be made again to have been of any use, as when another tab's came first. */
   async exchange(): Promise<boolean> {
     const { device, entries, writes, following } = await this.#prepare()
@@ -60,7 +65,7 @@ export class Exchanger {
     const { position, needsDefinitions } = device
     const conflicts = typeof onConflict === 'function' ? 'ask' : onConflict
     const request: ExchangeRequest = {
-      link: this.link,
+      link: this.linkOf(device),
       only: this.only,
       position,
       needsDefinitions,
@@ -72,7 +77,7 @@ export class Exchanger {
       const read = (offset: number, length: number): Promise<Uint8Array> =>
         Promise.resolve(writes.subarray(offset, offset + length))
       const { refusal } = await upload(this.#client, { upload: request.upload }, read)
-      if (refusal !== undefined) return this.#amendFirst(device, withdrawn(entries[0], refusal))
+      if (refusal !== undefined) return this.#amendFirst(device, withdrawn(entries[0], refusal, true))
     }
     let news: News
     try {
@@ -95,7 +100,8 @@ export class Exchanger {
     if (!last || !('isConflict' in last) || typeof onConflict !== 'function') return true
     const entry = entries[news.answer.outcomes.length - 1]
     const { overlay } = await this.#queue.states.latest()
-    return this.#amendFirst(after, await settled(entry, news.changes, overlay.contents, onConflict))
+    const settle = (): Promise<Entry> => settled(entry, news.changes, overlay.contents, onConflict)
+    return this.#amendFirst(after, await this.#client.whileOpen(settle))
   }
 
   /** As many writes as fit in one request, or one that does not. */
@@ -161,8 +167,8 @@ function parseOnly(only: unknown): WaitRequest['only'] {
 }
 
 /** The server is told, so that a copy of this device gets the same outcome. */
-function withdrawn(entry: Entry, reason: string): Entry {
-  return { ...entry, header: { ...entry.header, withdrawn: reason } }
+function withdrawn(entry: Entry, reason: string, isTooLarge?: true): Entry {
+  return { ...entry, header: { ...entry.header, withdrawn: reason, isTooLarge } }
 }
 
 /** The write again, made on the server's documents as the caller's function has it. */

@@ -10,15 +10,15 @@ import type { Draft } from '../../engine/draft/draft.js'
 import type { Overlay } from '../../engine/overlay/overlay.js'
 import { sourceOf } from '../../engine/state/state.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
-import { getIfHeld } from '../../store/block-source.js'
 import { LOCAL } from '../../store/write-log.js'
 import { linksIn } from '../../tree/walk/links.js'
 import { keepArrival } from '../files/arrivals.js'
 import { readFile } from '../files/attachments.js'
 import { parseCatArguments } from '../files/cat-options.js'
 import type { Client, Message } from './client.js'
+import { Linkers } from './linkers.js'
 import { allDocuments } from './membership.js'
-import { type DocumentRef, FILE_ROUTE, type FileRequest, filesIn, type PartRequest } from './protocol.js'
+import { type DocumentRef, FILE_ROUTE, type FileRequest, holdsFile, type PartRequest } from './protocol.js'
 import { addRejection, type Device, readingLatest, UPLOADS, type WantedFile } from './records.js'
 import { sendPart, upload } from './upload.js'
 
@@ -27,8 +27,8 @@ const MAX_FILE_DEPTH = 32
 export class DeviceFiles {
   readonly #queue: WriteQueue
   readonly #client: Client
-  /** For each file, some documents that link to it, as of the last scan. The server lends a file through a document. */
-  #linkers = new Map<string, { link: CID; documents: DocumentRef[] }>()
+  /** As of the last scan. The server lends a file through a document. */
+  #linkers = new Linkers()
   #scanned: Overlay | undefined
   readonly #scan = sharingRuns(() => this.#scanDocuments())
   readonly #fetching = new Map<string, Promise<boolean>>()
@@ -59,7 +59,7 @@ export class DeviceFiles {
   async fetchAll(): Promise<boolean> {
     await this.#scan()
     let isAll = true
-    for (const { link } of this.#linkers.values()) if (!(await this.fetch(link))) isAll = false
+    for (const link of this.#linkers.files()) if (!(await this.fetch(link))) isAll = false
     return isAll
   }
 
@@ -83,7 +83,7 @@ export class DeviceFiles {
       }
     }
     await this.#scan()
-    for (const shownBy of [linkedFrom, ...(this.#linkers.get(subject.upload)?.documents ?? [])]) {
+    for (const shownBy of [linkedFrom, ...this.#linkers.of(link)]) {
       const request: PartRequest = { ...subject, offset: 0, shownBy }
       if ((await sendPart(this.#client, request)).isDone) return undefined
     }
@@ -114,7 +114,7 @@ export class DeviceFiles {
     const tried = new Set<string>()
     for (const isFresh of [false, true]) {
       if (isFresh) await this.#scan()
-      for (const linkedFrom of this.#linkers.get(link.toString())?.documents ?? []) {
+      for (const linkedFrom of this.#linkers.of(link)) {
         const name = documentName({ collection: linkedFrom[0], id: linkedFrom[1] })
         if (tried.size < tried.add(name).size && (await this.#fetchThrough(link, linkedFrom))) return true
       }
@@ -150,8 +150,7 @@ export class DeviceFiles {
   }
 
   async #isHeld(link: CID): Promise<boolean> {
-    const digest = digestIn(link)
-    return digest === undefined || !!(await getIfHeld(sourceOf(await this.#queue.states.latest()), digest, link.code))
+    return holdsFile(sourceOf(await this.#queue.states.latest()), link)
   }
 
   /** Reads only what has changed since the last time, where that can still be told. */
@@ -159,27 +158,18 @@ export class DeviceFiles {
     return readingLatest(this.#queue.states, async (_, { overlay }) => {
       const last = this.#scanned
       const isLater = last?.log === overlay.log && last.contents.tree.root.digest === overlay.contents.tree.root.digest
-      const linkers = isLater ? this.#linkers : new Map<string, { link: CID; documents: DocumentRef[] }>()
-      const add = (collection: string, id: Uint8Array, document: Uint8Array | undefined): void => {
-        for (const [name, link] of filesIn(document)) {
-          const documents = linkers.get(name)?.documents.slice(0, MAX_LINKERS - 1) ?? []
-          linkers.set(name, { link, documents: [[collection, id.slice()], ...documents] })
-        }
-      }
+      const linkers = isLater ? this.#linkers : new Linkers()
       if (isLater) {
         for (const { collection, id, document } of overlay.log.writes.slice(last.length, overlay.length))
-          if (collection !== LOCAL) add(collection, id, document)
+          if (collection !== LOCAL) linkers.note(collection, id, document)
       } else if (
         last?.contents.tree.root.digest !== overlay.contents.tree.root.digest ||
         !overlay.isEmpty ||
         !last.isEmpty
       ) {
-        for await (const { collection, id, after } of allDocuments(overlay)) add(collection, id, after)
+        for await (const { collection, id, after } of allDocuments(overlay)) linkers.note(collection, id, after)
       } else return
       ;[this.#linkers, this.#scanned] = [linkers, overlay]
     })
   }
 }
-
-/** How many documents are tried for one file. */
-const MAX_LINKERS = 16

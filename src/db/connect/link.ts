@@ -16,9 +16,10 @@ export class ConnectLink<T = Doc> extends Link<ConnectStatus, void> {
 
   /** @internal */
   constructor(queue: WriteQueue, settings: ConnectSettings) {
-    super({ state: 'connecting', pending: 0, uploads: 0 }, settings, async (signal, report) => {
-      const { LiveConnection } = await load()
-      return new LiveConnection(queue, { ...settings, signal }, report)
+    super({ state: 'connecting', pending: 0, uploads: 0 }, settings, (signal, report) => {
+      const work = load().then((code) => new code.LiveConnection(queue, { ...settings, signal }, report))
+      queue.states.linking = work
+      return work
     })
     this.#queue = queue
   }
@@ -77,5 +78,5 @@ export function startLink<T>(
 }
 
 export async function disconnect(queue: WriteQueue): Promise<void> {
-  return (await load()).leaveServer(queue)
+  return (await load()).disconnect(queue)
 }

@@ -29,18 +29,27 @@ import { Exchanger } from './exchange.js'
 import { DeviceFiles } from './files.js'
 import { Leadership } from './leader.js'
 import { readRejection } from './lists.js'
-import { joinServer } from './membership.js'
+import { joinServer, leaveServer } from './membership.js'
 import type { ConnectSettings, ConnectStatus, Rejection } from './options.js'
 import { WAIT_ROUTE, type WaitAnswer, type WaitRequest } from './protocol.js'
 import { type Device, readingLatest } from './records.js'
 
 export { dismiss, followerOf, listPending, listRejections } from './lists.js'
-export { leaveServer } from './membership.js'
 
 /** The least time between two waits that bring no news, should something answer them at once. */
 const REPEAT_MS = 1000
 
 type Waiter = (result: { value: void } | undefined) => void
+
+/** For each handle, the functions that end its links. */
+const endings = new WeakMap<WriteQueue, Set<() => void>>()
+
+/** Other handles' links end when they see that the database has left. One that has yet to join would not see that. */
+export async function disconnect(queue: WriteQueue): Promise<void> {
+  await queue.states.linking?.catch(() => {})
+  for (const end of endings.get(queue) ?? []) end()
+  return leaveServer(queue)
+}
 
 export class LiveConnection implements LinkWork<void> {
   readonly #queue: WriteQueue
@@ -88,12 +97,15 @@ export class LiveConnection implements LinkWork<void> {
     const stopLending = lendFiles(states, (link) => this.#fetch(link))
     const stopHurrying = whenOnline(this.#backoff.interrupt)
     this.#leadership = new Leadership(sharedAs, this.#wake)
+    endings.set(this.#queue, (endings.get(this.#queue) ?? new Set()).add(this.#end))
     signal?.addEventListener('abort', this.#end)
     if (signal?.aborted || states.isClosed) this.#end()
     try {
       await this.#stayConnected()
     } finally {
       for (const stop of [stopListening, stopLending, stopHurrying, this.#end]) stop()
+      endings.get(this.#queue)!.delete(this.#end)
+      signal?.removeEventListener('abort', this.#end)
       this.#leadership.close()
       await Promise.all([this.#uploads.ended, this.#downloads.ended])
       for (const waiter of [...this.#asking.splice(0), ...this.#finishing.splice(0)]) waiter(undefined)
@@ -196,8 +208,9 @@ export class LiveConnection implements LinkWork<void> {
     this.#isAnnouncing = false
   }
 
-  async #wait({ position }: Device): Promise<void> {
-    const [{ link, only }, start] = [this.#exchanger, performance.now()]
+  async #wait(asking: Device): Promise<void> {
+    const [{ position }, { only }, start] = [asking, this.#exchanger, performance.now()]
+    const link = this.#exchanger.linkOf(asking)
     this.#isWaiting = true
     try {
       const { header } = await this.#client.post<WaitAnswer>(WAIT_ROUTE, { link, only, position } satisfies WaitRequest)

@@ -30,6 +30,7 @@ export async function joinServer(queue: WriteQueue, client: Client): Promise<voi
   const { server, user, time: serverTime, base } = await client.post(EXCHANGE_ROUTE, greeting, [], readGreeting)
   const enrol = async (draft: Draft): Promise<void> => {
     const { local, nodes, overlay } = draft
+    client.checkOpen()
     if (await local.get(DEVICE)) return
     const commit =
       base !== undefined && have.includes(base) ? await readCommit(nodes.source, parseRoot(base)) : undefined

@@ -9,11 +9,12 @@ import { fromUtf8, toUtf8 } from '../../base/text.js'
 import type { Doc } from '../../base/value.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
-import { cidText, DAG_PB, digestOf, RAW } from '../../codec/digest.js'
+import { cidText, DAG_PB, digestIn, digestOf, RAW } from '../../codec/digest.js'
 import { FrameReader, writeFrame } from '../../codec/frames.js'
 import { isMap } from '../../codec/value.js'
 import type { EntryHeader, WriteId } from '../../engine/capture/outbox.js'
 import type { PortableFilter } from '../../query/filter/portable.js'
+import { type BlockSource, getIfHeld } from '../../store/block-source.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 
 const CONNECT_VERSION = 1
@@ -30,6 +31,8 @@ export const FILE_ROUTE = 'connect/file'
 
 export const WAIT_MS = 25_000
 export const MAX_WRITES = 256
+/** How much of a link's name stands for its device. */
+export const DEVICE_LETTERS = 6
 /** The most of an upload, or of writes, in one request. It leaves room under the 1 MB that proxies commonly allow. */
 export const PART_BYTES = 512 * 1024
 
@@ -45,7 +48,7 @@ export interface Identity {
 }
 
 export interface WaitRequest extends Identity {
-  /** Random. A link is not woken by its own writes. */
+  /** Random, and starts alike for all the links of a device. A link is not woken by its own writes. */
   link: string
   position?: Uint8Array
   only?: [collection: string, filter: PortableFilter][]
@@ -97,8 +100,11 @@ export interface ExchangeAnswer {
   outcomes: WriteOutcome[]
   /** Each collection of the scope, as `storedDefinition` gives it, if any has changed. */
   definitions?: [collection: string, stored: Uint8Array[]][]
-  /** Files that the writes link to, and that the user has yet to show to be theirs to link to. */
-  wanted: [link: CID, ...document: DocumentRef][]
+  /**
+   * Files that the writes link to, and that the user has yet to show to be theirs to link to. One whose link is older than
+   * these writes may be on another of the user's devices.
+   */
+  wanted: [link: CID, collection: string, id: Uint8Array, isOlder?: boolean][]
   changes: number
   ranges: PageRange[]
   /** Whether a load of the whole scope starts with this answer, and whether one goes on after it. */
@@ -108,6 +114,8 @@ export interface ExchangeAnswer {
   hasGoneBack?: boolean
   /** Whether the documents may already have writes that get no outcome here, as after a longer request was cut off. */
   isAhead?: boolean
+  /** Whether another link of the same device has written since the request's position. */
+  hasSibling?: boolean
 }
 
 export interface WaitAnswer {
@@ -171,6 +179,12 @@ export function textIn(frame: Uint8Array): string {
 export function filesIn(document: Uint8Array | undefined): Map<string, CID> {
   const links = document ? linksInCbor(document).filter(({ code }) => code === RAW || code === DAG_PB) : []
   return new Map(links.map((link) => [link.toString(), link]))
+}
+
+/** A file is saved whole, so its root tells. */
+export async function holdsFile(source: BlockSource, link: CID): Promise<boolean> {
+  const digest = digestIn(link)
+  return digest === undefined || !!(await getIfHeld(source, digest, link.code))
 }
 
 /** A short stand-in for any text, to be part of the key of a local record. */

@@ -9,7 +9,6 @@ import { LIST, NULL_ITEM, readArgument } from '../../codec/cbor/item.js'
 import { digestOf } from '../../codec/digest.js'
 import { type DocumentChange, documentName } from '../../engine/capture/changes.js'
 import { DEVICE, OUTBOX } from '../../engine/capture/outbox.js'
-import { dropCollection } from '../../engine/define/define.js'
 import { withDocumentSet } from '../../engine/draft/document-set.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { putDocuments } from '../../engine/draft/put-documents.js'
@@ -19,10 +18,16 @@ import { rowsBetween } from '../../query/scan/between.js'
 import { forEachRow } from '../../query/scan/scan.js'
 import { RuleTree } from '../../replica/merge/values/rules.js'
 import { mergeThreeWay } from '../../replica/merge/values/three-way.js'
-import { dropWhatCannotHold, hasAnotherKey, takeDefinitions } from './definitions.js'
+import {
+  dropWhatCannotHold,
+  dropWhatHasLeft,
+  hasAnotherKey,
+  relaxWhatIsNotUnique,
+  takeDefinitions,
+} from './definitions.js'
 import type { News, Version } from './news.js'
 import type { PendingDocuments } from './pending-documents.js'
-import { keyPart, type PageRange, type WriteOutcome } from './protocol.js'
+import { holdsFile, keyPart, type PageRange, type WriteOutcome } from './protocol.js'
 import {
   addRejection,
   BASES,
@@ -61,8 +66,11 @@ export class Receiver {
     this.#device = device
     this.#entriesOf = await this.#pending.asOf(draft.local, device)
     draft.checksUnique = false
+    const { isAhead, hasSibling, startsLoad } = news.answer
+    // The request did not tell of writes made since, and another link of this device may have sent those first.
+    const mayBeAhead = isAhead || (device.next > asked.next && (hasSibling || startsLoad))
     try {
-      await this.#take(sent, news)
+      await this.#take(sent, news, mayBeAhead ?? false)
     } finally {
       draft.checksUnique = true
     }
@@ -70,13 +78,14 @@ export class Receiver {
     return device
   }
 
-  async #take(sent: Entry[], { answer, changes, pages }: News): Promise<void> {
+  async #take(sent: Entry[], { answer, changes, pages }: News, isAhead: boolean): Promise<void> {
     const [draft, device] = [this.#draft, this.#device]
     const { definitions, ranges, hasGoneBack = false } = answer
+    if (answer.startsLoad) await this.#forgetDeleted()
     await this.#settle(sent, answer.outcomes)
     const given = new Set(definitions?.map(([name]) => name))
     const left = answer.startsLoad ? (await draft.contents.names()).filter((name) => !given.has(name)) : []
-    const wereServers = left.filter((name) => device.defined.some(([defined]) => defined === name))
+    const wereServers = definitions ? device.defined.map(([name]) => name).filter((name) => !given.has(name)) : []
     for (const collection of left) await this.#compareRange({ collection, count: 0 }, [], hasGoneBack)
     if (definitions) {
       // A collection that gets another key is dropped.
@@ -86,13 +95,25 @@ export class Receiver {
     }
     for (const [at, range] of ranges.entries()) await this.#compareRange(range, pages[at], hasGoneBack)
     for (const [name, version] of changes) this.#versions.set(name, version)
-    await this.#rebuild(answer.isAhead ?? false)
-    for (const name of wereServers) {
-      const view = await draft.overlay.view(name)
-      if ((await view.count(view.spec.primaryKey, view.spec.keys.documents)) === 0) await dropCollection(draft, name)
-    }
-    for (const [link, ...linkedFrom] of answer.wanted) await this.#queueUpload({ link, linkedFrom })
+    await this.#rebuild(isAhead)
+    // The documents that did not fit may have gone by now.
+    if (definitions && device.needsDefinitions)
+      Object.assign(device, await takeDefinitions(draft, definitions, device.defined))
+    await dropWhatHasLeft(draft, wereServers, device)
+    for (const [link, collection, id, isOlder] of answer.wanted)
+      if (!isOlder || (await holdsFile(draft.nodes.source, link)))
+        await this.#queueUpload({ link, linkedFrom: [collection, id] })
     Object.assign(device, { position: answer.position, serverTime: answer.time, isLoading: answer.isLoading })
+  }
+
+  /**
+   * A load is compared with the documents that the device shows, so it would not say that one which a pending write has
+   * deleted is gone. Each counts as gone until the load brings it.
+   */
+  async #forgetDeleted(): Promise<void> {
+    for (let number = this.#device.first; number < this.#device.next; number++)
+      for (const { collection, id, after } of (await readPending(this.#draft.local, number)).changes)
+        if (!after) this.#versions.set(documentName({ collection, id }), { collection, id, document: undefined })
   }
 
   /** Takes the writes that have an outcome out of the outbox. */
@@ -165,6 +186,7 @@ export class Receiver {
         for (const { id, document } of shown) documents.set(id, document)
         return putDocuments(draft, spec, documents)
       })
+      await relaxWhatIsNotUnique(draft, spec, shown, this.#device, this.#warn)
     }
   }
 

@@ -30,7 +30,7 @@ export interface SentChange extends Omit<DocumentChange, 'before'> {
 
 export function encodeSentWrite(out: ByteWriter, header: EntryHeader, all: DocumentChange[]): void {
   const { writer, sequence, serverTime, isInherited, withdrawn } = header
-  const changes = withdrawn === undefined ? all : []
+  const changes = header.isTooLarge ? [] : all
   writeFrame(out, encode({ writer, sequence, serverTime, isInherited, withdrawn, changes: changes.length }))
   for (const { collection, id, before, after } of changes) {
     const undo = before && after ? framed(fieldsToUndo(before, after)) : before

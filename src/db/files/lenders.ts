@@ -15,6 +15,7 @@ export function lendFiles(states: StateReader, fetch: Fetch): () => void {
 
 /** Resolves once the file is in the database, or at once if no link is open. */
 export async function borrowFile(states: StateReader, link: CID): Promise<void> {
+  await states.linking?.catch(() => {})
   const [fetch] = lenders.get(states) ?? []
   await fetch?.(link)
 }

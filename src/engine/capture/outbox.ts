@@ -43,6 +43,8 @@ export interface EntryHeader extends WriteId {
   isInherited?: true
   /** Set if the device has given the write up, to have the server reject it for this reason. */
   withdrawn?: string
+  /** Set if that is because the server takes nothing so large. It then goes without its changes. */
+  isTooLarge?: true
 }
 
 /** An entry's changes are frames, which go on from one chunk to the next. */

@@ -3,9 +3,13 @@
  * *claim*, and counts once its user *owns* the file: has uploaded it, or could fetch it through another document.
  * Otherwise anyone who learnt a CID could read the file by linking to it.
  */
-import { filesIn, keyPart } from '../../db/connect/protocol.js'
+import type { CID } from 'multiformats/cid'
+import type { Version } from '../../db/connect/news.js'
+import { filesIn, holdsFile, keyPart } from '../../db/connect/protocol.js'
 import { type DocumentChange, documentName } from '../../engine/capture/changes.js'
+import type { WriteId } from '../../engine/capture/outbox.js'
 import type { LocalRecords } from '../../engine/local/records.js'
+import type { BlockSource } from '../../store/block-source.js'
 
 export interface MadeChange extends DocumentChange {
   /** The document as the device sent it. */
@@ -14,7 +18,12 @@ export interface MadeChange extends DocumentChange {
 
 type Place = Pick<DocumentChange, 'collection' | 'id'>
 
-export async function noteLinks(local: LocalRecords, userKey: string, changes: MadeChange[]): Promise<void> {
+export async function noteLinks(
+  local: LocalRecords,
+  userKey: string,
+  write: WriteId,
+  changes: MadeChange[],
+): Promise<void> {
   const linked = changes.map((change) => ({ change, before: filesIn(change.before), after: filesIn(change.after) }))
   for (const { change, before, after } of linked) {
     for (const file of before.keys()) {
@@ -27,19 +36,47 @@ export async function noteLinks(local: LocalRecords, userKey: string, changes: M
   for (const { change, before, after } of linked) {
     const sent = after.size > 0 ? filesIn(change.sent) : after
     for (const file of after.keys())
-      if (!before.has(file)) await local.set(claimKey(file, change), sent.has(file) ? userKey : undefined)
+      if (!before.has(file))
+        await local.set(claimKey(file, change), sent.has(file) ? claimOf(userKey, write) : undefined)
   }
 }
 
 /** For a document that links to the file. */
 export async function isEarned(local: LocalRecords, file: string, place: Place): Promise<boolean> {
-  const claimant = await local.get<string>(claimKey(file, place))
-  return claimant === undefined || owns(local, claimant, file)
+  const claim = await local.get<string>(claimKey(file, place))
+  return claim === undefined || owns(local, claimantOf(claim), file)
 }
 
-/** Whether this user made the document's link to the file, and does not own it yet. */
-export async function isWanted(local: LocalRecords, userKey: string, file: string, place: Place): Promise<boolean> {
-  return (await local.get(claimKey(file, place))) === userKey && !(await owns(local, userKey, file))
+/** Whether this user made the document's link to the file, and does not own it yet, or the server has dropped it since. */
+export async function isWanted(
+  local: LocalRecords,
+  source: BlockSource,
+  userKey: string,
+  link: CID,
+  place: Place,
+): Promise<boolean> {
+  const [file, claim] = [link.toString(), await local.get<string>(claimKey(link.toString(), place))]
+  if (claim === undefined || claimantOf(claim) !== userKey) return false
+  return !(await owns(local, userKey, file)) || !(await holdsFile(source, link))
+}
+
+/** The files to ask for in a document as the server has it, each with whether its link is older than these writes. */
+export async function wantedIn(
+  local: LocalRecords,
+  source: BlockSource,
+  userKey: string,
+  writes: WriteId[],
+  version: Version,
+): Promise<[link: CID, isOlder: boolean][]> {
+  const wanted: [CID, boolean][] = []
+  for (const [file, link] of filesIn(version.document)) {
+    const claim = await local.get<string>(claimKey(file, version))
+    const isOlder = !writes.some((write) => claim === claimOf(userKey, write))
+    // An edit of other fields need not read the file.
+    if (isOlder && (await owns(local, userKey, file))) continue
+    if (await isWanted(local, source, userKey, link, version)) wanted.push([link, isOlder])
+  }
+  return wanted
 }
 
 export function noteOwner(local: LocalRecords, userKey: string, file: string): Promise<void> {
@@ -48,6 +85,14 @@ export function noteOwner(local: LocalRecords, userKey: string, file: string): P
 
 async function owns(local: LocalRecords, userKey: string, file: string): Promise<boolean> {
   return (await local.get(ownerKey(userKey, file))) !== undefined
+}
+
+function claimOf(userKey: string, { writer, sequence }: WriteId): string {
+  return `${userKey}/${writer}/${sequence}`
+}
+
+function claimantOf(claim: string): string {
+  return claim.split('/', 1)[0]
 }
 
 function claimKey(file: string, place: Place): string {

@@ -9,10 +9,10 @@ import type { FrameReader } from '../../codec/frames.js'
 import type { Version } from '../../db/connect/news.js'
 import {
   type ConflictRule,
+  DEVICE_LETTERS,
   encodeMessage,
   type ExchangeAnswer,
   type ExchangeRequest,
-  filesIn,
   type GreetingAnswer,
   type WriteOutcome,
 } from '../../db/connect/protocol.js'
@@ -25,11 +25,11 @@ import type { Overlay } from '../../engine/overlay/overlay.js'
 import { sourceOf } from '../../engine/state/state.js'
 import { isAncestor } from '../../replica/sync/have.js'
 import { MAX_HAVE } from '../../replica/sync/protocol.js'
-import { isWanted } from './claims.js'
+import { wantedIn } from './claims.js'
 import type { Position } from './identity.js'
 import { judge } from './judge.js'
 import { mayBeDecided, once } from './marks.js'
-import { changesSince, definitionsIn, documentAt, nextPage, versionOf } from './news.js'
+import { changesSince, definitionsIn, documentAt, isLoaded, nextPage } from './news.js'
 import { readUpload, removeUpload } from './uploads.js'
 import { malformed, parsing, type Visit } from './visit.js'
 
@@ -74,7 +74,12 @@ export async function exchange(visit: Visit, request: Doc, frames: FrameReader):
     // Writes are decided in order, so the first with no outcome tells of the rest.
     const unanswered = offered.at(outcomes.length) ?? following
     const isAhead = isUploadLost || (unanswered !== undefined && (await mayBeDecided(local, scope.userKey, unanswered)))
-    const asked = { position: position && (await visit.advance(local, link, position)), needsDefinitions, isAhead }
+    const asked = {
+      position: position && (await visit.advance(local, link, position)),
+      link,
+      needsDefinitions,
+      isAhead,
+    }
     return answer(visit, { overlay, local }, asked, offered.slice(0, outcomes.length), outcomes)
   })
 }
@@ -91,7 +96,7 @@ function takeWrites(
   conflicts: ConflictRule | undefined,
   upload: string | undefined,
 ): Promise<WriteOutcome[]> {
-  const judging = { scope, conflicts, timeout: limits.timeout, onError }
+  const judging = { scope, conflicts, timeout: limits.timeout, maxBytes: limits.maxWriteBytes, onError }
   const take = async (draft: Draft): Promise<WriteOutcome[]> => {
     const outcomes: WriteOutcome[] = []
     for (const write of writes) {
@@ -109,14 +114,17 @@ function takeWrites(
   })
 }
 
+interface Asked {
+  position: Position | undefined
+  link: string
+  needsDefinitions: boolean
+  isAhead: boolean
+}
+
 async function answer(
   { identity, scope, task }: Visit,
   { overlay, local }: { overlay: Overlay; local: LocalRecords },
-  {
-    position,
-    needsDefinitions,
-    isAhead,
-  }: { position: Position | undefined; needsDefinitions: boolean; isAhead: boolean },
+  { position, link, needsDefinitions, isAhead }: Asked,
   writes: SentWrite[],
   outcomes: WriteOutcome[],
 ): Promise<Uint8Array> {
@@ -128,17 +136,28 @@ async function answer(
   const page = load && (await nextPage(overlay, scope, load.after, task))
 
   const versions = changes?.versions ?? new Map<string, Version>()
+  // The device finds what the server has lost by comparing the pages with its own versions, so those must stay till then.
+  for (const [name, version] of hasGoneBack && load?.after ? versions : [])
+    if (!(await isLoaded(overlay.contents, version, load!.after!))) versions.delete(name)
   const wanted: ExchangeAnswer['wanted'] = []
+  const last = outcomes.at(-1)
+  const disputed = new Set(last && 'isConflict' in last ? writes.at(-1)!.changes.map(documentName) : [])
   const own = new Map(writes.flatMap((write) => write.changes).map((change) => [documentName(change), change]))
-  for (const [name, change] of own) {
-    const { collection, id, after } = change
-    const version = await versionOf(overlay, scope, change)
-    versions.set(name, after && equalBytes(version.document, after) ? { ...version, document: NO_BYTES } : version)
-    const stored =
-      version.document ?? (scope.mayRead(collection) ? await documentAt(overlay, [collection, id]) : undefined)
-    for (const [file, link] of filesIn(stored))
-      if (await isWanted(local, scope.userKey, file, change)) wanted.push([link, collection, id])
+  for (const [name, { collection, id, after }] of own) {
+    const stored = scope.mayRead(collection) ? await documentAt(overlay, [collection, id]) : undefined
+    // To settle a conflict, the device needs even the documents that its `only` leaves out.
+    const isSent = disputed.has(name) ? scope.mayRead(collection, stored) : scope.holds(collection, stored)
+    const document = !isSent ? undefined : after && equalBytes(stored, after) ? NO_BYTES : stored
+    versions.set(name, { collection, id, document })
+    const { source } = overlay.contents.tree.nodes
+    for (const [file, isOlder] of await wantedIn(local, source, scope.userKey, writes, {
+      collection,
+      id,
+      document: stored,
+    }))
+      wanted.push([file, collection, id, isOlder])
   }
+  const isSibling = (other: string): boolean => other !== link && other.startsWith(link.slice(0, DEVICE_LETTERS))
   const header: ExchangeAnswer = {
     time: Date.now(),
     position: await identity.seal(local, {
@@ -155,6 +174,7 @@ async function answer(
     isLoading: page?.last && true,
     hasGoneBack,
     isAhead: isAhead || undefined,
+    hasSibling: [...(changes?.origins ?? [])].some(isSibling) || undefined,
   }
   const listed = [...versions.values()].flatMap(({ collection, id, document }) => [toUtf8(collection), id, document])
   return encodeMessage(header, listed.concat(page?.documents ?? []))

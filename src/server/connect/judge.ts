@@ -25,7 +25,7 @@ import { type MadeChange, noteLinks } from './claims.js'
 import { isIdIn } from './news.js'
 import type { DeviceScope } from './scope.js'
 import { isStampOf, noteStamp } from './stamps.js'
-import { isForbidden } from './visit.js'
+import { isForbidden, overLimit } from './visit.js'
 
 const NOT_THERE = 'the server has no such document: it was deleted or rejected, or is not one that this user may read'
 
@@ -34,6 +34,7 @@ export interface Judging {
   conflicts: ConflictRule | undefined
   /** How long the scope's `write` may take, in milliseconds. */
   timeout: number
+  maxBytes: number
   onError: (error: unknown) => void
 }
 
@@ -57,9 +58,11 @@ export async function judge(draft: Draft, write: SentWrite, judging: Judging): P
   }
 }
 
-async function apply(draft: Draft, { changes, isInherited }: SentWrite, judging: Judging): Promise<void> {
-  const { scope } = judging
+async function apply(draft: Draft, write: SentWrite, judging: Judging): Promise<void> {
+  const [{ changes, isInherited }, { scope, maxBytes }] = [write, judging]
   if (!scope.write) throw new Rejected('this user may not write')
+  const bytes = changes.reduce((sum, { after, undo }) => sum + (after?.length ?? 0) + (undo?.length ?? 0), 0)
+  if (bytes > maxBytes) throw new Rejected(overLimit(maxBytes))
   if (new Set(changes.map(documentName)).size < changes.length) throw new Rejected('it changes a document twice')
   const admissions = new Map<string, Admission>()
   const made: MadeChange[] = []
@@ -98,7 +101,7 @@ async function apply(draft: Draft, { changes, isInherited }: SentWrite, judging:
       return putDocuments(draft, spec, documents)
     })
   }
-  await noteLinks(draft.local, scope.userKey, made)
+  await noteLinks(draft.local, scope.userKey, write, made)
 }
 
 /** Returns the version that the change started from. */

@@ -37,6 +37,8 @@ export interface Changes {
   /** By the names of the documents. One that is absent has left the scope. */
   versions: Map<string, Version>
   isRedefined: boolean
+  /** The links that have written. */
+  origins: Set<string>
 }
 
 /** Since an entry that the feed still reaches back to. Undefined if they are too large. */
@@ -47,12 +49,13 @@ export async function changesSince(
   number: number,
   exceptFrom?: string,
 ): Promise<Changes | undefined> {
-  const changes: Changes = { versions: new Map(), isRedefined: false }
+  const changes: Changes = { versions: new Map(), isRedefined: false, origins: new Set() }
   const [seen, task] = [new Set<string>(), new Task()]
   let bytes = 0
   for (const { last } = await feedOf(local); number < last;) {
     const entry = (await feedEntry(local, ++number))!
     if (exceptFrom !== undefined && entry.origin === exceptFrom) continue
+    if (entry.origin !== undefined) changes.origins.add(entry.origin)
     changes.isRedefined ||= entry.redefined.some((collection) => scope.conditionOf(collection))
     for (const [collection, id, before] of entry.changes) {
       const name = documentName({ collection, id })
@@ -68,12 +71,8 @@ export async function changesSince(
   return changes
 }
 
-/** The document as the device is to have it. The collection and the id may be anything. */
-export async function versionOf(
-  overlay: Overlay,
-  scope: DeviceScope,
-  place: Omit<Version, 'document'>,
-): Promise<Version> {
+/** The document as the device is to have it. */
+async function versionOf(overlay: Overlay, scope: DeviceScope, place: Omit<Version, 'document'>): Promise<Version> {
   const { collection, id } = place
   const document = scope.conditionOf(collection) && (await documentAt(overlay, [collection, id]))
   return { collection, id, document: scope.holds(collection, document) ? document : undefined }
@@ -121,7 +120,7 @@ export async function nextPage(
   let bytes = 0
   for (const collection of await overlay.contents.names()) {
     const condition = scope.conditionOf(collection)
-    if (!condition || (from && compareBytes(toUtf8(collection), toUtf8(from[0])) < 0)) continue
+    if (!condition || (from && compareNames(collection, from[0]) < 0)) continue
     const range: PageRange = { collection, after: collection === from?.[0] ? from[1] : undefined, count: 0 }
     page.ranges.push(range)
     for await (const rows of matchesAfter({ view: await overlay.view(collection), task }, condition, range.after)) {
@@ -134,6 +133,19 @@ export async function nextPage(
     }
   }
   return page
+}
+
+/** Whether a load that has got as far as `last` has passed the document. */
+export async function isLoaded(contents: Contents, { collection, id }: Version, last: DocumentRef): Promise<boolean> {
+  return (compareNames(collection, last[0]) || idOrder(await contents.mustGet(collection))(id, last[1])) <= 0
+}
+
+function compareNames(a: string, b: string): number {
+  return compareBytes(toUtf8(a), toUtf8(b))
+}
+
+function idOrder({ primaryKey }: CollectionSpec): (a: Uint8Array, b: Uint8Array) => number {
+  return primaryKey.names.length > 0 ? (a, b) => compareItems(a, 0, b, 0) : compareBytes
 }
 
 /** In id order. */
@@ -156,8 +168,7 @@ async function* matchesAfter(
     }
     return
   }
-  const compare =
-    view.spec.primaryKey.names.length > 0 ? (a: Uint8Array, b: Uint8Array) => compareItems(a, 0, b, 0) : compareBytes
+  const compare = idOrder(view.spec)
   const ids: Uint8Array[] = []
   await forEachMatch(context, plan, ({ id }) => void ((!after || compare(id, after) > 0) && ids.push(id)))
   for (const id of ids.sort(compare)) yield [{ id, document: (await view.document(id))! }]

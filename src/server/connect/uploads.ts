@@ -5,21 +5,22 @@
 import { concatBytes } from '../../base/bytes.js'
 import { Task } from '../../base/task.js'
 import type { Doc } from '../../base/value.js'
-import { cidText, digestOf } from '../../codec/digest.js'
+import { cidIn, cidText, digestOf } from '../../codec/digest.js'
 import type { FrameReader } from '../../codec/frames.js'
-import { encodeMessage, keyPart, type PartAnswer } from '../../db/connect/protocol.js'
+import { encodeMessage, holdsFile, keyPart, type PartAnswer } from '../../db/connect/protocol.js'
 import { readingLatest } from '../../db/connect/records.js'
 import { isCount } from '../../db/connect/sent-writes.js'
 import { keepArrival } from '../../db/files/arrivals.js'
 import { stageFile } from '../../db/files/attachments.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { LocalRecords } from '../../engine/local/records.js'
+import { sourceOf } from '../../engine/state/state.js'
 import { isWanted, noteOwner } from './claims.js'
 import { documentRefIn, mayFetch } from './file-blocks.js'
-import { malformed, parsing, type Visit } from './visit.js'
+import { malformed, overLimit, parsing, type Visit } from './visit.js'
 
-/** Past this many, or past their limit of bytes, a user's oldest unfinished uploads make way. */
-const MAX_UPLOADS = 16
+/** A device sends one file and one write at a time. */
+const UPLOADS_PER_DEVICE = 2
 
 interface Upload {
   bytes: number
@@ -35,20 +36,23 @@ export async function addPart(visit: Visit, request: Doc, frames: FrameReader): 
   const reply = (answer: Partial<PartAnswer>): Uint8Array => encodeMessage({ offset: 0, ...answer })
   if (!scope.write) return reply({ refusal: 'this user may not write' })
   const isFile = request.linkedFrom !== undefined
-  if (isFile && !(await isStillWanted(visit, name, request))) return reply({ isDone: true })
+  const key = uploadKey(scope.userKey, name)
+  if (isFile && !(await isStillWanted(visit, name, request))) {
+    await queue.run(({ local }) => remove(local, key), undefined, { leavesPending: true })
+    return reply({ isDone: true })
+  }
   if (request.shownBy !== undefined) return reply({})
 
   const limit = isFile ? limits.maxAttachmentBytes : limits.maxWriteBytes
-  const key = uploadKey(scope.userKey, name)
   const add = async ({ local }: Draft): Promise<PartAnswer> => {
     const upload = (await local.get<Upload>(key)) ?? { bytes: 0, parts: 0, time: Date.now() }
     if (offset !== upload.bytes) return { offset: upload.bytes }
     if (upload.bytes + bytes.length > limit) {
       await remove(local, key)
-      return { offset: 0, refusal: `it is over the server's limit of ${limit} bytes` }
+      return { offset: 0, refusal: overLimit(limit) }
     }
     if (bytes.length > 0) {
-      await makeRoom(local, scope.userKey, key, limits.maxAttachmentBytes + limits.maxWriteBytes - upload.bytes)
+      await makeRoom(local, visit, key, upload.bytes)
       await local.set(partKey(key, upload.parts), bytes)
       await local.set(key, { bytes: upload.bytes + bytes.length, parts: upload.parts + 1, time: Date.now() })
     }
@@ -73,9 +77,14 @@ export function removeUpload(local: LocalRecords, userKey: string, name: string)
 /** A user who can fetch the file through `shownBy` comes to own it here. */
 async function isStillWanted({ queue, scope }: Visit, file: string, { linkedFrom, shownBy }: Doc): Promise<boolean> {
   const [collection, id] = documentRefIn(linkedFrom)
-  const { isDue, isShown } = await readingLatest(queue.states, async (local, { overlay }) => ({
-    isDue: await isWanted(local, scope.userKey, file, { collection, id }),
-    isShown: shownBy !== undefined && (await mayFetch(overlay, local, scope, file, documentRefIn(shownBy))),
+  const link = cidIn(file)
+  if (!link) return false
+  const { isDue, isShown } = await readingLatest(queue.states, async (local, state) => ({
+    isDue: await isWanted(local, sourceOf(state), scope.userKey, link, { collection, id }),
+    isShown:
+      shownBy !== undefined &&
+      (await mayFetch(state.overlay, local, scope, file, documentRefIn(shownBy))) &&
+      (await holdsFile(sourceOf(state), link)),
   }))
   if (isDue && isShown)
     await queue.run(({ local }) => noteOwner(local, scope.userKey, file), undefined, { leavesPending: true })
@@ -108,13 +117,20 @@ async function* partsIn(local: LocalRecords, key: string): AsyncGenerator<Uint8A
   for (let part = 0; part < parts; part++) yield (await local.get<Uint8Array>(partKey(key, part)))!
 }
 
-/** Leaves the user's other uploads no more than `room` bytes. */
-async function makeRoom(local: LocalRecords, userKey: string, own: string, room: number): Promise<void> {
+/** Past as many as the user's devices can be sending, or past their limit of bytes, the oldest other uploads make way. */
+async function makeRoom(
+  local: LocalRecords,
+  { scope, limits, hasOwnUser }: Visit,
+  own: string,
+  taken: number,
+): Promise<void> {
+  const most = UPLOADS_PER_DEVICE * (hasOwnUser ? limits.maxDevices : limits.maxEventStreams)
+  let room = limits.maxAttachmentBytes + limits.maxWriteBytes - taken
   const others: [string, Upload][] = []
-  for (const key of await local.keys(`upload/${userKey}/`))
+  for (const key of await local.keys(`upload/${scope.userKey}/`))
     if (key !== own) others.push([key, (await local.get<Upload>(key))!])
   for (const [at, [key, { bytes }]] of others.sort((a, b) => b[1].time - a[1].time).entries())
-    if ((room -= bytes) < 0 || at + 1 >= MAX_UPLOADS) await remove(local, key)
+    if ((room -= bytes) < 0 || at + 1 >= most) await remove(local, key)
 }
 
 async function remove(local: LocalRecords, key: string): Promise<void> {

@@ -34,6 +34,10 @@ export function tooMany(message: string): Refusal {
   return refusal(429, 'BUSY', message, { 'retry-after': '1' })
 }
 
+export function overLimit(bytes: number): string {
+  return `it is over the server's limit of ${bytes} bytes`
+}
+
 /** Runs code that reads a request, and blames the request for its errors. */
 export function parsing<T>(read: () => T): T {
   try {

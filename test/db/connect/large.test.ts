@@ -33,6 +33,24 @@ describe('a large write', () => {
       { reason: expect.stringMatching(/limit of 600000 bytes/), changes: { length: 300 } },
     ])
   })
+
+  test('is past a small maxWriteBytes even within one request', async () => {
+    const hub = await hubOf([], { writeToken: TOKEN, maxWriteBytes: 1000 })
+    const one = await deviceOf(hub)
+    await one.away(() => one.c.put(docs[0]).then(() => one.c.put({ id: 'next' })))
+    expect([await idsIn(hub.c), reasonsOf(one)]).toEqual([['next'], [expect.stringMatching(/limit of 1000 bytes/)]])
+  })
+
+  test.each([0, 1])('of deletions brings back nothing that has left the scope, with %i before it', async (earlier) => {
+    const hub = await hubOf(docs.slice(0, 150), { writeToken: TOKEN, maxWriteBytes: 600_000 })
+    const one = await deviceOf(hub)
+    const work = async () => {
+      if (earlier) await one.c.update(0, { a: 1 })
+      await one.c.deleteMany({})
+    }
+    await one.away(work, { only: { c: { id: { $lt: 2 } } } })
+    expect([await idsIn(one.c), one.rejected.length]).toEqual([[0, 1], 1])
+  })
 })
 
 describe('an attachment', () => {

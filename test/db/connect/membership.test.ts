@@ -1,4 +1,3 @@
-import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { FEED_SIZE } from '../../../src/engine/capture/feed.js'
@@ -10,6 +9,7 @@ import {
   cut,
   deviceOf,
   errorOf,
+  holdsText,
   hubOf,
   idsIn,
   lower,
@@ -124,6 +124,41 @@ test.each([0, 5])(
   },
 )
 
+test('a version that a restored server lost is kept, though another write reaches it before the load does', async () => {
+  lower(NEWS_LIMITS, { pageBytes: 300 })
+  const [hub, path] = [await hubOf(many(12)), join(scratchFolder(), 'b')]
+  const one = await deviceOf(hub)
+  await hub.db.backup(path)
+  await one.away(() => one.c.update(11, { isLost: true }))
+  await one.link.close()
+  const restored = await serving(await checkedDatabase(path))
+  const c = await restored.db.collection('c')
+  const tap = tapped(async (_, send) => {
+    if (tap.trips.length === 2) await c.updateMany({}, { isLater: true })
+    return send()
+  })
+  const back = await deviceOf(restored, TOKEN, { db: one.db, fetch: tap.fetch })
+  expect(back.rejected.flatMap(({ changes }) => changes).filter(({ after }) => after.isLost)).toHaveLength(1)
+  expect(one.db.root).toEqual(restored.db.root)
+})
+
+test("a server's restore and merge, and what is pushed to it, reach its devices", async () => {
+  const [hub, peer] = [await hubOf([{ id: 1 }]), await checkedDatabase()]
+  const [one, { cid }] = [await deviceOf(hub), await hub.db.commit()]
+  const addToPeer = async (id) => (await peer.collection('d')).put({ id })
+  const steps = [
+    () => hub.c.put({ id: 2 }).then(() => hub.c.createIndex(['a'])),
+    () => hub.db.restore(cid),
+    () => addToPeer(1).then(() => peer.sync(hub.url, { token: TOKEN })),
+    () => addToPeer(2).then(async () => hub.db.merge(await carOf(peer))),
+  ]
+  for (const step of steps) {
+    await step()
+    await one.link.synced()
+    expect(one.db.root, String(step)).toEqual(hub.db.root)
+  }
+})
+
 test('a copy refuses another user and another server, and keeps its data', async () => {
   const docs = [{ id: 1, team: 'red' }]
   const [hub, other] = [await hubOf(docs, { access: byTeam() }), await hubOf([], { access: byTeam() })]
@@ -196,10 +231,7 @@ test('after the recipe for erasing, no file of the server or a device holds the 
   const hub = await hubOf([{ id: 1, email: 'leaver@mail.example' }, { id: 2 }], undefined, { location: place })
   const one = await deviceOf(hub, TOKEN, { db: await checkedDatabase(devicePlace) })
   await one.away(() => one.c.update(1, { seen: true }))
-  const holds = (folder) =>
-    readdirSync(folder, { recursive: true, withFileTypes: true }).some(
-      (entry) => entry.isFile() && readFileSync(join(entry.parentPath, entry.name)).includes('leaver@mail.example'),
-    )
+  const holds = (folder) => holdsText(folder, 'leaver@mail.example')
   expect([holds(place), holds(devicePlace)]).toEqual([true, true])
   await one.away(async () => {
     await hub.c.delete(1)

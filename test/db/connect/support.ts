@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { onTestFinished } from 'vitest'
 import { serve } from '../../../src/node.js'
@@ -56,6 +58,11 @@ export async function deviceOf(hub, token = TOKEN, { db: given, ...options } = {
 export const all = (collection) => collection.find().toArray()
 export const idsIn = async (collection) => (await all(collection)).map(({ id }) => id)
 export const reasonsOf = ({ rejected }) => rejected.map(({ reason }) => reason)
+
+export const holdsText = (folder, text) =>
+  readdirSync(folder, { recursive: true, withFileTypes: true }).some(
+    (entry) => entry.isFile() && readFileSync(join(entry.parentPath, entry.name)).includes(text),
+  )
 
 /** Connects, and gives the first error that the link reports. */
 export async function errorOf(db, url, options) {

@@ -189,6 +189,33 @@ describe('a conflict', () => {
     await one.away(() => Promise.all([one.c.update(1, { x: 1 }), hub.c.delete(1)]))
     expect([await all(hub.c), await all(one.c), one.rejected.length]).toEqual([docs, docs, 1 - docs.length])
   })
+
+  test("is shown to a function with the server's documents, though they have left what only asks for", async () => {
+    const hub = await hubOf([1, 2].map((id) => ({ id, x: 'base', isOpen: true })))
+    const seen = []
+    const onConflict = (conflict) => {
+      if (seen.push(conflict.theirs) > 3) throw new Error('asked without end')
+      return joined(conflict)
+    }
+    const one = await deviceOf(hub, TOKEN, { onConflict, only: { c: { isOpen: true } } })
+    await one.away(async () => {
+      await one.db.transaction(async (tx) => {
+        const c = await tx.collection('c')
+        await c.update(1, { x: 'ours' })
+        await c.delete(2)
+      })
+      await hub.c.update(1, { x: 'theirs', isOpen: false })
+    })
+    expect([await all(hub.c), await all(one.c)]).toEqual([[{ id: 1, x: 'ourstheirs', isOpen: false }], []])
+    expect([seen.length, one.rejected]).toEqual([1, []])
+  })
+
+  test('that a function gives up leaves nothing on the device that only does not ask for', async () => {
+    const hub = await hubOf([{ id: 1, x: 'base', isOpen: true }])
+    const one = await deviceOf(hub, TOKEN, { onConflict: () => JSON.parse(''), only: { c: { isOpen: true } } })
+    await one.away(() => Promise.all([one.c.update(1, { x: 'ours' }), hub.c.update(1, { x: 'theirs', isOpen: false })]))
+    expect([await all(one.c), one.rejected.length]).toEqual([[], 1])
+  })
 })
 
 describe('a write counts once', () => {
@@ -233,6 +260,22 @@ describe('a write counts once', () => {
     expect(tap.on('exchange').filter(({ received }) => received).length).toBeGreaterThan(1)
     expect(new Set(shown)).toEqual(new Set([count]))
     expect(await one.c.get(1)).toMatchObject({ n: count, isSeen: true })
+  })
+
+  test('and shows once, when it was made during a request and another link has sent it', async () => {
+    const { hub, one } = await withOneAdded()
+    const shown = []
+    const tap = tapped(async (_, send) => {
+      if (tap.trips.length === 1) {
+        await one.c.update(1, { $inc: { n: 10 } })
+        await errorOf(one.db, hub.url, { token: TOKEN, fetch: losingAnswers().fetch })
+      }
+      shown.push((await one.c.get(1)).n)
+      return send()
+    })
+    await one.connect({ fetch: tap.fetch })
+    await one.link.synced()
+    expect([new Set(shown), await hub.c.get(1)]).toEqual([new Set([11]), { id: 1, n: 11 }])
   })
 
   test('though a copy of the device sends it too, and the later writes of both count', async () => {
