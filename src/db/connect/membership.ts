@@ -35,9 +35,7 @@ export async function joinServer(queue: WriteQueue, client: Client): Promise<voi
     const commit =
       base !== undefined && have.includes(base) ? await readCommit(nodes.source, parseRoot(base)) : undefined
     const shared = commit && (await Contents.open(nodes, commit.root))
-    // A collection that was dropped here, or given another key, cannot be told as changes to documents.
-    const isComparable = shared && (await keysAgree(shared, overlay.contents))
-    const changes = isComparable ? documentChanges(new Overlay(shared), overlay) : allDocuments(overlay)
+    const changes = shared ? changesSince(shared, overlay) : allDocuments(overlay)
     let next = 0
     for await (const change of changes) {
       const id = nextWriteId(queue)
@@ -71,8 +69,8 @@ export function leaveServer(queue: WriteQueue): Promise<void> {
 }
 
 /** Each as if it had just been added. */
-export async function* allDocuments(overlay: Overlay): AsyncGenerator<DocumentChange> {
-  for (const collection of await overlay.contents.names()) {
+export async function* allDocuments(overlay: Overlay, collections?: string[]): AsyncGenerator<DocumentChange> {
+  for (const collection of collections ?? (await overlay.contents.names())) {
     const rows = allRows({ view: await overlay.view(collection), task: Task.inBackground() })
     try {
       for (let batch; (batch = await rows.next());)
@@ -89,10 +87,11 @@ function readGreeting({ header }: Message<GreetingAnswer>): GreetingAnswer {
   throw corrupt('its header is not that of a greeting')
 }
 
-async function keysAgree(one: Contents, other: Contents): Promise<boolean> {
-  for (const name of await other.names()) {
-    const spec = await one.collection(name)
-    if (spec && !sameFields(spec.primaryKey.names, (await other.mustGet(name)).primaryKey.names)) return false
+/** A collection that was given another key here cannot be told as changes, so its documents count as added. */
+async function* changesSince(shared: Contents, overlay: Overlay): AsyncGenerator<DocumentChange> {
+  for (const name of await overlay.contents.names()) {
+    const [old, { primaryKey }] = [await shared.collection(name), await overlay.contents.mustGet(name)]
+    const isComparable = old && sameFields(old.primaryKey.names, primaryKey.names)
+    yield* isComparable ? documentChanges(new Overlay(shared), overlay, [name]) : allDocuments(overlay, [name])
   }
-  return true
 }

@@ -23,9 +23,13 @@ export function documentName({ collection, id }: Pick<DocumentChange, 'collectio
   return `${collection}\0${toBinaryString(id)}`
 }
 
-/** Each document that differs, once. No collection may have been dropped or given another key. */
-export async function* documentChanges(from: Overlay, to: Overlay): AsyncGenerator<DocumentChange> {
-  if (from.log === to.log) {
+/** Each document that differs, once. No collection, of these or else of all, may have been dropped or given another key. */
+export async function* documentChanges(
+  from: Overlay,
+  to: Overlay,
+  collections?: string[],
+): AsyncGenerator<DocumentChange> {
+  if (from.log === to.log && !collections) {
     const changes = new Map<string, DocumentChange>()
     for (const write of to.log.writes.slice(from.length, to.length)) {
       const { collection, id, before, document: after } = write
@@ -38,7 +42,7 @@ export async function* documentChanges(from: Overlay, to: Overlay): AsyncGenerat
   const logged = new Map([...from.writes(), ...to.writes()].map((write) => [documentName(write), write]))
   const load = (digest: Digest | undefined): Awaitable<Uint8Array | undefined> =>
     digest ? mustGet(to.contents.tree.nodes.source, digest) : undefined
-  for (const collection of await to.contents.names()) {
+  for (const collection of collections ?? (await to.contents.names())) {
     const spec = await to.contents.mustGet(collection)
     for (const diff = await DocumentDiff.open(from.contents.tree, to.contents.tree, spec); await diff.next();) {
       const id = diff.id.slice()

@@ -27,7 +27,7 @@ import { isAncestor } from '../../replica/sync/have.js'
 import { MAX_HAVE } from '../../replica/sync/protocol.js'
 import { wantedIn } from './claims.js'
 import type { Position } from './identity.js'
-import { judge } from './judge.js'
+import { judge, Postponed } from './judge.js'
 import { mayBeDecided, once } from './marks.js'
 import { changesSince, definitionsIn, documentAt, isLoaded, nextPage } from './news.js'
 import { readUpload, removeUpload } from './uploads.js'
@@ -89,7 +89,7 @@ export function isLinkName(link: unknown): link is string {
 }
 
 /** Unless they are large, they are a short write, and so share a flush with those of other devices. */
-function takeWrites(
+async function takeWrites(
   { queue, scope, limits, onError }: Visit,
   writes: SentWrite[],
   origin: string,
@@ -97,21 +97,31 @@ function takeWrites(
   upload: string | undefined,
 ): Promise<WriteOutcome[]> {
   const judging = { scope, conflicts, timeout: limits.timeout, maxBytes: limits.maxWriteBytes, onError }
-  const take = async (draft: Draft): Promise<WriteOutcome[]> => {
-    const outcomes: WriteOutcome[] = []
-    for (const write of writes) {
-      const outcome = await once(draft.local, scope.userKey, write, () => judge(draft, write, judging))
-      outcomes.push(outcome)
-      if (outcome && 'isConflict' in outcome) break
+  const outcomes: WriteOutcome[] = []
+  const take = async (draft: Draft): Promise<{ decided: WriteOutcome[]; isDone: boolean }> => {
+    const [decided, { overlay }] = [[] as WriteOutcome[], draft]
+    try {
+      for (const write of writes.slice(outcomes.length)) {
+        const followsUnsaved = draft.overlay !== overlay
+        const outcome = await once(draft.local, scope.userKey, write, () =>
+          judge(draft, write, { ...judging, followsUnsaved }),
+        )
+        decided.push(outcome)
+        if (outcome && 'isConflict' in outcome) break
+      }
+    } catch (error) {
+      if (error instanceof Postponed) return { decided, isDone: false }
+      throw error
     }
     if (upload !== undefined) await removeUpload(draft.local, scope.userKey, upload)
-    return outcomes
+    return { decided, isDone: true }
   }
-  return queue.run(take, upload === undefined ? undefined : new Task(), {
-    leavesPending: true,
-    callsBack: true,
-    origin,
-  })
+  for (;;) {
+    const task = upload === undefined ? undefined : new Task()
+    const { decided, isDone } = await queue.run(take, task, { leavesPending: true, callsBack: true, origin })
+    outcomes.push(...decided)
+    if (isDone) return outcomes
+  }
 }
 
 interface Asked {

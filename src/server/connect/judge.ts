@@ -35,12 +35,16 @@ export interface Judging {
   /** How long the scope's `write` may take, in milliseconds. */
   timeout: number
   maxBytes: number
+  /** Whether the draft has earlier writes of this request, which `write` cannot yet read in the database. */
+  followsUnsaved: boolean
   onError: (error: unknown) => void
 }
 
 class Rejected extends Error {}
 /** The device is to settle a conflict, and send the write again. */
 class Unsettled extends Error {}
+/** `write` did not approve, perhaps for lack of the writes before. It is to be asked again once they are saved. */
+export class Postponed extends Error {}
 
 export async function judge(draft: Draft, write: SentWrite, judging: Judging): Promise<WriteOutcome> {
   if (write.withdrawn !== undefined) return { reason: write.withdrawn }
@@ -140,7 +144,7 @@ async function merge(
 async function approved(
   spec: CollectionSpec,
   change: DocumentChange,
-  { scope, timeout, onError }: Judging,
+  { scope, timeout, onError, followsUnsaved }: Judging,
 ): Promise<Item> {
   const { collection, id, before, after } = change
   if (after) checkStorable(after)
@@ -161,11 +165,12 @@ async function approved(
       throw new Error('{ store } must keep the key of the document')
     }
   } catch (cause) {
+    if (followsUnsaved) throw new Postponed()
     if (isForbidden(cause)) throw new Rejected(cause.message)
     onError(new Error(`the write function of access failed: ${messageOf(cause)}`, { cause }))
     throw new Rejected('the server failed to decide on it')
   }
-  if (verdict !== true) throw new Rejected('the server does not allow this write')
+  if (verdict !== true) throw followsUnsaved ? new Postponed() : new Rejected('the server does not allow this write')
   return after
 }
 

@@ -41,6 +41,18 @@ describe('a first connection', () => {
     expect([await all(hub.c), await all(c), one.rejected]).toEqual([[{ id: 1, n: 8 }], [{ id: 1, n: 8 }], []])
   })
 
+  test('after sync sends only the changes to one collection, though another has been given a new key', async () => {
+    const [hub, db] = [await hubOf([{ id: 1 }, { id: 2 }]), await checkedDatabase()]
+    await (await hub.db.collection('d', { primaryKey: ['id'] })).put({ id: 1 })
+    await db.sync(hub.url, { token: TOKEN })
+    await db.dropCollection('d')
+    await (await db.collection('d', { primaryKey: ['name'] })).put({ name: 'a' })
+    await Promise.all([(await db.collection('c')).update(1, { a: 1 }), hub.c.delete(2)])
+    const one = await deviceOf(hub, TOKEN, { db })
+    expect([await all(hub.c), await idsIn(await hub.db.collection('d'))]).toEqual([[{ id: 1, a: 1 }], [1]])
+    expect([one.rejected, db.root]).toMatchObject([[{ changes: [{ after: { name: 'a' } }] }], hub.db.root])
+  })
+
   test('keeps as rejections the documents of a collection with another key', async () => {
     const [hub, db] = [await hubOf([{ id: 1 }]), await checkedDatabase()]
     await (await db.collection('c', { primaryKey: ['name'] })).put({ name: 'a' })

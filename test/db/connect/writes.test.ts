@@ -158,6 +158,29 @@ test('write sees the merged document, and { store } stamps it', async () => {
   for (const { c } of [hub, one]) expect(await all(c)).toEqual([red(1, { a: 1, b: 2, by: 'red' })])
 })
 
+test.each([
+  ['refuses', (parent) => parent !== undefined],
+  ['fails', (parent) => parent.id > 0],
+])(
+  'a write that reads the database, and %s without a parent, sees the earlier writes of the device',
+  async (_, decide) => {
+    const write = async ({ after }) => !after.parent || decide(await hub.c.get(after.parent))
+    const hub = await hubOf([], { access: byTeam(write) })
+    const one = await deviceOf(hub, 'red')
+    await one.away(async () => {
+      for (const [id, parent] of [
+        [1, 0],
+        [2, 1],
+        [3, 9],
+        [4, 2],
+      ])
+        await one.c.put(red(id, { parent }))
+    })
+    expect([await idsIn(hub.c), one.rejected.length]).toEqual([[1, 2, 4], 1])
+    expect(hub.errors.length).toBeLessThanOrEqual(1)
+  },
+)
+
 describe('a conflict', () => {
   const joined = ({ ours, theirs, merged }) => ({ ...merged, x: ours.x + theirs.x })
   test.each([
