@@ -74,8 +74,8 @@ export class Router {
     this.#routes = this.#routesTo(served, options)
     // Any of them would show what lies outside a scope.
     for (const [path, route] of options.access ? this.#routes : []) this.#routes.set(path, { ...route, answer: closed })
-    for (const path of CONNECT_ROUTES)
-      this.#routes.set(path, { methods: ['POST'], isForDevices: true, answer: (call) => this.#devices.answer(call) })
+    const answer: Route['answer'] = queue.branch === undefined ? (call) => this.#devices.answer(call) : noDevices
+    for (const path of CONNECT_ROUTES) this.#routes.set(path, { methods: ['POST'], isForDevices: true, answer })
   }
 
   static async open(db: Database, options: HandlerOptions, hosting: Hosting): Promise<Router> {
@@ -211,6 +211,10 @@ export class Router {
 
 function closed(): never {
   throw forbidden('this server has { access }, so it answers only connect')
+}
+
+function noDevices(): never {
+  throw refusal(404, 'UNSUPPORTED', 'this server has a branch, and a branch cannot have devices')
 }
 
 function acceptsPushes({ writeToken, authorize }: HandlerOptions): boolean {

@@ -160,7 +160,7 @@ export interface Quota {
   squeeze(base: Snapshot, survivors: Survivors, task: Task): Promise<boolean>
 }
 
-export interface Survivors extends Replacement {
+export interface Survivors extends Pick<Replacement, 'shown' | 'dropsInherited'> {
   blocks: ReadonlySet<Digest>
   /** Those of them that the store does not have yet. */
   added: { blocks: ReadonlyMap<Digest, Uint8Array> }
@@ -168,12 +168,10 @@ export interface Survivors extends Replacement {
   deadRoots: Digest[]
 }
 
-/** What goes with a store's new set of blocks. */
-export interface Replacement {
+/** What goes with a store's new set of blocks. Its waste is what writes have replaced since the blocks were copied. */
+export interface Replacement extends Pick<Usage, 'garbage' | 'shownGarbage'> {
   /** The end of the chain of shown roots. */
   shown: Digest | undefined
-  /** About how many of its bytes are out of date already. */
-  garbage: number
   /** Whether it replaces the blocks of an earlier format too, any root among which may have been shown. */
   dropsInherited: boolean
 }

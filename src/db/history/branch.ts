@@ -107,6 +107,7 @@ class BranchQueue extends WriteQueue {
     const draft = Object.assign(new Draft(new Overlay(contents), untabled, head, main.guard), {
       branch: this.branch,
       author: main.author,
+      countsGarbage: main.countsGarbage,
     })
     const outcome = await applyWrite(draft, write).finally(() => (main.repeatable &&= draft.repeatable))
     draft.task = main.task

@@ -103,8 +103,8 @@ async function squeeze(
   } finally {
     rounds.end()
   }
-  const { shown, garbage, dropsInherited, task } = rounds
-  const isDone = await quota.squeeze(snapshot, { blocks, added, deadRoots, shown, garbage, dropsInherited }, task)
+  const { shown, dropsInherited, task } = rounds
+  const isDone = await quota.squeeze(snapshot, { blocks, added, deadRoots, shown, dropsInherited }, task)
   return isDone ? rounds.blocks : undefined
 }
 
@@ -113,6 +113,7 @@ class Rounds implements Replacement {
   shown: Digest | undefined
   /** At most this much of what the early rounds copied has been replaced since. */
   garbage = 0
+  shownGarbage = 0
   readonly dropsInherited: boolean
   readonly task: Task
   readonly #states: StateReader
@@ -148,7 +149,8 @@ class Rounds implements Replacement {
     this.#releases.push(hold(snapshot))
     this.#last = snapshot
     const { head, overlay } = await this.#states.moveTo(snapshot)
-    if (last) this.garbage += snapshot.log.usage.garbage - last.log.usage.garbage
+    for (const waste of ['garbage', 'shownGarbage'] as const)
+      if (last) this[waste] += snapshot.log.usage[waste] - last.log.usage[waste]
     if (!last || last.log.shown !== snapshot.log.shown || !sameHead(last.head, head)) {
       const { gc } = this.#options
       const kept = await keptBy(snapshot, head, {

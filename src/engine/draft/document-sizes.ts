@@ -32,7 +32,7 @@ export class DocumentSizes {
 
 /** For all the documents that a collection has in the draft's tree. */
 export async function estimateDocumentBytes(draft: Draft, { keys }: CollectionSpec): Promise<number> {
-  if (!draft.blocks.table) return 0
+  if (!draft.countsGarbage) return 0
   const { tree } = draft.contents
   const [first, count] = [await tree.rank(keys.documents.start), await tree.count(keys.documents)]
   const stride = Math.ceil(count / SAMPLES_PER_COLLECTION)
@@ -52,8 +52,8 @@ export async function estimateDocumentBytes(draft: Draft, { keys }: CollectionSp
   return bytes
 }
 
-function sizeOf({ blocks, nodes }: Draft, digest: Digest): Awaitable<number> {
-  if (!blocks.table) return 0
+function sizeOf({ countsGarbage, nodes }: Draft, digest: Digest): Awaitable<number> {
+  if (!countsGarbage) return 0
   try {
     const size = andThen(nodes.source.get(digest), (document) => document?.length ?? 0)
     return size instanceof Promise ? size.catch(zeroIfDamaged) : size

@@ -29,6 +29,8 @@ export class Draft {
   pendingElements = 0
   /** About how many bytes of blocks the work has made garbage of. */
   replacedBytes = 0
+  /** Whether the store has a use for that figure, so that it is worth some reads. */
+  countsGarbage: boolean
   /** How often the tree's documents have been edited, or an edit begun. */
   documentEdits = 0
   /** The caller's code must run through this if the work awaits it. */
@@ -58,6 +60,7 @@ export class Draft {
     const { nodes, root } = base.contents.tree
     this.base = base.contents
     this.blocks = blocks
+    this.countsGarbage = blocks.table !== undefined
     this.guard = guard
     this.nodes = new NodeReader(layered(guard.watchReads(blocks), nodes.source), nodes)
     this.overlay = new Overlay(this.base.withTree(new Tree(this.nodes, root)), { below: base })

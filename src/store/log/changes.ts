@@ -74,7 +74,8 @@ export function showingRoot(base: LedgerSnapshot, root: Digest): Change {
   }
 }
 
-export function replacingBlocks(base: LedgerSnapshot, { shown, garbage, dropsInherited }: Replacement): Change {
+export function replacingBlocks(base: LedgerSnapshot, replacement: Replacement): Change {
+  const { shown, garbage, shownGarbage, dropsInherited } = replacement
   const { layout: old } = base
   return {
     yieldsToTurns: true,
@@ -85,7 +86,7 @@ export function replacingBlocks(base: LedgerSnapshot, { shown, garbage, dropsInh
       const { layout } = ledger
       const inherited = dropsInherited ? 0 : layout.inherited
       const packs = [...layout.packs.slice(0, inherited), ...added]
-      return ledger.restated({ ...withoutWaste(layout, shown), packs, inherited, garbage })
+      return ledger.restated({ ...withoutWaste(layout, shown), packs, inherited, garbage, shownGarbage })
     },
   }
 }

@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { createHandler } from '../../../src/node.js'
 import { checkedDatabase } from '../../helpers/databases.js'
 import { listening } from '../../store/hosted/support.js'
-import { byTeam, deviceOf, errorOf, idsIn, tapped } from './support.js'
+import { byTeam, deviceOf, errorOf, idsIn, serving, tapped, TOKEN } from './support.js'
 
 /** Databases that one server has under `/0/`, `/1/` and so on. The same users may use them all. */
 async function tenantsOf(count: number) {
@@ -45,4 +45,12 @@ test("a database refuses another's device, which keeps its pending write for its
   expect(tap.received()).not.toContain('server 1')
   const ids = await Promise.all([one, own, other].map(({ c }) => idsIn(c)))
   expect(ids).toEqual([['pending', 'server 0'], ['pending', 'server 0'], ['server 1']])
+})
+
+test('a server of a branch refuses devices, and says why', async () => {
+  const [db, device] = [await checkedDatabase(), await checkedDatabase()]
+  await db.createBranch('trial')
+  const { url, errors } = await serving(await db.branch('trial'))
+  await expect(device.connect(url, { token: TOKEN }).synced()).rejects.toThrow(/a branch cannot have devices/)
+  expect(errors).toEqual([])
 })

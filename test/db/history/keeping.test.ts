@@ -42,6 +42,16 @@ test('each write to a branch counts the list of names that it replaces as garbag
   expect((await garbage()) - before).toBeGreaterThan(100 * 72)
 })
 
+test('and the documents that a bulk write replaces', async () => {
+  const { db, things } = await branched(scratchFolder())
+  const version = (v) => Array.from({ length: 300 }, (_, id) => ({ id, text: String(v).repeat(1000) }))
+  const garbage = async () => (await latestOf(db)).snapshot.log.usage.garbage
+  await things.putMany(version(1))
+  const before = await garbage()
+  await things.putMany(version(2))
+  expect((await garbage()) - before).toBeGreaterThan(300 * 1000)
+})
+
 test('a later round of a gc that goes on beside writes does not bring back what it pruned from branches', async () => {
   const { db, trial, things } = await branched()
   for (const n of [1, 2, 3]) await things.put({ id: 1, n }).then(() => trial.commit())

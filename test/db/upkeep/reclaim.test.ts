@@ -232,6 +232,21 @@ describe('retain', () => {
     expect(packBytes(path)).toBeLessThan(200_000)
   })
 
+  test('still counts as waste the roots that were shown and replaced while reclaiming ran', async () => {
+    const { db, things } = await loadedFolder()
+    const batch = storeOf(db).log.beginUpkeep()
+    spyOn(storeOf(db).log, 'beginUpkeep').mockReturnValueOnce(batch)
+    const prepare = batch.prepare.bind(batch)
+    const roots = []
+    spyOn(batch, 'prepare').mockImplementationOnce(async () => {
+      for (const v of [1, 2, 3]) roots.push((await things.putMany(version(v)), db.root))
+      await prepare()
+    })
+    await reclaim(Database.queueOf(db), storeOf(db), { retain: { count: 3 } })
+    expect(await isKept(db, roots[0])).toBe(true)
+    expect(snapshotOf(db).log.usage.shownGarbage).toBeGreaterThan(2 * 100 * 60)
+  })
+
   test.each([{}, { count: 0 }, { count: 1.5 }, { age: -1 }, { age: '1' }, { days: 1 }, 3])(
     '%j is refused',
     async (retain) => {
