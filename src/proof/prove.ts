@@ -45,7 +45,7 @@ export async function makeProof(
   const plan = digestOf(planBlock)
   const blocks = new Map([[plan, planBlock]])
   const source = recording(nodes.source, (digest, bytes) => blocks.set(digest, bytes))
-  await replay(source, { root: root.digest, collection, question, ...choice }, nodes.strict, task)
+  await replay(source, { root: root.digest, collection, question, isRecording: true, ...choice }, nodes.strict, task)
   return writeCar({ root: root.digest, plan, blocks })
 }
 

@@ -22,13 +22,14 @@ export async function replayQuery(
   context: QueryContext,
   question: Exclude<ParsedQuestion, { kind: 'get' }>,
   choice: Choice,
+  isRecording = false,
 ): Promise<Answer> {
   const { query } = question
   await loadPatterns(query.condition)
   const plan = (): Promise<Plan> => planOf(context.view, query, choice)
   switch (question.kind) {
     case 'find':
-      return replayFind(context, await plan(), query, choice)
+      return replayFind(context, await plan(), query, choice, isRecording)
     case 'count':
       return { count: await countMatches(context, await plan()) }
     case 'distinct':
@@ -47,6 +48,7 @@ async function replayFind(
   plan: Plan,
   query: ParsedQuery,
   { lookups = [] }: Choice,
+  isRecording: boolean,
 ): Promise<Page> {
   const choose = (view: CollectionView, { query: own, number }: ParsedLookup): Promise<Plan> => {
     if (number >= lookups.length) throw badPlan('it was made without these lookups')
@@ -54,7 +56,8 @@ async function replayFind(
   }
   const join = query.lookups && (await Join.of(context, query, true, { choose }))
   const rows = execute(context, plan, query)
-  if (join) return readPage(join.around(rows), plan, query, (row) => join.present(row))
+  // An answer with lookups can be far larger than the blocks behind it, which are all that a server's limits see.
+  if (join) return readPage(join.around(rows), plan, query, (row) => (isRecording ? {} : join.present(row)))
   return readPage(rows, plan, query, ({ document }) => present(context.view.decode(document), query.projection))
 }
 

@@ -22,6 +22,8 @@ export interface Read extends Choice {
   root: Digest
   collection: string
   question: ParsedQuestion
+  /** Set by a prover, which needs the reads and has no use for the answer. */
+  isRecording?: boolean
 }
 
 /** Ordinary documents take no more than this many times their bytes in memory, which a proof's budget bounds. */
@@ -38,11 +40,11 @@ class BoundedView extends CollectionView {
 }
 
 export async function replay(source: BlockSource, read: Read, strict: boolean, task?: Task): Promise<Answer> {
-  const { root, collection, question, ...choice } = read
+  const { root, collection, question, isRecording, ...choice } = read
   const contents = await Contents.open(new NodeReader(source, { format: DATABASE_FORMAT, strict }), root)
   const spec = await contents.mustGet(collection)
   const view = new BoundedView(contents, spec)
-  if (question.kind !== 'get') return (await loadQueries()).replayQuery({ view, task }, question, choice)
+  if (question.kind !== 'get') return (await loadQueries()).replayQuery({ view, task }, question, choice, isRecording)
   const document = await view.document(encodeId(spec, question.key))
   return { doc: document && view.decode(document) }
 }

@@ -31,7 +31,7 @@ export function addChangeCommands(program: Command): void {
   const updateCommand = addCommand(
     program,
     'update <db> <collection> <filter> <update>',
-    'Change the documents that match. Give top-level fields to set, or the operators $set, $unset, $inc, $min, $max, $push, $addToSet and $pull.',
+    'Change the documents that match. Give top-level fields to set, or the operators $set, $unset, $inc, $min, $max, $push, $addToSet, $pull and $setOnInsert.',
     [
       `update shop.db parts '{"kind":"bolt"}' '{"onSale":true}'`,
       `update shop.db parts '{"sku":"B-8"}' '{"$inc":{"stock.north":5}}' --upsert`,

@@ -191,12 +191,13 @@ export class Results<T = Doc> implements AsyncIterable<T>, LiveQuery<T[]> {
     if (report) report(await queryWarnings(view, query))
     const planned = await this.#planIn(view, query, true, { allowsAbsent: true })
     const { join } = planned
+    if (report && join) report(await join.misspellings())
     const fingerprintOf = ({ document }: Row): string =>
       toBinaryString(query.projection ? encode(present(view.decode(document), query.projection)) : document)
     const answer: LiveAnswer<T[]> = { value: [], fingerprint: [] }
     await forEachRow(rowsOf(planned, query), (row) => {
-      answer.fingerprint.push(join ? join.fingerprint(row) : fingerprintOf(row))
       answer.value.push(this.#present(row, planned))
+      answer.fingerprint.push(join ? join.fingerprint(row) : fingerprintOf(row))
     })
     return { ...answer, dependencies: join?.dependencies() }
   }

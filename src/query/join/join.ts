@@ -4,10 +4,12 @@
  * verification all come through here, on the query's one snapshot.
  */
 import { LimitError } from '../../base/errors.js'
+import { didYouMean } from '../../base/suggest.js'
 import type { Task } from '../../base/task.js'
 import { fromBinaryString, toBinaryString } from '../../base/text.js'
-import type { Doc } from '../../base/value.js'
+import type { Doc, Value } from '../../base/value.js'
 import { encode } from '../../codec/cbor/encode.js'
+import { digestOf } from '../../codec/digest.js'
 import { ListPath } from '../../codec/path/list-path.js'
 import { setField } from '../../codec/value.js'
 import { allOf, type Condition } from '../filter/condition.js'
@@ -15,25 +17,30 @@ import { present } from '../projection.js'
 import type { ParsedLookup, ParsedQuery, QueryContext } from '../query.js'
 import type { Row, Rows } from '../scan/scan.js'
 import { havingKeys, idOf, keysIn } from './keys.js'
-import { flattened, type LookupPlan, type LookupPlanning, planLookups } from './plan.js'
-import { firstInOrder, readRelated, type Stored } from './related.js'
+import { combined, type Stored } from './order.js'
+import { flattened, givesList, type LookupPlan, type LookupPlanning, planLookups } from './plan.js'
+import { readRelated } from './related.js'
 
 /** A batch ends at either figure. It is larger where each costs a pass over a collection. */
 const BATCH = { usual: { rows: 1024, bytes: 4 * 2 ** 20 }, scanning: { rows: 65_536, bytes: 32 * 2 ** 20 } }
 /** A lookup forgets the documents that it has read once they take this much. */
 const MAX_REMEMBERED_BYTES = 8 * 2 ** 20
 const BYTES_PER_KEY = 128
-/** Rows with several keys each get a list of their own, and a small database could ask for any number of entries. */
-const MAX_COMBINED = 2 ** 24
+/** Each result has lists of its own, so a small database could ask for any number of entries. This many are held at once. */
+const MAX_ENTRIES = 2 ** 24
+/** A batch is handed on in parts, each with about this many entries at most. */
+const PART_ENTRIES = 2 ** 16
 
 /** Turns a stored document into the caller's form of it. `lookup` is absent for the query's own collection. */
 export type Give = (stored: Doc, lookup?: ParsedLookup) => Doc
 
 interface Joined extends Stored {
-  /** The documents of each lookup. */
-  related?: Joined[][]
+  /** For each lookup, the documents of each of the row's keys. They become one list only as the row is presented. */
+  related?: Joined[][][]
   /** As the caller has it. All the results that are related to it share this. */
   given?: Doc
+  /** The hash of its fingerprint, which stands for it in those of the results. */
+  digest?: string
 }
 
 export class Join {
@@ -41,11 +48,15 @@ export class Join {
   readonly #context: QueryContext
   readonly #query: ParsedQuery
   readonly #readers: LookupReader[]
+  readonly #isWhole: boolean
+  /** Of the lists that have been made since the last batch, and are held. */
+  #entries = 0
 
   private constructor(context: QueryContext, query: ParsedQuery, plans: LookupPlan[], isWhole: boolean) {
     this.plans = plans
     this.#context = context
     this.#query = query
+    this.#isWhole = isWhole
     this.#readers = plans.map((plan) => new LookupReader(plan, context.task, isWhole))
   }
 
@@ -62,30 +73,50 @@ export class Join {
   /** The same rows, ready for `present`. */
   around(rows: Rows): Rows {
     const isScanning = flattened(this.plans).some(({ method }) => method === 'scan')
-    const most = this.#readers[0]?.remembersAll ? undefined : isScanning ? BATCH.scanning : BATCH.usual
+    const most = this.#isWhole ? undefined : isScanning ? BATCH.scanning : BATCH.usual
+    const { task } = this.#context
+    let batch: (Row & Joined)[] = []
+    let given = 0
     let isDone = false
     const next = async (): Promise<Row[] | undefined> => {
-      const batch: Row[] = []
-      for (let bytes = 0; !isDone && !(most && (batch.length >= most.rows || bytes >= most.bytes));) {
-        const more = rows.next()
-        const found = more instanceof Promise ? await more : more
-        isDone = !found
-        for (const row of found ?? []) bytes += batch[batch.push(row) - 1].document.length
-      }
-      if (batch.length === 0) return undefined
-      await relate(batch, this.#readers)
-      return batch
+      if (given === batch.length) {
+        batch = []
+        given = this.#entries = 0
+        for (let bytes = 0; !isDone && !(most && (batch.length >= most.rows || bytes >= most.bytes));) {
+          const more = rows.next()
+          const found = more instanceof Promise ? await more : more
+          isDone = !found
+          for (const row of found ?? []) bytes += batch[batch.push(row) - 1].document.length
+        }
+        if (batch.length === 0) return undefined
+        await relate(batch, this.#readers)
+      } else if (task?.tick()) await task.pause()
+      const from = given
+      for (let entries = 0; given < batch.length && entries < PART_ENTRIES; given++)
+        for (const lists of batch[given].related!) entries += entriesIn(lists)
+      return batch.slice(from, given)
     }
     return { next, close: () => rows.close() }
   }
 
   present(row: Stored, give: Give = (stored) => stored): Doc {
-    return this.#present(row, this.#query, undefined, give)
+    return this.#present(row, undefined, give)
   }
 
-  /** Equal for results that are equal. */
+  /** Equal for results that are equal. The row must have been presented, which refuses one that is too large. */
   fingerprint(row: Stored): string {
-    return toBinaryString(encode(this.#present(row, this.#query, undefined, undefined)))
+    return toBinaryString(encode(this.#outline(row, this.#query)))
+  }
+
+  /** A live query takes an absent collection for empty, since it may be yet to come. These look like slips instead. */
+  async misspellings(): Promise<string[]> {
+    const { contents } = this.#context.view
+    const warnings: string[] = []
+    for (const { from, place } of flattened(this.plans).map(({ lookup }) => lookup)) {
+      const hint = (await contents.collection(from)) ? '' : didYouMean(from, await contents.names())
+      if (hint) warnings.push(`${place}: there is no collection "${from}"${hint}`)
+    }
+    return warnings
   }
 
   /** The answer so far depends on no related document that fails these. It must have been read whole. */
@@ -93,24 +124,57 @@ export class Join {
     return this.#readers.flatMap((reader) => reader.dependencies())
   }
 
-  /** With no `give`, the objects are not the caller's, and are not kept. */
-  #present(row: Joined, query: ParsedQuery, own: ParsedLookup | undefined, give: Give | undefined): Doc {
-    if (give && row.given) return row.given
-    const stored = this.#context.view.decode(row.document)
-    const doc = give ? give(stored, own) : stored
-    row.related?.forEach((related, i) => {
-      const lookup = query.lookups![i]
-      const docs = related.map((one) => this.#present(one, lookup.query, lookup, give))
-      setField(doc, lookup.name, givesList(lookup) ? docs : (docs[0] ?? null))
+  #present(row: Joined, own: ParsedLookup | undefined, give: Give): Doc {
+    const doc = give(this.#context.view.decode(row.document), own)
+    return withRelated(doc, row, own?.query ?? this.#query, (lists, lookup) => {
+      // A stream's consumer lets go of each result, but the lists of related documents last as long as the batch.
+      const entries = own || this.#isWhole ? (this.#entries += entriesIn(lists)) : entriesIn(lists)
+      if (entries > MAX_ENTRIES) throw new LimitError(`${lookup.place} relates too many documents; give it a limit`)
+      return combined(lists, lookup.query).map((one) => (one.given ??= this.#present(one, lookup, give)))
     })
-    const shown = present(doc, query.projection)
-    if (give) row.given = shown
-    return shown
+  }
+
+  /** As it is presented, but with a hash for each related document that `fields` leaves whole. */
+  #outline(row: Joined, query: ParsedQuery, isReachedInto = false): Doc {
+    return withRelated(this.#context.view.decode(row.document), row, query, (lists, lookup) => {
+      const isCut = isReachedInto || query.projection?.get(lookup.name) instanceof Map
+      return combined(lists, lookup.query).map((one) =>
+        isCut
+          ? this.#outline(one, lookup.query, true)
+          : (one.digest ??= digestOf(encode(this.#outline(one, lookup.query)))),
+      )
+    })
   }
 }
 
-function givesList({ foreign, local }: ParsedLookup): boolean {
-  return foreign !== undefined || local.some((path) => path instanceof ListPath)
+/** Adds each lookup's field to the document of a row, and applies the query's `fields`. */
+function withRelated(
+  doc: Doc,
+  { related }: Joined,
+  query: ParsedQuery,
+  show: (lists: Joined[][], lookup: ParsedLookup) => Value[],
+): Doc {
+  const values = related?.map((lists, i) => {
+    const lookup = query.lookups![i]
+    const shown = show(lists, lookup)
+    const value = givesList(lookup) ? shown : (shown[0] ?? null)
+    setField(doc, lookup.name, value)
+    return value
+  })
+  if (!query.projection) return doc
+  const kept = present(doc, query.projection)
+  // Whether anything is related must still show, where `fields` reach into it and find nothing.
+  values?.forEach((value, i) => {
+    const { name } = query.lookups![i]
+    if (Object.hasOwn(kept, name)) return
+    if (!Array.isArray(value)) setField(kept, name, value === null ? null : {})
+    else if (value.length === 0) setField(kept, name, value)
+  })
+  return kept
+}
+
+function entriesIn(lists: Joined[][]): number {
+  return lists.reduce((sum, { length }) => sum + length, 0)
 }
 
 async function relate(rows: Joined[], readers: LookupReader[]): Promise<void> {
@@ -120,7 +184,7 @@ async function relate(rows: Joined[], readers: LookupReader[]): Promise<void> {
 }
 
 class LookupReader {
-  readonly remembersAll: boolean
+  readonly #remembersAll: boolean
   readonly #plan: LookupPlan
   readonly #task: Task | undefined
   readonly #inner: LookupReader[]
@@ -130,15 +194,15 @@ class LookupReader {
   #bytes = 0
 
   constructor(plan: LookupPlan, task: Task | undefined, remembersAll: boolean) {
-    this.remembersAll = remembersAll
+    this.#remembersAll = remembersAll
     this.#plan = plan
     this.#task = task
     this.#inner = plan.inner.map((inner) => new LookupReader(inner, task, remembersAll))
   }
 
-  async relatedTo(rows: readonly Stored[]): Promise<Joined[][]> {
-    const { local, query } = this.#plan.lookup
-    if (this.#bytes > MAX_REMEMBERED_BYTES && !this.remembersAll) this.#forget()
+  async relatedTo(rows: readonly Stored[]): Promise<Joined[][][]> {
+    const { local } = this.#plan.lookup
+    if (this.#bytes > MAX_REMEMBERED_BYTES && !this.#remembersAll) this.#forget()
     const unread = new Map<string, Uint8Array>()
     const nameOf = (key: Uint8Array): string => {
       const name = toBinaryString(key)
@@ -147,14 +211,7 @@ class LookupReader {
     }
     const names = rows.map(({ document }) => keysIn(document, local).map(nameOf))
     if (unread.size > 0) await this.#read(unread)
-    let combined = 0
-    return names.map((own) => {
-      if (own.length === 1) return this.#byKey.get(own[0])!
-      const all = own.flatMap((name) => this.#byKey.get(name)!)
-      if ((combined += all.length) > MAX_COMBINED)
-        throw new LimitError(`${this.#plan.lookup.place} relates too many documents; give it a limit`)
-      return firstInOrder([...new Set(all)], query)
-    })
+    return names.map((own) => own.map((name) => this.#byKey.get(name)!))
   }
 
   dependencies(): ReturnType<Join['dependencies']> {

@@ -38,6 +38,7 @@ export function keysIn(document: Uint8Array, paths: readonly KeyPath[]): Uint8Ar
 export function idOf(key: Uint8Array, { names }: PrimaryKey): Uint8Array | undefined {
   if (readArgument(key, 0) === names.length) return key
   const value = key.subarray(1)
+  if (readArgument(key, 0) > 1) return undefined
   if (names.length === 0) return asLink(decode(value))?.bytes
   return lengthOfList(value, 0) === names.length ? value : undefined
 }

@@ -5,6 +5,7 @@
 import type { Awaitable } from '../../base/awaitable.js'
 import { UsageError } from '../../base/errors.js'
 import { encode } from '../../codec/cbor/encode.js'
+import { ListPath } from '../../codec/path/list-path.js'
 import { CollectionSpec } from '../../index/contents.js'
 import { describeFields } from '../../index/fields.js'
 import type { Ordering } from '../../index/index.js'
@@ -12,9 +13,9 @@ import type { CollectionView } from '../../index/view.js'
 import { allOf } from '../filter/condition.js'
 import { loadPatterns } from '../filter/pattern.js'
 import { coverOf } from '../plan/boxes.js'
-import { type IndexPlan, type Plan, planOver } from '../plan/plan.js'
+import { givesOrder, type IndexPlan, isConstant, type Plan, planOver } from '../plan/plan.js'
 import { byShape, choosePlan } from '../plan/planner.js'
-import type { ParsedLookup, ParsedQuery } from '../query.js'
+import type { ParsedLookup } from '../query.js'
 import { havingKeys } from './keys.js'
 
 export interface LookupPlan {
@@ -24,6 +25,8 @@ export interface LookupPlan {
   method: 'key' | 'index' | 'scan'
   /** For a stand-in key, or in a scan for the lookup's filter alone. */
   plan: Plan
+  /** Whether that ordering has no field which would break the sort's ties before the id does. */
+  tiesById?: boolean
   inner: LookupPlan[]
 }
 
@@ -50,7 +53,8 @@ export function planLookups(
     }
     const plan = await (planning.choose ?? choose)(view, lookup)
     const keyed = 'ordering' in plan ? planByKey(plan.ordering, lookup) : undefined
-    return { lookup, view, method: keyed ? 'index' : 'scan', plan: keyed ?? plan, inner }
+    if (!keyed) return { lookup, view, method: 'scan', plan, inner }
+    return { lookup, view, method: 'index', plan: keyed, tiesById: tiesById(keyed.ordering, lookup), inner }
   }
   return Promise.all(lookups.map(planOne))
 }
@@ -60,9 +64,8 @@ export function flattened(plans: readonly LookupPlan[]): LookupPlan[] {
   return plans.flatMap((plan) => [plan, ...flattened(plan.inner)])
 }
 
-/** The lookup's query, for the documents with these keys. */
-export function queryFor({ query, foreign }: ParsedLookup, keys: readonly Uint8Array[]): ParsedQuery {
-  return { ...query, condition: allOf([query.condition, havingKeys(foreign!, keys)]) }
+export function givesList({ foreign, local }: ParsedLookup): boolean {
+  return foreign !== undefined || local.some((path) => path instanceof ListPath)
 }
 
 async function choose(view: CollectionView, lookup: ParsedLookup): Promise<Plan> {
@@ -81,6 +84,18 @@ function planByKey(ordering: Ordering, lookup: ParsedLookup): IndexPlan | undefi
   // The filter must fix the fields before it, and may itself fix the key's.
   if (position > 0 && planOver(ordering, query).equalities < position) return undefined
   return planOver(ordering, { ...query, condition: allOf([query.condition, condition]) })
+}
+
+/** A list field is left to each key's plan, which says whether it `repeats`. */
+function tiesById({ fields }: Ordering, { foreign, query }: ParsedLookup): boolean {
+  const { boxes } = coverOf(query.condition, fields)
+  return fields.every(
+    (field, i) =>
+      field.list ||
+      foreign!.some(({ text }) => text === field.path.text) ||
+      query.sort.some((by) => givesOrder(field, by)) ||
+      isConstant(boxes, i),
+  )
 }
 
 function checkKeyLength({ place, local }: ParsedLookup, { name, primaryKey: { names } }: CollectionSpec): void {

@@ -124,7 +124,7 @@ function leadingPoints(box: Box): number {
 }
 
 /** Whether every box fixes this field to the same value. */
-function isConstant(boxes: Box[], position: number): boolean {
+export function isConstant(boxes: Box[], position: number): boolean {
   const first = boxes[0]?.[position]
   return boxes.every(
     ({ [position]: own }) => own && isPoint(own) && compareItems(own.low.item, 0, first!.low.item, 0) === 0,
@@ -181,7 +181,7 @@ function directionFor(sort: SortField[], ordering: Ordering, boxes: Box[]): 'for
   return !fits ? undefined : wanted[0]?.descending ? 'backward' : 'forward'
 }
 
-function givesOrder(field: Field, { path, fold }: SortField): boolean {
+export function givesOrder(field: Field, { path, fold }: SortField): boolean {
   return !field.list && field.path.text === path.text && Boolean(field.fold) === fold
 }
 

@@ -113,19 +113,19 @@ function writePosition(sort: SortField[], document: Uint8Array, id: Uint8Array):
   position.append(id)
 }
 
-/** Bytes that order documents as the sort does. */
+/** Bytes that order documents as the sort does, and ties by id in the direction of its last field. */
 export function rankOf(sort: SortField[], document: Uint8Array, id: Uint8Array): Uint8Array {
   writePosition(sort, document, id)
-  return sortKeyOf(sort, position.bytes).slice()
+  return sortKeyOf(sort, position.bytes, sort.at(-1)?.descending).slice()
 }
 
 /** Valid until the next call. */
-function sortKeyOf(sort: SortField[], tuple: Uint8Array): Uint8Array {
+function sortKeyOf(sort: SortField[], tuple: Uint8Array, isIdDescending = false): Uint8Array {
   sortKey.length = 0
   for (let i = 0, at = cbor.headLength(tuple[0]); i <= sort.length; i++) {
     const start = sortKey.length
     at = writeSortKey(sortKey, tuple, at)
-    if (sort[i]?.descending) invertSortKey(sortKey, start)
+    if (sort[i]?.descending ?? isIdDescending) invertSortKey(sortKey, start)
   }
   return sortKey.view()
 }

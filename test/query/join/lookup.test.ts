@@ -186,3 +186,65 @@ test('plain live results and groups keep their rows too', async () => {
     await watch.return()
   }
 })
+
+test('a live lookup by a compound key waits for its collection', async () => {
+  const { db, issues } = await tracker()
+  const watch = issues.find({ id: 1 }, { lookup: { seat: { from: 'seats', localField: ['owner', 'id'] } } }).watch()
+  onTestFinished(() => watch.return())
+  expect((await watch.next()).value[0].seat).toBeNull()
+  await (await db.collection('seats', { primaryKey: ['who', 'n'] })).put({ who: 'ann', n: 1 })
+  expect((await watch.next()).value[0].seat).toEqual({ who: 'ann', n: 1 })
+  await db.dropCollection('seats')
+  expect((await watch.next()).value[0].seat).toBeNull()
+})
+
+test('a live lookup in a misspelt collection warns', async () => {
+  const warnings = []
+  const { issues } = await tracker({ onWarning: (warning) => warnings.push(warning) })
+  const lookup = { assignee: { ...assignee, from: 'peple' }, later: { ...comments, from: 'attachments' } }
+  const watch = issues.find({}, { lookup }).watch()
+  await watch.next()
+  await watch.return()
+  expect(warnings).toEqual([expect.stringMatching(/^lookup\.assignee: .*"peple".*did you mean "people"/)])
+})
+
+test('the index that a warning asks for can be created', async () => {
+  const { issues } = await tracker()
+  const lookup = { comments: { ...comments, sort: { issue: -1, at: -1 } } }
+  expect((await issues.find({}, { lookup }).explain()).warnings).toEqual([
+    expect.stringMatching(/index \(issue, at\)$/),
+  ])
+})
+
+test("a lookup's field stays where fields reach into it and find nothing", async () => {
+  const { issues } = await tracker()
+  const options = { lookup: { assignee, comments }, fields: ['assignee.name', 'comments.0.at'] }
+  expect(await issues.find({ id: { $gt: 1 } }, options).toArray()).toEqual([
+    { assignee: {}, comments: [] },
+    { assignee: null, comments: [] },
+  ])
+})
+
+test.each([
+  [['assignee.jioned'], [/^lookup\.assignee: .*did you mean "joined"/]],
+  [['comments[].txet'], [/^lookup\.comments: .*did you mean "text"/]],
+  [['comments.text'], [/^lookup\.comments: .*write "comments\[\]\.text"/]],
+  [['assignee.joined', 'comments[].text', 'comments.0.at', 'comments[].on.id'], []],
+])('fields that reach into a lookup are checked: %j', async (fields, expected) => {
+  const { issues, notes } = await tracker()
+  await notes.createIndex(['issue'])
+  const lookup = { assignee, comments: { ...comments, lookup: { on: { from: 'issues', localField: 'issue' } } } }
+  const { warnings } = await issues.find({}, { lookup, fields }).explain()
+  expect(warnings).toEqual(expected.map((warning) => expect.stringMatching(warning)))
+})
+
+test('a lookup by a key that the collection cannot have warns', async () => {
+  const { db, issues } = await tracker()
+  await issues.update(1, { event: await (await db.collection('events')).put({ issue: 1 }), seat: ['ann', 1] })
+  await db.collection('seats', { primaryKey: ['who', 'n'] })
+  const warningsOf = async (from, localField) =>
+    (await issues.find({}, { lookup: { x: { from, localField } } }).explain()).warnings
+  expect(await warningsOf('events', 'id')).toEqual([expect.stringMatching(/no primary key.*give foreignField/)])
+  expect(await warningsOf('seats', 'owner')).toEqual([expect.stringMatching(/\(who, n\).*give foreignField/)])
+  expect([await warningsOf('events', 'event'), await warningsOf('seats', 'seat')]).toEqual([[], []])
+})

@@ -46,7 +46,7 @@ export async function randomWorld(db, { below, pick, times, chance, shuffled }, 
       },
     ]),
     filter: pick([undefined, undefined, { n: 1 }, { n: { $gt: 0 } }, { $or: [{ n: 1 }, { y: 2 }] }, { ref: 3 }]),
-    // With no sort, or with ties, the order depends on the index.
+    // alike.test.ts has ties.
     sort: pick([{ id: 1 }, { n: -1, id: -1 }]),
     limit: pick([undefined, undefined, 0, 1, 3]),
     lookup: levels > 1 && chance(0.3) ? lookups(levels - 1) : undefined,
