@@ -35,7 +35,7 @@ export async function capture(draft: Draft, from: Overlay, opening: object, prov
       await local.set(DEVICE, { ...device, next: device.next + 1 })
   }
   const feed = await local.get<FeedRecord>(FEED)
-  if (feed) await addToFeed(draft, feed, from, provenance.origin)
+  if (feed) await addToFeed(draft, feed, from, opening, provenance.origin)
 }
 
 /** Whether a collection has kept its metadata, and those of these indexes and summaries that it had. */

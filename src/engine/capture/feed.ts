@@ -7,6 +7,7 @@ import type { Draft } from '../draft/draft.js'
 import { type LocalRecords, numberKey } from '../local/records.js'
 import type { Overlay } from '../overlay/overlay.js'
 import { documentChanges, redefined } from './changes.js'
+import { beginEra } from './eras.js'
 
 export const FEED = 'feed'
 const FEED_ENTRIES = 'feed/'
@@ -24,6 +25,8 @@ export interface FeedRecord {
   /** Random, and new with each entry. They tell these entries from those that a restored backup numbers alike. */
   floorStamp: number
   stamp: number
+  /** The latest of `eras.ts`. */
+  era: number
   bytes: number
 }
 
@@ -42,7 +45,13 @@ export function feedEntry(local: LocalRecords, number: number): Promise<FeedEntr
 }
 
 /** A change that is too large to list, or drops a collection, empties the feed, so that every device loads again. */
-export async function addToFeed(draft: Draft, feed: FeedRecord, from: Overlay, origin?: string): Promise<void> {
+export async function addToFeed(
+  draft: Draft,
+  feed: FeedRecord,
+  from: Overlay,
+  opening: object,
+  origin?: string,
+): Promise<void> {
   const { local, overlay } = draft
   const budget = Math.max(FEED_SIZE.bytes, overlay.contents.tree.root.count * FEED_SIZE.perEntry)
   const names = await redefined(from.contents, overlay.contents)
@@ -54,7 +63,8 @@ export async function addToFeed(draft: Draft, feed: FeedRecord, from: Overlay, o
     if (isTooLarge()) break
   }
   if (names?.length === 0 && entry.changes.length === 0) return
-  const next = { ...feed, last: feed.last + 1, stamp: entry.stamp, bytes: feed.bytes + entry.bytes }
+  const era = await beginEra(local, opening, feed)
+  const next = { ...feed, last: feed.last + 1, stamp: entry.stamp, era, bytes: feed.bytes + entry.bytes }
   if (!names || isTooLarge()) return emptyFeed(local, next)
   await local.set(numberKey(FEED_ENTRIES, next.last), entry)
   while (next.bytes > budget) {
@@ -67,7 +77,7 @@ export async function addToFeed(draft: Draft, feed: FeedRecord, from: Overlay, o
 }
 
 /** Forgets every earlier version of a document. A device that is behind then loads its scope again. */
-export async function emptyFeed(local: LocalRecords, { last, stamp }: FeedRecord): Promise<void> {
+export async function emptyFeed(local: LocalRecords, { last, stamp, era }: FeedRecord): Promise<void> {
   await local.clear(FEED_ENTRIES)
-  await local.set(FEED, { floor: last, last, floorStamp: stamp, stamp, bytes: 0 } satisfies FeedRecord)
+  await local.set(FEED, { floor: last, last, floorStamp: stamp, stamp, era, bytes: 0 } satisfies FeedRecord)
 }

@@ -8,25 +8,19 @@ import { concatBytes, plainBytes, randomToken } from '../../base/bytes.js'
 import { decode } from '../../codec/cbor/decode.js'
 import { encode } from '../../codec/cbor/encode.js'
 import type { DocumentRef } from '../../db/connect/protocol.js'
+import { beginEra, hadEntry } from '../../engine/capture/eras.js'
 import { FEED, feedEntry, type FeedRecord } from '../../engine/capture/feed.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { LocalRecords } from '../../engine/local/records.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
-import { newStamp } from '../../store/log/ledger.js'
 
 const SERVER = 'server'
-const KEPT_ERAS = 1000
 const NONCE_BYTES = 12
 const TAG_BYTES = 16
 
 interface ServerRecord {
   id: string
   secret: Uint8Array
-  /**
-   * Each time that a server started on this database: a random number, and the feed's last entry then. A backup that is
-   * served again begins an era too early, which shows even when the feed has moved on.
-   */
-  eras: [era: number, start: number][]
 }
 
 /** An entry of the feed. */
@@ -58,22 +52,29 @@ export class ServerIdentity {
   /** Begins an era. The first time, it also starts the feed. */
   static begin(queue: WriteQueue): Promise<ServerIdentity> {
     const begin = async ({ local }: Draft): Promise<ServerIdentity> => {
-      const feed = (await local.get<FeedRecord>(FEED)) ?? { floor: 0, last: 0, floorStamp: 0, stamp: 0, bytes: 0 }
+      const feed = (await local.get<FeedRecord>(FEED)) ?? {
+        floor: 0,
+        last: 0,
+        floorStamp: 0,
+        stamp: 0,
+        era: 0,
+        bytes: 0,
+      }
       const found = await local.get<ServerRecord>(SERVER)
-      const record = found ?? { id: randomToken() + randomToken(), secret: plainBytes(randomBytes(32)), eras: [] }
-      record.eras = [...record.eras.slice(1 - KEPT_ERAS), [newStamp(), feed.last]]
+      const record = found ?? { id: randomToken() + randomToken(), secret: plainBytes(randomBytes(32)) }
       await local.set(SERVER, record)
-      await local.set(FEED, feed)
+      await local.set(FEED, { ...feed, era: await beginEra(local, queue, feed) })
       return new ServerIdentity(record)
     }
     return queue.run(begin, undefined, { leavesPending: true })
   }
 
   async seal(local: LocalRecords, rest: Pick<Position, 'fingerprint' | 'load'>): Promise<Uint8Array> {
-    const [{ last, stamp }, eras] = [await feedOf(local), await this.#eras(local)]
+    if ((await local.get<ServerRecord>(SERVER))?.id !== this.id) throw replaced()
+    const { era, last, stamp } = await feedOf(local)
     const nonce = randomBytes(NONCE_BYTES)
     // Numbers take a fixed room, so that the length tells nothing.
-    const numbers = new Uint8Array(Float64Array.of(eras.at(-1)![0], last, stamp).buffer)
+    const numbers = new Uint8Array(Float64Array.of(era, last, stamp).buffer)
     const cipher = createCipheriv('aes-256-gcm', this.#secret, nonce)
     const sealed = cipher.update(encode([numbers, rest.fingerprint, rest.load ?? null]))
     return concatBytes([nonce, sealed, cipher.final(), cipher.getAuthTag()])
@@ -99,17 +100,7 @@ export class ServerIdentity {
     const feed = await feedOf(local)
     if (number > feed.last) return 'lost'
     if (number >= feed.floor) return (await feedHas(local, { number, stamp })) ? 'current' : 'lost'
-    const eras = await this.#eras(local)
-    const at = eras.findIndex(([one]) => one === era)
-    // The era may have been forgotten, which takes a device that was away for a thousand restarts.
-    if (at < 0) return eras.length < KEPT_ERAS || number > eras[0][1] ? 'lost' : 'behind'
-    return number > (eras[at + 1]?.[1] ?? Infinity) ? 'lost' : 'behind'
-  }
-
-  async #eras(local: LocalRecords): Promise<ServerRecord['eras']> {
-    const record = await local.get<ServerRecord>(SERVER)
-    if (record?.id !== this.id) throw new Error('the database has been replaced under the server; start it again')
-    return record.eras
+    return (await hadEntry(local, era, number)) ? 'behind' : 'lost'
   }
 }
 
@@ -123,6 +114,10 @@ export async function feedHas(local: LocalRecords, { number, stamp }: Place): Pr
 
 export async function feedOf(local: LocalRecords): Promise<FeedRecord> {
   const feed = await local.get<FeedRecord>(FEED)
-  if (!feed) throw new Error('the database has been replaced under the server; start it again')
+  if (!feed) throw replaced()
   return feed
+}
+
+function replaced(): Error {
+  return new Error('the database has been replaced under the server; start it again')
 }

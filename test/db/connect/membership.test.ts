@@ -136,6 +136,33 @@ test.each([0, 5])(
   },
 )
 
+test('a restored server is known for one, though it was written to and pruned before it was served', async () => {
+  const [hub, path] = [await hubOf([{ id: 1 }]), join(scratchFolder(), 'b')]
+  const one = await deviceOf(hub)
+  await hub.db.backup(path)
+  await one.away(() => one.c.update(1, { isLost: true }))
+  await one.link.close()
+  const restored = await checkedDatabase(path)
+  for (const id of [2, 3]) await (await restored.collection('c')).put({ id })
+  await restored.gc({ keepCommits: 1 })
+  const back = await deviceOf(await serving(restored), TOKEN, { db: one.db })
+  expect(back.rejected).toMatchObject([{ changes: [{ after: { id: 1, isLost: true } }] }])
+})
+
+test('but a server that several handles have written to in turn and pruned has lost nothing', async () => {
+  const location = join(scratchFolder(), 'db')
+  const hub = await hubOf([{ id: 1 }], undefined, { location })
+  const one = await deviceOf(hub)
+  const other = await (await checkedDatabase(location)).collection('c')
+  for (const [n, writer] of [other, hub.c, other, hub.c].entries()) {
+    await one.away(async () => {
+      for (const by of [writer, other]) await by.update(1, { $inc: { n: 1 } })
+      await hub.db.gc({ keepCommits: 1 })
+    })
+    expect([await one.c.get(1), one.rejected]).toEqual([{ id: 1, n: 2 * n + 2 }, []])
+  }
+})
+
 test('a version that a restored server lost is kept, though another write reaches it before the load does', async () => {
   lower(NEWS_LIMITS, { pageBytes: 300 })
   const [hub, path] = [await hubOf(many(12)), join(scratchFolder(), 'b')]
