@@ -20,3 +20,16 @@ test('find and verify take lookups, and filters and updates from files', async (
   writeFileSync(cli.path('empty.json'), '')
   await cli.fails(2, /FILTER in empty\.json/, 'delete db parts @empty.json')
 })
+
+test('a lookup that --fields does not name has a column, as it has a field in JSON', async () => {
+  const { cli, db } = await shop()
+  await (await db.collection('kinds', { primaryKey: ['name'] })).put({ name: 'nut' })
+  const question =
+    'parts {"sku":"c"} --lookup a.b=kinds:kind --lookup about=kinds:kind --fields about.name,sku --format tsv'
+  const [found, proved] = await Promise.all([
+    cli.ok(`find db ${question}`),
+    cli.ok(`find db ${question} --proof p.car`),
+  ])
+  expect(found).toMatch(/^about\.name\tsku\ta\.b\nnut\tc\t.*name.*nut.*$/)
+  expect([proved, await cli.ok(`verify p.car ${question} --root ${db.root}`)]).toEqual([found, found])
+})

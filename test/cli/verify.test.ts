@@ -53,3 +53,20 @@ test.skipIf(process.platform === 'win32')('--proof prints a command that gives t
   }
   await Promise.all(questions.map(check)).finally(() => server.close())
 })
+
+test.skipIf(process.platform === 'win32')('that command spells out what cannot be read a second time', async () => {
+  const { cli } = await shop()
+  const lookup = '{"alike":{"from":"parts","localField":"kind","foreignField":"kind","sort":{"price":-1,"sku":1}}}'
+  writeFileSync(cli.path('lookup.json'), lookup)
+  writeFileSync(cli.path('filter.json'), '{"kind":"bolt"}')
+  const shell = (line: string) => startProcess('sh', ['-c', line, process.execPath, MAIN], { cwd: cli.folder }).done
+  const check = async (question: string, at: number) => {
+    const asked = await shell(`cat filter.json | "$0" "$1" find db parts --proof ${at}.car ${question}`)
+    const [, advice] = /^to verify it: prollydb (verify .*)$/m.exec(asked.stderr)!
+    expect(advice.match(/@[^\s']*/g)).toEqual(question.match(/@\w+\.json/g))
+    expect(await shell(`"$0" "$1" ${advice}`)).toMatchObject({ status: 0, stdout: asked.stdout })
+  }
+  await Promise.all(
+    ['@/dev/stdin --lookup @/dev/fd/3 3<lookup.json', '@filter.json --lookup @- <lookup.json'].map(check),
+  )
+})

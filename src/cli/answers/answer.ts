@@ -33,7 +33,7 @@ export interface Presentation extends FormatFlag {
   fields?: readonly string[]
   /** Its fields are the first columns. */
   primaryKey?: readonly string[]
-  /** It names the columns of groups and of distinct values. */
+  /** It names the columns of groups, of distinct values and of lookups. */
   question?: AnyQuestion
 }
 
@@ -74,7 +74,7 @@ export async function printProved(
 
 export async function printPage(
   parts: Iterable<Page<unknown>> | AsyncIterable<Page<unknown>>,
-  { format, fields, primaryKey = [] }: Presentation,
+  { format, fields, primaryKey = [], question = {} }: Presentation,
 ): Promise<void> {
   let bookmark: string | undefined
   async function* batches(): AsyncGenerator<Doc[]> {
@@ -83,7 +83,8 @@ export async function printPage(
       bookmark = next
     }
   }
-  await printRows(format, batches(), documentLayout(fields, primaryKey))
+  const lookups = Object.keys(('lookup' in question && question.lookup) || {})
+  await printRows(format, batches(), documentLayout(fields, primaryKey, lookups))
   if (bookmark !== undefined) say(`next page: --after ${bookmark}`)
 }
 

@@ -1,4 +1,5 @@
 /** Arguments and the values of flags, from text. A mistake in one is wrong usage. */
+import { statSync } from 'node:fs'
 import { InvalidArgumentError } from 'commander'
 import { CID, type Doc, type Key, parseJson, ProllyError, stringifyJson, type Value } from '../../node.js'
 import { wrongUsage } from '../terminal/failure.js'
@@ -8,7 +9,8 @@ import { pathIn } from './paths.js'
 const SAMPLE = '{"price":4}'
 const MAX_OBJECT_BYTES = 64 * 2 ** 20
 
-let objectFromInput: Doc | undefined
+/** What was read from standard input or a pipe, by the argument that named it. */
+const readOnce = new Map<string, Doc>()
 
 export type SortFields = [string, 1 | -1][]
 
@@ -83,13 +85,20 @@ export async function readObject(text: string, name: string, sample?: string): P
   const content = await readText(path, MAX_OBJECT_BYTES, `${name} is limited to 64 MiB of JSON`)
   const place = `${name} in ${path === '-' ? 'standard input' : path}`
   const object = objectIn(content, place, `one JSON object, such as ${sample ?? SAMPLE}`)
-  if (path === '-') objectFromInput = object
+  if (!canReadAgain(path)) readOnce.set(text, object)
   return object
+}
+
+/** The name of a descriptor means something else in the next process, even if it leads to a file in this one. */
+function canReadAgain(path: string): boolean {
+  if (path === '-' || /^\/(dev\/(stdin$|fd\/)|proc\/)/.test(path)) return false
+  return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false
 }
 
 /** An argument that `readObject` has read, in a form that another command can be given. */
 export function withoutInput(text: string): string {
-  return text === '@-' && objectFromInput ? stringifyJson(objectFromInput) : text
+  const object = readOnce.get(text)
+  return object ? stringifyJson(object) : text
 }
 
 export function readFilter(text = '{}'): Promise<Doc> {

@@ -71,7 +71,12 @@ async function find(
       if (!proved) explanation.warnings.forEach(warn)
       return printJson([explanation])
     }
-    const presentation = { format: flags.format, fields: flags.fields, primaryKey: collection.primaryKey }
+    const presentation = {
+      format: flags.format,
+      fields: flags.fields,
+      primaryKey: collection.primaryKey,
+      question: options,
+    }
     return proved
       ? printAnswer(proved, presentation)
       : printPage(collection.find(filter, options).batches(), presentation)

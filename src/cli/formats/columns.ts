@@ -11,11 +11,18 @@ interface Step {
 const STEP = /\.((?:\\[.\\$[]|\\(?![.\\$[])|[^.\\])*?)((?:\[\])*)(?=\.|$)/g
 const POSITION = /^(0|[1-9]\d*)$/
 
-/** Exactly `fields` if they are given. Otherwise every top-level field, with those of the key first. */
-export function documentLayout(fields: readonly string[] | undefined, key: readonly string[]): Layout<Doc> {
-  if (fields) return { columns: [...new Set(fields)].map(pathColumn) }
+/** `fields`, and then the `lookups` that they do not reach. Without `fields`, every top-level field, with those of the key first. */
+export function documentLayout(
+  fields: readonly string[] | undefined,
+  key: readonly string[],
+  lookups: readonly string[] = [],
+): Layout<Doc> {
+  if (fields) {
+    const unnamed = lookups.filter((name) => !fields.some((path) => stepsOf(path)[0].name === name))
+    return { columns: [...[...new Set(fields)].map(pathColumn), ...unnamed.map(fieldColumn)] }
+  }
   const names = new Set(key.map((path) => stepsOf(path)[0]).map(({ name, lists }) => name + '[]'.repeat(lists)))
-  return { columns: [...names].map((name) => ({ name, read: (doc) => inside(doc, name) })), fieldsOf: (doc) => doc }
+  return { columns: [...names].map(fieldColumn), fieldsOf: (doc) => doc }
 }
 
 /** What to ask a query for, to fill these columns. It would move `tags.1` to the start of its list, so `tags` is asked for. */
@@ -24,6 +31,10 @@ export function fieldsBehind(columns: readonly string[]): string[] {
     const position = matchSteps(path).find((match, i) => i > 0 && POSITION.test(match[1]))
     return position ? path.slice(0, position.index - 1) : path
   })
+}
+
+function fieldColumn(name: string): Column<Doc> {
+  return { name, read: (doc) => inside(doc, name) }
 }
 
 function pathColumn(path: string): Column<Doc> {

@@ -3,7 +3,7 @@
  * index, and the verifier derives the rest here, so the rule of `plan/plan.ts` holds for this file too.
  */
 import type { Awaitable } from '../../base/awaitable.js'
-import { UsageError } from '../../base/errors.js'
+import { LimitError, UsageError } from '../../base/errors.js'
 import { encode } from '../../codec/cbor/encode.js'
 import { ListPath } from '../../codec/path/list-path.js'
 import { CollectionSpec } from '../../index/contents.js'
@@ -46,7 +46,8 @@ export function planLookups(
     const { from, foreign, query } = lookup
     const spec = await (planning.allowsAbsent ? outer.contents.collection(from) : outer.contents.mustGet(from))
     const view = outer.viewOf(spec ?? new CollectionSpec(from, []))
-    const [inner] = await Promise.all([planLookups(view, query.lookups, planning), loadPatterns(query.condition)])
+    await compilePatterns(lookup)
+    const inner = await planLookups(view, query.lookups, planning)
     if (!foreign) {
       if (spec) checkKeyLength(lookup, spec)
       return { lookup, view, method: 'key', plan: planOver(view.spec.primaryKey, query), inner }
@@ -57,6 +58,15 @@ export function planLookups(
     return { lookup, view, method: 'index', plan: keyed, tiesById: tiesById(keyed.ordering, lookup), inner }
   }
   return Promise.all(lookups.map(planOne))
+}
+
+async function compilePatterns({ place, query }: ParsedLookup): Promise<void> {
+  try {
+    await loadPatterns(query.condition)
+  } catch (error) {
+    if (error instanceof UsageError || error instanceof LimitError) error.message = `${place}: ${error.message}`
+    throw error
+  }
 }
 
 /** All of them, in the order of their numbers. */

@@ -248,3 +248,15 @@ test('a lookup by a key that the collection cannot have warns', async () => {
   expect(await warningsOf('seats', 'owner')).toEqual([expect.stringMatching(/\(who, n\).*give foreignField/)])
   expect([await warningsOf('events', 'event'), await warningsOf('seats', 'seat')]).toEqual([[], []])
 })
+
+test('a pattern that cannot be compiled is refused under the name of its lookup', async () => {
+  const { issues } = await tracker()
+  const messageOf = async (lookup) => (await failure(issues.find({}, { lookup }).toArray())).message
+  for (const name of [{ $regex: '(' }, { $text: '!' }, { $regex: 'a'.repeat(5000) }]) {
+    const bad = { ...assignee, filter: { name } }
+    expect(await messageOf({ bad })).toMatch(/^lookup\.bad: /)
+    expect(await messageOf({ comments: { ...comments, lookup: { bad } } })).toMatch(/^lookup\.comments\.lookup\.bad: /)
+    // A second mistake must not be left as an unhandled rejection.
+    expect(await messageOf({ bad: { ...bad, lookup: { bad } } })).toMatch(/^lookup\.bad: /)
+  }
+})
