@@ -30,6 +30,8 @@ const STEPS_PER_CLOCK_READ = 256
 /** Reports progress, and lets timers and signals run, during a loop that would otherwise never yield. */
 export class Task {
   readonly signal: AbortSignal | undefined
+  /** Grows for as long as the work goes on. */
+  pauses = 0
   readonly #onProgress: TaskOptions['onProgress']
   #progress: Progress = { phase: 'working', unit: 'blocks', done: 0 }
   #steps = 0
@@ -72,6 +74,7 @@ export class Task {
   }
 
   async pause(): Promise<void> {
+    this.pauses++
     if (performance.now() >= this.#nextReport) this.report()
     await platform.nextTurn()
     this.throwIfAborted()

@@ -98,9 +98,10 @@ export interface Store {
   begin(): Batch
   /**
    * Waits for a turn during which other processes hold back their saves, and returns the function that ends it.
-   * It keeps long writes from starving; safety rests on `save` alone.
+   * It keeps long writes from starving; safety rests on `save` alone. `progress` changes while the work moves on, for a
+   * store that takes the turn away from a writer that is stuck.
    */
-  takeTurn?(signal?: AbortSignal): Promise<() => Awaitable<void>>
+  takeTurn?(signal?: AbortSignal, progress?: () => number): Promise<() => Awaitable<void>>
   /**
    * Calls `listener` when another handle may have saved, until the returned function is called. It is only a hint,
    * which may come for nothing or not at all. Never throws.
@@ -164,8 +165,8 @@ export interface Survivors extends Pick<Replacement, 'shown' | 'dropsInherited'>
   blocks: ReadonlySet<Digest>
   /** Those of them that the store does not have yet. */
   added: { blocks: ReadonlyMap<Digest, Uint8Array> }
-  /** Every root that can be asked for now, but will be gone. It may list live ones too. */
-  deadRoots: Digest[]
+  /** Whether holding this block is taken for holding all that it leads to, as with a root or a commit. */
+  vouchesForOthers(digest: Digest, block: Uint8Array): Awaitable<boolean>
 }
 
 /** What goes with a store's new set of blocks. Its waste is what writes have replaced since the blocks were copied. */

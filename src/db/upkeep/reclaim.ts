@@ -9,6 +9,7 @@ import type { Digest } from '../../codec/digest.js'
 import type { BlockOutput } from '../../engine/overlay/write-collection.js'
 import type { StateReader } from '../../engine/state/state-reader.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
+import { holdsRoot } from '../../replica/history/held-roots.js'
 import { type BlockSink, hold } from '../../store/block-source.js'
 import { sameHead } from '../../store/head.js'
 import { addShownRoot, type ShownRoot } from '../../store/log/shown-roots.js'
@@ -20,8 +21,10 @@ import {
   type Replacement,
   type Snapshot,
   type StoreLog,
+  type Survivors,
   wasFreedUnder,
 } from '../../store/store.js'
+import { startsAsNode } from '../../tree/node.js'
 import { linksInCbor } from '../../tree/walk/links.js'
 import { keptBy } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
@@ -31,6 +34,8 @@ import type { Retention } from './retention.js'
 const EARLY_ROUNDS = { least: 2, most: 5 }
 /** Reading a root saves it without a turn, so even the last round can be overtaken. */
 const LAST_ROUNDS = 5
+/** The first byte of a dag-pb node that has links. */
+const DAG_PB_LINK = 0x12
 
 export interface ReclaimOptions {
   retain?: Retention
@@ -94,18 +99,26 @@ async function squeeze(
     get: (digest) => (blocks.has(digest) ? snapshot.get(digest) : undefined),
   }
   const rounds = new Rounds(queue.states, listing, added, options)
-  const deadRoots: Digest[] = []
   try {
     await rounds.copy(snapshot)
     for (const digest of added.blocks.keys()) blocks.add(digest)
-    for (const root of (await keptBy(snapshot, snapshot.head ?? {})).roots) deadRoots.push(root)
-    for await (const { root } of shownRoots(snapshot, snapshot.log.shown)) deadRoots.push(root)
   } finally {
     rounds.end()
   }
   const { shown, dropsInherited, task } = rounds
-  const isDone = await quota.squeeze(snapshot, { blocks, added, deadRoots, shown, dropsInherited }, task)
+  const vouchesForOthers: Survivors['vouchesForOthers'] = (digest, block) =>
+    startsAsNode(block) ? holdsRoot(snapshot, digest) : mayLink(block)
+  const isDone = await quota.squeeze(snapshot, { blocks, added, vouchesForOthers, shown, dropsInherited }, task)
   return isDone ? rounds.blocks : undefined
+}
+
+/** A pack does not record a block's codec, so this errs towards yes. */
+function mayLink(block: Uint8Array): boolean {
+  try {
+    return block[0] === DAG_PB_LINK || linksInCbor(block).length > 0
+  } catch {
+    return false
+  }
 }
 
 class Rounds implements Replacement {

@@ -20,9 +20,11 @@ interface Waiter {
 export class CallbackGuard {
   /** True from the call of a callback to its first `await`. */
   isOnStack = false
+  /** Grows whenever a callback uses its transaction, or ends. */
+  progress = 0
   #isInCallback = false
   #operations = 0
-  #hasProgressed = false
+  #progressAtTick = 0
   readonly #waiters = new Set<Waiter>()
   #timer: ReturnType<typeof setInterval> | undefined
 
@@ -49,7 +51,7 @@ export class CallbackGuard {
   }
 
   noteProgress(): void {
-    this.#hasProgressed = true
+    this.progress++
   }
 
   /** `source`, with each read counted as progress, since a query goes on reading after its turn in a transaction. */
@@ -105,8 +107,8 @@ export class CallbackGuard {
   }
 
   #tick(): void {
-    const isStalled = this.#isInCallback && this.#operations === 0 && !this.#hasProgressed
-    this.#hasProgressed = false
+    const isStalled = this.#isInCallback && this.#operations === 0 && this.progress === this.#progressAtTick
+    this.#progressAtTick = this.progress
     for (const waiter of this.#waiters) {
       waiter.stalledSeconds = isStalled ? waiter.stalledSeconds + 1 : 0
       if (waiter.stalledSeconds < STALL_SECONDS) continue

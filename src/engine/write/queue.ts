@@ -173,7 +173,8 @@ export class WriteQueue implements Writer {
     let endTurn: (() => Awaitable<void>) | undefined
     try {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        if (task || attempt > 0) endTurn ??= await store.takeTurn?.(task?.signal)
+        if (task || attempt > 0)
+          endTurn ??= await store.takeTurn?.(task?.signal, () => this.#guard.progress + (task?.pauses ?? 0))
         if (attempt > 0 && !endTurn) await sleep(Math.random() * Math.min(2 ** attempt, 100))
         task?.throwIfAborted()
         const base = await (task ? task.race(Promise.resolve(this.states.refresh())) : this.states.refresh())

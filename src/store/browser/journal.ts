@@ -4,6 +4,9 @@
  * An entry that starts a ledger deletes those before it, which frees their numbers. A writer that has fallen behind may
  * then succeed in adding one, but it reads the later entries in the same transaction and so learns that it has lost.
  * Readers ignore whatever comes before the last start.
+ *
+ * That is too late for an entry that deletes rows of version 1. So while there are any, an entry that ends a ledger also
+ * adds that ledger's first number among them, which can be done only once.
  */
 import { randomToken } from '../../base/bytes.js'
 import { crc32 } from '../../base/crc32.js'
@@ -12,7 +15,7 @@ import type { Digest } from '../../codec/digest.js'
 import { refuseUnknownFields } from '../head.js'
 import { Ledger } from '../log/ledger.js'
 import { Connection, isKeyTaken, transact } from './connection.js'
-import { type Durability, HEAD, IDENTITY, JOURNAL } from './database.js'
+import { BLOCKS, type Durability, HEAD, IDENTITY, JOURNAL } from './database.js'
 import { type InheritedHead, inheritedLedger } from './inherited.js'
 import { Lease } from './lease.js'
 
@@ -118,16 +121,18 @@ export class Journal {
     const isSmall = records.reduce((sum, { length }) => sum + length, 0) < RELAXED_BYTES
     const durability = isSmall && !startsLedger ? this.#durability : 'strict'
     const renewal = this.lease.renewal(entry.token)
+    const ended = startsLedger && this.ledger.layout.inherited > 0 ? this.start : undefined
     const { losses } = this.connection
     let attempts = 0
     let failure: unknown
     try {
-      const stores = [JOURNAL, ...(alongside?.stores ?? [])]
+      const stores = [JOURNAL, ...(alongside?.stores ?? []), ...(ended === undefined ? [] : [BLOCKS])]
       const [rows] = await this.connection.transact<[Row[]]>(stores, durability, (journal, ...others) => {
         attempts++
         const later = journal.getAll(IDBKeyRange.lowerBound(number))
         journal.add(entry, number)
         if (startsLedger) journal.delete(IDBKeyRange.upperBound(number, true))
+        if (ended !== undefined) others.at(-1)!.add(true, ended)
         if (renewal) journal.put({ lease: renewal.token } satisfies Row, LEASE)
         alongside?.requests(...others)
         return [later]

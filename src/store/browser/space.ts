@@ -71,6 +71,7 @@ export class Space {
 
   /** Runs a transaction that adds rows, and once more after making room if the quota is full. */
   async adding<T>(write: () => Promise<T>, isWrite: boolean, by?: Unlisted): Promise<T> {
+    const { reserve } = this.#journal
     try {
       return await write()
     } catch (error) {
@@ -82,6 +83,8 @@ export class Space {
       const isFreeing = this.#freeing.writes > 0 || (!isWrite && this.#freeing.upkeep > 0)
       if (isFreeing) await this.#resizeReserve(0)
       await this.tidy(isFreeing)
+      // The room of a reserve that has been given up meanwhile is for whoever gave it up.
+      if (isWrite && !isFreeing && this.#journal.reserve < reserve) throw error
       return write()
     }
   }

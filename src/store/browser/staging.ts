@@ -124,7 +124,7 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
 
   #store(file: NewPieceFile, indexes: number[]): void {
     this.throwIfFailed()
-    const { journal, space, cache } = this.#host
+    const { journal, space, tabs, cache } = this.#host
     const write = async (): Promise<void> => {
       if (!this.files.includes(file)) return
       // Even for a relaxed handle, since an entry must never reach the disk before its pieces.
@@ -140,6 +140,7 @@ export class BrowserStaging extends PackStaging implements BlockSource, Unlisted
         await space.adding(write, this.#isWrite, this)
         for (const index of indexes) cache.add(file, index)
         cache.makeRoom()
+        tabs.progress++
       } catch (error) {
         this.#fail(error as Error)
       }

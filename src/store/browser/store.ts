@@ -142,8 +142,8 @@ export class IndexedDbStore implements Store, StoreLog {
     }
   }
 
-  takeTurn(signal?: AbortSignal): Promise<() => void> {
-    return this.#host.tabs.takeTurn(signal)
+  takeTurn(signal?: AbortSignal, progress?: () => number): Promise<() => void> {
+    return this.#host.tabs.takeTurn(signal, progress)
   }
 
   watch(listener: () => void): () => void {

@@ -5,8 +5,10 @@
 import { randomToken } from '../../base/bytes.js'
 import { AbortError } from '../../base/errors.js'
 
-/** How long a writer waits for another's turn before it takes the turn away. */
+/** A writer takes the turn away once it has heard nothing of it for this long. */
 const TURN_WAIT_MS = 3000
+/** A turn is announced again this often, if its work has moved on. */
+const RENEW_MS = 250
 /** A run of saves is announced this often. */
 const ANNOUNCE_MS = 16
 
@@ -17,11 +19,15 @@ export interface Claim {
 }
 
 export class Tabs {
+  /** Counts the store's own work, which keeps a turn as its holder's progress does. */
+  progress = 0
   readonly #name: string
   readonly #handle = randomToken()
   readonly #locks = globalThis.navigator?.locks as LockManager | undefined
   readonly #channel: BroadcastChannel | undefined
   readonly #listeners = new Set<() => void>()
+  /** Each starts a wait for the turn afresh. */
+  readonly #waits = new Set<() => void>()
   #ownTurns = 0
   #hasHeardOfTurn = false
   #announcing: ReturnType<typeof setTimeout> | undefined
@@ -33,7 +39,7 @@ export class Tabs {
       const channel = (this.#channel = new BroadcastChannel(this.#name))
       channel.onmessage = ({ data }) => {
         if (data === 'turn') this.#hasHeardOfTurn = true
-        else for (const listener of this.#listeners) listener()
+        for (const listener of data === 'turn' ? this.#waits : this.#listeners) listener()
       }
       // Under Node, as in tests, it would keep the process alive.
       ;(channel as { unref?(): void }).unref?.()
@@ -58,11 +64,17 @@ export class Tabs {
     }, ANNOUNCE_MS)
   }
 
-  async takeTurn(signal?: AbortSignal): Promise<() => void> {
+  async takeTurn(signal?: AbortSignal, progress = (): number => 0): Promise<() => void> {
     const end = await this.#lockTurn(signal)
     this.#ownTurns++
     this.#post('turn')
-    return () => (this.#ownTurns--, end())
+    let last = progress() + this.progress
+    const renewing = setInterval(() => {
+      const now = progress() + this.progress
+      if (now !== last) this.#post('turn')
+      last = now
+    }, RENEW_MS)
+    return () => (clearInterval(renewing), this.#ownTurns--, end())
   }
 
   /** Waits for the end of a turn that another handle has announced. */
@@ -106,7 +118,13 @@ export class Tabs {
     if (signal?.aborted) throw new AbortError(signal.reason)
     const waiting = new AbortController()
     const stop = (): void => waiting.abort()
-    const timer = setTimeout(stop, TURN_WAIT_MS)
+    let timer: ReturnType<typeof setTimeout> | undefined
+    const wait = (): void => {
+      clearTimeout(timer)
+      timer = setTimeout(stop, TURN_WAIT_MS)
+    }
+    wait()
+    this.#waits.add(wait)
     signal?.addEventListener('abort', stop)
     try {
       return await this.#lock(this.#name, { signal: waiting.signal })
@@ -115,6 +133,7 @@ export class Tabs {
       return await this.#lock(this.#name, { steal: true }).catch(() => () => {})
     } finally {
       clearTimeout(timer)
+      this.#waits.delete(wait)
       signal?.removeEventListener('abort', stop)
     }
   }

@@ -2,8 +2,19 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { LiveBlocks } from '../../../src/db/upkeep/live-blocks.js'
 import { open } from '../../../src/main.js'
+import { IndexedDbStore } from '../../../src/store/browser/store.js'
+import { blocks } from '../../codec/car/fixtures.js'
 import { TINY, useThresholds } from '../../engine/overlay/support.js'
-import { injectFaults, limitQuota, scratchName, thingsOf, usageOf, wholeRoot } from '../../store/browser/support.js'
+import {
+  injectFaults,
+  limitQuota,
+  rowsOf,
+  scratchName,
+  thingsOf,
+  usageOf,
+  wholeRoot,
+  writesEntry,
+} from '../../store/browser/support.js'
 
 const QUOTA = 4 * 2 ** 20
 const FULL = { code: 'IO', message: expect.stringMatching(/quota for this site is full.*deleteMany.*gc/) }
@@ -201,4 +212,76 @@ test("such a gc leaves a branch's pruned commits whole or gone", async () => {
     await again.close()
     indexedDB.deleteDatabase(name)
   }
+})
+
+test("such a gc leaves a dropped branch's trees and commits whole or gone", async () => {
+  useThresholds({ batchBytes: 0, smallWrite: 0 })
+  // Few and large, to be quick.
+  const lot = (from: number, count: number) =>
+    range(from, count).map(({ id }) => ({ id, text: `${id} `.padEnd(20_000) }))
+  for (let cut = 1, isCut = true; isCut; cut++) {
+    const name = scratchName()
+    const db = await open(name)
+    await (await thingsOf(db)).putMany(lot(0, 26))
+    await db.createBranch('trial')
+    const trial = await db.branch('trial')
+    await trial.commit('first')
+    await (await thingsOf(trial)).putMany(lot(26, 26))
+    await (await thingsOf(db)).putMany(lot(1000, 26))
+    await (await thingsOf(trial)).putMany(lot(2000, 1))
+    const dropped = await trial.commit('second')
+    await db.dropBranch('trial')
+    limitQuota(name, usageOf(name) - 2 ** 18)
+    let entries = 0
+    const stop = injectFaults((transaction) => (writesEntry(transaction) && ++entries >= cut ? 'DataError' : undefined))
+    await db.gc().catch((error) => expect(error.message).toMatch(/^cannot write(?!.*quota)/))
+    await db.close()
+    stop()
+    isCut = entries >= cut
+
+    const again = await open(name)
+    for (const revision of [dropped.root, dropped.cid]) {
+      const view = await again.at(revision).catch((error) => void expect(error.code).toBe('NOT_FOUND'))
+      if (view) expect((await view.check()).problems, `cut at ${cut}`).toEqual([])
+    }
+    await again.close()
+    indexedDB.deleteDatabase(name)
+  }
+})
+
+test('a gc in place needs no room for both a step and a copy of the journal', async () => {
+  const name = scratchName()
+  const db = await open(name)
+  const things = await thingsOf(db)
+  await things.putMany(range(0, 900))
+  await things.deleteMany({ group: 0 })
+  await db.gc()
+  await things.putMany(range(1000, 260))
+  await db.info()
+  // The reserve has gone, and there is room for the journal once more but not for much else.
+  const { pieces, journal } = await rowsOf(name)
+  const reserve = pieces.filter(([key]) => key[0] === 'reserve').length * 2 ** 18
+  const records = journal.flatMap(([, entry]) => entry['records'] ?? [])
+  limitQuota(name, usageOf(name) - reserve + records.reduce((sum, { length }) => sum + length, 50_000))
+  await db.gc()
+  expect([await things.count(), await wholeRoot(name)]).toEqual([935, String(db.root)])
+})
+
+test('a write does not take the room of a reserve that another tab has just given up', async () => {
+  const { name, db, things, count, quota } = await filled()
+  const other = await IndexedDbStore.open(name)
+  const batch = other.begin()
+  for (const { digest, bytes } of blocks(1, 300_000)) batch.put(digest, bytes)
+  quota.bytes = Infinity
+  await things.put(thing(count))
+  await db.info()
+  quota.bytes = usageOf(name)
+  // The browser refuses our entry, and says so only once the other tab has made room for work of its own.
+  const stop = injectFaults((transaction) => {
+    if (!writesEntry(transaction)) return undefined
+    stop()
+    const report = transaction.onabort!.bind(transaction)
+    transaction.onabort = (event) => void other.quota.freeing('writes', () => batch.prepare()).then(() => report(event))
+  })
+  await expect(things.put(thing(count + 1))).rejects.toMatchObject(FULL)
 })

@@ -2,8 +2,11 @@
 import { readFileSync } from 'node:fs'
 import { gunzipSync } from 'node:zlib'
 import { decode } from '@ipld/dag-cbor'
+import { CID } from 'multiformats/cid'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { open } from '../../../src/main.js'
+import { Journal } from '../../../src/store/browser/journal.js'
+import { useThresholds } from '../../engine/overlay/support.js'
 import {
   connectTo,
   databaseOfRows,
@@ -79,6 +82,25 @@ describe.each(['v1', 'v2'])('a database of the release with format %s', (format)
     await db.gc()
     await expectHistoryAndAttachment(db)
     expect(await wholeRoot(name)).toBe(String(db.root))
+  })
+
+  test('keeps the rows that another tab has brought back while a gc in place was frozen', async () => {
+    useThresholds({ journalRecords: 1 })
+    const name = await released()
+    const [ours, theirs] = [await open(name), await open(name)]
+    const quota = limitQuota(name, usageOf(name))
+    const { append } = Journal.prototype
+    const spy = vi.spyOn(Journal.prototype, 'append').mockImplementation(async function (...args) {
+      if (!args[2]?.stores.includes('blocks')) return append.apply(this, args)
+      spy.mockRestore()
+      quota.bytes = Infinity
+      await theirs.restore(CID.parse(earlierRoot), { discard: true })
+      for (const message of ['one', 'two', 'three']) await theirs.commit(message)
+      return append.apply(this, args)
+    })
+    onTestFinished(() => spy.mockRestore())
+    await ours.gc()
+    expect([quota.bytes, await wholeRoot(name)]).toEqual([Infinity, earlierRoot])
   })
 
   test('is left as it was by an upgrade that aborts halfway', async () => {
