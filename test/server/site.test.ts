@@ -5,6 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { open, publish } from '../../src/node.js'
 import { LocalFolder } from '../../src/server/publishing/local-folder.js'
 import { CATALOG_LIMIT } from '../../src/store/site/catalog.js'
+import { lower } from '../db/connect/support.js'
 import { checkedDatabase, collect, failure, scratchFolder } from '../helpers/databases.js'
 import { privateKey, publisher, rowsOf } from './site-support.js'
 
@@ -150,9 +151,7 @@ describe('a site of packs', () => {
     const { files, put, read } = await publisher(1)
     await put({ packs: true })
     const { size } = statSync(files().find((path) => path.endsWith('.catalog')))
-    const usual = { ...CATALOG_LIMIT }
-    onTestFinished(() => void Object.assign(CATALOG_LIMIT, usual))
-    CATALOG_LIMIT.bytes = size
+    lower(CATALOG_LIMIT, { bytes: size })
     expect((await failure(put())).code).toBe('LIMIT_EXCEEDED')
     expect(await (await read()).versions()).toHaveLength(1)
   })

@@ -72,7 +72,7 @@ export class Resolutions {
     const subject = subjectOf(conflict)
     const resolution = this.#bySubject.get(subject)
     if (!resolution) throw this.#outOfDate(`it lacks the conflict at ${subject}`)
-    if (!isStampOf(resolution.stamp, conflict)) throw this.#outOfDate(`the document at ${subject} has changed since`)
+    if (resolution.stamp !== stampOf(conflict)) throw this.#outOfDate(`the document at ${subject} has changed since`)
     if (resolution.unused !== undefined && !differences(resolution.unused, conflict.merged, []).next().done)
       throw wrongUsage(
         `${resolution.place}: "merged" has been edited, so set "keep" to "merged", or else remove "merged"`,
@@ -123,12 +123,6 @@ function subjectOf({ collection, id }: Pick<OpenConflict, 'collection' | 'id'>):
 /** The versions themselves would not survive a tool that rounds numbers. How they merge depends on the rules too. */
 function stampOf({ collection, id, base, ours, theirs, merged }: OpenConflict): string {
   return `${hashOf([collection, id, base ?? null, ours ?? null, theirs ?? null])}.${hashOf(merged)}`
-}
-
-/** A stamp without its second part vouches for the versions alone. */
-function isStampOf(stamp: Value, conflict: OpenConflict): boolean {
-  const current = stampOf(conflict)
-  return stamp === current || stamp === current.split('.')[0]
 }
 
 function hashOf(value: Value): string {
