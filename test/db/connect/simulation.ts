@@ -15,8 +15,11 @@ import { all, cut, lower, silence, tapped, userOf } from './support.js'
 
 const TEAMS = ['red', 'blue', 'green']
 const USERS = ['ann', 'bo']
-/** Every id and title is one of these, so that the bytes on the wire can be searched for them. */
-const TRACER = /<\d+>/g
+/**
+ * Every id and title is one of these, so that the bytes on the wire can be searched for them. It is too long for the
+ * random bytes of a sealed position to spell by chance.
+ */
+const TRACER = /<tracer-\d+>/g
 const tracersIn = (text) => text.match(TRACER) ?? []
 const byId = (a, b) => (a.id < b.id ? -1 : 1)
 
@@ -62,7 +65,7 @@ export async function simulate(seed, steps) {
   const [model, folder, counts, faults] = [new Model(), scratchFolder(), {}, []]
   const count = (event) => (counts[event] = (counts[event] ?? 0) + 1)
   let serial = 0
-  const tracer = () => `<${++serial}>`
+  const tracer = () => `<tracer-${++serial}>`
 
   const write = ({ before }) => {
     if (before?.isClosed) throw new ForbiddenError('closed')
