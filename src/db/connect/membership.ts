@@ -4,6 +4,7 @@ import { corrupt } from '../../base/errors.js'
 import { Task } from '../../base/task.js'
 import { parseRoot } from '../../codec/digest.js'
 import { type DocumentChange, documentChanges } from '../../engine/capture/changes.js'
+import { joinHandovers } from '../../engine/capture/handovers.js'
 import { DEVICE, type EntryHeader, nextWriteId, OUTBOX, storeEntry } from '../../engine/capture/outbox.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import { Overlay } from '../../engine/overlay/overlay.js'
@@ -20,7 +21,7 @@ import { EXCHANGE_ROUTE, type Greeting, type GreetingAnswer } from './protocol.j
 import { BASES, type Device, readingLatest, REJECTED, UPLOADS } from './records.js'
 import { isCount } from './sent-writes.js'
 
-/** Makes the database a device. What the server has not had of it goes into the outbox, one write for each document. */
+/** Makes the database a device. What the server has not had of it goes into the outbox, in the smallest writes that it can. */
 export async function joinServer(queue: WriteQueue, client: Client): Promise<void> {
   const have = await readingLatest(queue.states, async (_, state) => {
     const past = { source: sourceOf(state), tip: state.head.commit, known: undefined, pushed: undefined }
@@ -35,12 +36,11 @@ export async function joinServer(queue: WriteQueue, client: Client): Promise<voi
     const commit =
       base !== undefined && have.includes(base) ? await readCommit(nodes.source, parseRoot(base)) : undefined
     const shared = commit && (await Contents.open(nodes, commit.root))
-    const changes = shared ? changesSince(shared, overlay) : allDocuments(overlay)
     let next = 0
-    for await (const change of changes) {
-      const id = nextWriteId(queue)
-      const entry: EntryHeader = { ...id, time: Date.now(), serverTime, isInherited: !change.before || undefined }
-      await storeEntry(local, [OUTBOX, next++], entry, [change])
+    for await (const changes of writesSince(shared, overlay)) {
+      const isInherited = changes.some(({ before }) => !before) || undefined
+      const entry: EntryHeader = { ...nextWriteId(queue), time: Date.now(), serverTime, isInherited }
+      await storeEntry(local, [OUTBOX, next++], entry, changes)
       await draft.countStep()
     }
     const device: Device = {
@@ -88,10 +88,12 @@ function readGreeting({ header }: Message<GreetingAnswer>): GreetingAnswer {
 }
 
 /** A collection that was given another key here cannot be told as changes, so its documents count as added. */
-async function* changesSince(shared: Contents, overlay: Overlay): AsyncGenerator<DocumentChange> {
+async function* writesSince(shared: Contents | undefined, overlay: Overlay): AsyncGenerator<DocumentChange[]> {
   for (const name of await overlay.contents.names()) {
-    const [old, { primaryKey }] = [await shared.collection(name), await overlay.contents.mustGet(name)]
-    const isComparable = old && sameFields(old.primaryKey.names, primaryKey.names)
-    yield* isComparable ? documentChanges(new Overlay(shared), overlay, [name]) : allDocuments(overlay, [name])
+    const [old, spec] = [await shared?.collection(name), await overlay.contents.mustGet(name)]
+    if (shared && old && sameFields(old.primaryKey.names, spec.primaryKey.names)) {
+      const indexes = [...(await shared.indexes(old)), ...(await overlay.contents.indexes(spec))]
+      yield* joinHandovers(() => documentChanges(new Overlay(shared), overlay, [name]), indexes)
+    } else for await (const change of allDocuments(overlay, [name])) yield [change]
   }
 }

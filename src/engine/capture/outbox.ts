@@ -39,7 +39,7 @@ export interface EntryHeader extends WriteId {
   /** When it was made, by this device's clock, and the latest that was known of the server's. */
   time: number
   serverTime: number
-  /** Set for a document that was here before the first connection, and so must not replace the server's. */
+  /** Set if the documents that it adds were here before the first connection, and so must not replace the server's. */
   isInherited?: true
   /** Set if the device has given the write up, to have the server reject it for this reason. */
   withdrawn?: string

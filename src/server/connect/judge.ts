@@ -80,8 +80,10 @@ async function apply(draft: Draft, write: SentWrite, judging: Judging): Promise<
     const base = checked(spec, change)
     const before = await draft.document(spec, id)
     if (before && !scope.mayRead(collection, before)) throw new Rejected(base ? NOT_THERE : 'this key is taken')
-    if (equalBytes(before, change.after) && isInherited) continue
-    if (before && isInherited) throw new Rejected('the server has another document under this key')
+    if (isInherited && !base) {
+      if (equalBytes(before, change.after)) continue
+      if (before) throw new Rejected('the server has another document under this key')
+    }
     const name = documentName(change)
     const isUncontested = equalBytes(base, before) || (await isStampOf(draft.local, name, base, before))
     const merged = await merge(

@@ -53,6 +53,77 @@ describe('a first connection', () => {
     expect([one.rejected, db.root]).toMatchObject([[{ changes: [{ after: { name: 'a' } }] }], hub.db.root])
   })
 
+  test.each([
+    [
+      'swaps two',
+      {},
+      [
+        { id: 1, name: 'b' },
+        { id: 2, name: 'a' },
+        { id: 3, name: 'c' },
+      ],
+    ],
+    [
+      'passes them round',
+      {},
+      [
+        { id: 1, name: 'b' },
+        { id: 2, name: 'c' },
+        { id: 3, name: 'a' },
+      ],
+    ],
+    [
+      'gives one to a new document',
+      {},
+      [
+        { id: 0, name: 'a' },
+        { id: 1, name: 'c' },
+        { id: 2, name: 'b' },
+      ],
+    ],
+    [
+      'swaps two that are folded',
+      { fold: true },
+      [
+        { id: 1, name: 'B' },
+        { id: 2, name: 'A' },
+      ],
+    ],
+  ])(
+    'after sync takes changes that are valid only together, as when a copy with unique values %s',
+    async (_, options, docs) => {
+      const [hub, db] = [await hubOf([...'abc'].map((name, at) => ({ id: at + 1, name }))), await checkedDatabase()]
+      await hub.c.createIndex(['name'], { unique: true, ...options })
+      await db.sync(hub.url, { token: TOKEN })
+      const c = await db.collection('c')
+      await c.deleteMany({})
+      await c.putMany([...docs, { id: 8, name: 'taken' }, { id: 9, name: 'free' }])
+      await hub.c.put({ id: 7, name: 'taken' })
+      const one = await deviceOf(hub, TOKEN, { db })
+      expect(one.rejected).toMatchObject([{ changes: [{ id: 8 }] }])
+      expect(await all(hub.c)).toEqual([...docs, { id: 7, name: 'taken' }, { id: 9, name: 'free' }])
+      expect(db.root).toEqual(hub.db.root)
+    },
+  )
+
+  test("after sync lets no new document replace the server's, though it goes with an edit", async () => {
+    const [hub, db] = [await hubOf([{ id: 1, name: 'a' }]), await checkedDatabase()]
+    await hub.c.createIndex(['name'], { unique: true })
+    await db.sync(hub.url, { token: TOKEN })
+    await (
+      await db.collection('c')
+    ).putMany([
+      { id: 0, name: 'a' },
+      { id: 1, name: 'b' },
+    ])
+    await hub.c.put({ id: 0, name: 'z' })
+    const one = await deviceOf(hub, TOKEN, { db })
+    expect(one.rejected).toMatchObject([
+      { reason: expect.stringMatching(/another document under/), changes: [{ id: 0 }, { id: 1 }] },
+    ])
+    expect([await hub.c.get(0), db.root]).toEqual([{ id: 0, name: 'z' }, hub.db.root])
+  })
+
   test('keeps as rejections the documents of a collection with another key', async () => {
     const [hub, db] = [await hubOf([{ id: 1 }]), await checkedDatabase()]
     await (await db.collection('c', { primaryKey: ['name'] })).put({ name: 'a' })
