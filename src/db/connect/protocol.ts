@@ -3,7 +3,7 @@
  * dag-cbor header. docs/protocols.md has the details.
  */
 import type { CID } from 'multiformats/cid'
-import { ByteWriter } from '../../base/bytes.js'
+import { ByteWriter, equalBytes } from '../../base/bytes.js'
 import { corrupt, DataError } from '../../base/errors.js'
 import { fromUtf8, toUtf8 } from '../../base/text.js'
 import type { Doc } from '../../base/value.js'
@@ -13,6 +13,9 @@ import { cidText, DAG_PB, digestIn, digestOf, RAW } from '../../codec/digest.js'
 import { FrameReader, writeFrame } from '../../codec/frames.js'
 import { isMap } from '../../codec/value.js'
 import type { EntryHeader, WriteId } from '../../engine/capture/outbox.js'
+import type { Overlay } from '../../engine/overlay/overlay.js'
+import type { CollectionSpec } from '../../index/contents.js'
+import { decodeId, encodeId } from '../../index/documents.js'
 import type { PortableFilter } from '../../query/filter/portable.js'
 import { type BlockSource, getIfHeld } from '../../store/block-source.js'
 import { linksInCbor } from '../../tree/walk/links.js'
@@ -101,8 +104,8 @@ export interface ExchangeAnswer {
   /** Each collection of the scope, as `storedDefinition` gives it, if any has changed. */
   definitions?: [collection: string, stored: Uint8Array[]][]
   /**
-   * Files that the writes link to, and that the user has yet to show to be theirs to link to. One whose link is older than
-   * these writes may be on another of the user's devices.
+   * Files that the user has yet to show to be theirs to link to: those of these writes' documents, and all the others
+   * too if the server may have been restored. One whose link is older than these writes may be on another device.
    */
   wanted: [link: CID, collection: string, id: Uint8Array, isOlder?: boolean][]
   changes: number
@@ -173,6 +176,20 @@ export function textIn(frame: Uint8Array): string {
   const text = fromUtf8(frame)
   if (text === undefined) throw corrupt('a name in a message is not UTF-8')
   return text
+}
+
+export async function documentAt(overlay: Overlay, [collection, id]: DocumentRef): Promise<Uint8Array | undefined> {
+  const spec = collection.includes('\0') ? undefined : await overlay.contents.collection(collection)
+  return spec && isIdIn(spec, id) ? overlay.document(spec, id) : undefined
+}
+
+/** Whether bytes from outside may be looked for as an id. */
+export function isIdIn(spec: CollectionSpec, id: Uint8Array): boolean {
+  try {
+    return equalBytes(encodeId(spec, decodeId(spec, id)), id)
+  } catch {
+    return false
+  }
 }
 
 /** The attachments that a document links to, by their CIDs as text. */

@@ -6,7 +6,9 @@ import { emptyFeed, FEED, type FeedRecord } from '../../engine/capture/feed.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { addPin, readPins } from '../../replica/history/pins.js'
+import { dropUnlinkedClaims } from '../connect/awaited.js'
 import { forgetArrivals } from '../files/arrivals.js'
+import { dropIdleUploads } from '../files/parts.js'
 import { keptBy, withinGrace } from './kept.js'
 import { LiveBlocks } from './live-blocks.js'
 import { reclaim } from './reclaim.js'
@@ -71,7 +73,7 @@ async function collectAlone(queue: WriteQueue, limits: GcLimits, task: Task): Pr
 /** Makes the draft a sweep, and returns the number of blocks that it keeps. */
 async function sweep(draft: Draft, limits: GcLimits): Promise<number> {
   const { contents, task } = draft
-  await pruneFeed(draft, limits)
+  await pruneRecords(draft, limits)
   await finishSteps(draft.local.flush())
   const kept = await keptBy(draft.nodes.source, draft.head, { ...limits, isGc: true })
   const live = new LiveBlocks(draft.blocks, task)
@@ -93,7 +95,7 @@ async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Ta
   const { states } = queue
   const pruning = { leavesPending: true, onlyRemoves: true }
   await states.keepingShown
-  await queue.run((draft) => pruneFeed(draft, limits), task, pruning)
+  await queue.run((draft) => pruneRecords(draft, limits), task, pruning)
   await states.checkpoint(false)
   const dropOldPins = async (draft: Draft): Promise<void> => {
     const all = await readPins(draft.nodes.source, draft.pins)
@@ -114,8 +116,13 @@ async function collectBesideWrites(queue: WriteQueue, limits: GcLimits, task: Ta
 }
 
 /** The feed holds earlier versions of documents, so it goes with the rest of the history. */
-async function pruneFeed({ local }: Draft, { keepCommits }: GcLimits): Promise<void> {
-  const feed = keepCommits === Infinity ? undefined : await local.get<FeedRecord>(FEED)
-  if (feed) await emptyFeed(local, feed)
-  if (keepCommits !== Infinity) await forgetArrivals(local)
+async function pruneRecords(draft: Draft, { keepCommits, attachmentGrace }: GcLimits): Promise<void> {
+  const { local } = draft
+  await dropIdleUploads(local, attachmentGrace)
+  if (keepCommits === Infinity) return
+  await forgetArrivals(local)
+  const feed = await local.get<FeedRecord>(FEED)
+  if (!feed) return
+  await emptyFeed(local, feed)
+  await dropUnlinkedClaims(draft, attachmentGrace)
 }

@@ -4,22 +4,24 @@
  * Otherwise anyone who learnt a CID could read the file by linking to it.
  */
 import type { CID } from 'multiformats/cid'
+import { awaitedFrom, awaitFile, claimKey, type Place, stopAwaiting } from '../../db/connect/awaited.js'
 import type { Version } from '../../db/connect/news.js'
-import { filesIn, holdsFile, keyPart } from '../../db/connect/protocol.js'
-import { type DocumentChange, documentName } from '../../engine/capture/changes.js'
+import { documentAt, type ExchangeAnswer, filesIn, holdsFile, keyPart } from '../../db/connect/protocol.js'
+import type { DocumentChange } from '../../engine/capture/changes.js'
 import type { WriteId } from '../../engine/capture/outbox.js'
 import type { LocalRecords } from '../../engine/local/records.js'
+import type { Overlay } from '../../engine/overlay/overlay.js'
 import type { BlockSource } from '../../store/block-source.js'
+import type { DeviceScope } from './scope.js'
 
 export interface MadeChange extends DocumentChange {
   /** The document as the device sent it. */
   sent: Uint8Array | undefined
 }
 
-type Place = Pick<DocumentChange, 'collection' | 'id'>
-
 export async function noteLinks(
   local: LocalRecords,
+  source: BlockSource,
   userKey: string,
   write: WriteId,
   changes: MadeChange[],
@@ -30,14 +32,18 @@ export async function noteLinks(
       if (after.has(file)) continue
       // The user may be moving it to another document.
       if (await isEarned(local, file, change)) await noteOwner(local, userKey, file)
+      const claim = await local.get<string>(claimKey(file, change))
+      if (claim !== undefined) await stopAwaiting(local, claimantOf(claim), file, change)
       await local.set(claimKey(file, change), undefined)
     }
   }
   for (const { change, before, after } of linked) {
     const sent = after.size > 0 ? filesIn(change.sent) : after
-    for (const file of after.keys())
-      if (!before.has(file))
-        await local.set(claimKey(file, change), sent.has(file) ? claimOf(userKey, write) : undefined)
+    for (const [file, link] of after) {
+      if (before.has(file)) continue
+      await local.set(claimKey(file, change), sent.has(file) ? claimOf(userKey, write) : undefined)
+      if (await isWanted(local, source, userKey, link, change)) await awaitFile(local, userKey, file, change)
+    }
   }
 }
 
@@ -79,6 +85,22 @@ export async function wantedIn(
   return wanted
 }
 
+/** Every file that the user has yet to send for a document of the scope. */
+export async function allWanted(
+  overlay: Overlay,
+  local: LocalRecords,
+  scope: DeviceScope,
+): Promise<ExchangeAnswer['wanted']> {
+  const wanted: ExchangeAnswer['wanted'] = []
+  for await (const { file, collection, id } of scope.write ? awaitedFrom(local, scope.userKey) : []) {
+    const document = await documentAt(overlay, [collection, id])
+    const link = scope.mayRead(collection, document) && filesIn(document).get(file)
+    if (link && (await isWanted(local, overlay.contents.tree.nodes.source, scope.userKey, link, { collection, id })))
+      wanted.push([link, collection, id, true])
+  }
+  return wanted
+}
+
 export function noteOwner(local: LocalRecords, userKey: string, file: string): Promise<void> {
   return local.set(ownerKey(userKey, file), true)
 }
@@ -93,10 +115,6 @@ function claimOf(userKey: string, { writer, sequence }: WriteId): string {
 
 function claimantOf(claim: string): string {
   return claim.split('/', 1)[0]
-}
-
-function claimKey(file: string, place: Place): string {
-  return `claim/${keyPart(file + documentName(place))}`
 }
 
 function ownerKey(userKey: string, file: string): string {

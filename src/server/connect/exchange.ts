@@ -10,6 +10,7 @@ import type { Version } from '../../db/connect/news.js'
 import {
   type ConflictRule,
   DEVICE_LETTERS,
+  documentAt,
   encodeMessage,
   type ExchangeAnswer,
   type ExchangeRequest,
@@ -25,11 +26,11 @@ import type { Overlay } from '../../engine/overlay/overlay.js'
 import { sourceOf } from '../../engine/state/state.js'
 import { isAncestor } from '../../replica/sync/have.js'
 import { MAX_HAVE } from '../../replica/sync/protocol.js'
-import { wantedIn } from './claims.js'
-import type { Position } from './identity.js'
+import { allWanted, wantedIn } from './claims.js'
+import { feedOf, type Position } from './identity.js'
 import { judge, Postponed } from './judge.js'
 import { mayBeDecided, once } from './marks.js'
-import { changesSince, definitionsIn, documentAt, isLoaded, nextPage } from './news.js'
+import { changesSince, definitionsIn, isLoaded, nextPage } from './news.js'
 import { readUpload, removeUpload } from './uploads.js'
 import { malformed, parsing, type Visit } from './visit.js'
 
@@ -149,7 +150,8 @@ async function answer(
   // The device finds what the server has lost by comparing the pages with its own versions, so those must stay till then.
   for (const [name, version] of hasGoneBack && load?.after ? versions : [])
     if (!(await isLoaded(overlay.contents, version, load!.after!))) versions.delete(name)
-  const wanted: ExchangeAnswer['wanted'] = []
+  // A restored server that has lost only files has the same feed, so a new era is the only sign.
+  const wanted = changes && position!.era === (await feedOf(local)).era ? [] : await allWanted(overlay, local, scope)
   const last = outcomes.at(-1)
   const disputed = new Set(last && 'isConflict' in last ? writes.at(-1)!.changes.map(documentName) : [])
   const own = new Map(writes.flatMap((write) => write.changes).map((change) => [documentName(change), change]))

@@ -5,7 +5,7 @@ import { decodeDocument, validateDocument } from '../../codec/cbor/decode.js'
 import { encodeDocument } from '../../codec/cbor/encode.js'
 import { checkStorable } from '../../codec/cbor/footprint.js'
 import { isMap } from '../../codec/value.js'
-import type { ConflictRule, WriteOutcome } from '../../db/connect/protocol.js'
+import { type ConflictRule, isIdIn, type WriteOutcome } from '../../db/connect/protocol.js'
 import { beforeOf, type SentChange, type SentWrite } from '../../db/connect/sent-writes.js'
 import { type DocumentChange, documentName } from '../../engine/capture/changes.js'
 import { Admission, namingDocument } from '../../engine/draft/admission.js'
@@ -22,7 +22,6 @@ import type { Item } from '../../replica/merge/values/items.js'
 import { RuleTree } from '../../replica/merge/values/rules.js'
 import { mergeThreeWay, type Versions } from '../../replica/merge/values/three-way.js'
 import { type MadeChange, noteLinks } from './claims.js'
-import { isIdIn } from './news.js'
 import type { DeviceScope } from './scope.js'
 import { isStampOf, noteStamp } from './stamps.js'
 import { isForbidden, overLimit } from './visit.js'
@@ -107,7 +106,7 @@ async function apply(draft: Draft, write: SentWrite, judging: Judging): Promise<
       return putDocuments(draft, spec, documents)
     })
   }
-  await noteLinks(draft.local, scope.userKey, write, made)
+  await noteLinks(draft.local, draft.nodes.source, scope.userKey, write, made)
 }
 
 /** Returns the version that the change started from. */

@@ -7,13 +7,12 @@ import { Task } from '../../base/task.js'
 import { toUtf8 } from '../../base/text.js'
 import { compareItems } from '../../codec/cbor/order.js'
 import type { Version } from '../../db/connect/news.js'
-import type { DocumentRef, ExchangeAnswer, PageRange } from '../../db/connect/protocol.js'
+import { documentAt, type DocumentRef, type ExchangeAnswer, type PageRange } from '../../db/connect/protocol.js'
 import { documentName, storedDefinition } from '../../engine/capture/changes.js'
 import { feedEntry } from '../../engine/capture/feed.js'
 import type { LocalRecords } from '../../engine/local/records.js'
 import type { Overlay } from '../../engine/overlay/overlay.js'
 import type { CollectionSpec, Contents } from '../../index/contents.js'
-import { decodeId, encodeId } from '../../index/documents.js'
 import type { Condition } from '../../query/filter/condition.js'
 import { branchesOf } from '../../query/plan/plan.js'
 import { choosePlan, estimateEntries } from '../../query/plan/planner.js'
@@ -76,20 +75,6 @@ async function versionOf(overlay: Overlay, scope: DeviceScope, place: Omit<Versi
   const { collection, id } = place
   const document = scope.conditionOf(collection) && (await documentAt(overlay, [collection, id]))
   return { collection, id, document: scope.holds(collection, document) ? document : undefined }
-}
-
-export async function documentAt(overlay: Overlay, [collection, id]: DocumentRef): Promise<Uint8Array | undefined> {
-  const spec = collection.includes('\0') ? undefined : await overlay.contents.collection(collection)
-  return spec && isIdIn(spec, id) ? overlay.document(spec, id) : undefined
-}
-
-/** Whether bytes from outside may be looked for as an id. */
-export function isIdIn(spec: CollectionSpec, id: Uint8Array): boolean {
-  try {
-    return equalBytes(encodeId(spec, decodeId(spec, id)), id)
-  } catch {
-    return false
-  }
 }
 
 export async function definitionsIn(

@@ -6,7 +6,7 @@
 import { equalBytes } from '../../base/bytes.js'
 import { sharingRuns } from '../../base/task.js'
 import type { Doc } from '../../base/value.js'
-import { encodeMessage, WAIT_MS, type WaitAnswer } from '../../db/connect/protocol.js'
+import { documentAt, encodeMessage, WAIT_MS, type WaitAnswer } from '../../db/connect/protocol.js'
 import { readingLatest } from '../../db/connect/records.js'
 import { feedEntry, type FeedEntry } from '../../engine/capture/feed.js'
 import { ConditionIndex } from '../../engine/live/condition-index.js'
@@ -19,7 +19,7 @@ import { busy } from '../request/answer.js'
 import { whenAborted, withTimeLimit } from '../request/limits.js'
 import { isLinkName } from './exchange.js'
 import { feedHas, feedOf, type Place, type Position } from './identity.js'
-import { changesSince, documentAt } from './news.js'
+import { changesSince } from './news.js'
 import type { DeviceScope } from './scope.js'
 import { malformed, tooMany, type Visit } from './visit.js'
 
@@ -130,10 +130,11 @@ export class Waiters {
   #check(visit: Visit, asked: Position, link: string): Promise<WaitAnswer & { checked: number }> {
     const { identity, scope } = visit
     return readingLatest(this.#states, async (local, { overlay }) => {
-      const { last } = await feedOf(local)
+      const { last, era } = await feedOf(local)
       this.#seen = Math.min(this.#seen ?? last, last)
       const position = await this.advance(visit, local, link, asked)
-      const isCurrent = (await identity.standingOf(local, position)) === 'current'
+      // In a new era, an exchange lists the files that a restored server may have lost.
+      const isCurrent = position.era === era && (await identity.standingOf(local, position)) === 'current'
       const changes = isCurrent && (await changesSince(overlay, local, scope, position.number, link))
       if (!changes || changes.isRedefined || changes.versions.size > 0) return { hasNews: true, checked: last }
       const isStale = last - asked.number >= STALE_ENTRIES

@@ -1,13 +1,23 @@
 import { randomBytes } from 'node:crypto'
-import { expect, test } from 'vitest'
+import { join } from 'node:path'
+import { CID } from 'multiformats/cid'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { encode } from '../../../src/codec/cbor/encode.js'
 import { Client } from '../../../src/db/connect/client.js'
-import { EXCHANGE_ROUTE } from '../../../src/db/connect/protocol.js'
+import { decodeMessage, EXCHANGE_ROUTE } from '../../../src/db/connect/protocol.js'
 import { sendPart } from '../../../src/db/connect/upload.js'
 import { checkedDatabase, collect, failure, scratchFolder } from '../../helpers/databases.js'
-import { cut, deviceOf, holdsText, hubOf, reasonsOf, silence, tapped, TOKEN } from './support.js'
+import { byTeam, cut, deviceOf, holdsText, hubOf, reasonsOf, serving, silence, tapped, TOKEN } from './support.js'
 
 const bytesOf = (text) => new TextEncoder().encode(text)
 const textOf = async (db, link) => Buffer.concat(await collect(db.cat(link))).toString()
+
+async function clientOf(hub) {
+  const client = new Client({ url: new URL(hub.url), token: TOKEN })
+  const { server, user } = (await client.post(EXCHANGE_ROUTE, { have: [] })).header
+  client.identity = { server, user }
+  return client
+}
 
 test("a user's other device may edit a document whose file is still to be sent", async () => {
   const hub = await hubOf([])
@@ -76,9 +86,7 @@ test('a file comes down when it is asked for as the link opens', async () => {
 
 test("a user's devices upload side by side, and none has to start again", async () => {
   const hub = await hubOf([])
-  const client = new Client({ url: new URL(hub.url), token: TOKEN })
-  const { server, user } = (await client.post(EXCHANGE_ROUTE, { have: [] })).header
-  client.identity = { server, user }
+  const client = await clientOf(hub)
   for (const offset of [0, 1])
     for (let device = 0; device < 20; device++)
       expect(await sendPart(client, { upload: `${device}`, offset }, Uint8Array.of(1))).toMatchObject({
@@ -101,4 +109,149 @@ test('the parts of a file leave the server with the link to it', async () => {
   await hub.db.commit()
   await hub.db.gc({ keepCommits: 1, attachmentGrace: 0 })
   expect(holdsText(place, bytes.subarray(1000, 1032))).toBe(false)
+})
+
+function latch() {
+  let resolve!: () => void
+  return { promise: new Promise<void>((done) => (resolve = done)), resolve }
+}
+
+/** A device whose document the server has taken, and whose upload has stalled. */
+async function stalledDevice(hub, doc, bytes, token = TOKEN) {
+  const stalled = latch()
+  const tap = tapped((trip, send) => (trip.route === 'part' ? (stalled.resolve(), silence(trip)) : send()))
+  const one = await deviceOf(hub, token, { fetch: tap.fetch })
+  const photo = await one.db.attach(bytes)
+  await one.c.put({ ...doc, photo })
+  await stalled.promise
+  await one.link.close()
+  return { ...one, photo }
+}
+
+describe('a server that is restored from a backup', () => {
+  const backupOf = async ({ db }) => {
+    const path = join(scratchFolder(), 'b')
+    await db.backup(path)
+    return path
+  }
+
+  test.each([
+    ['and nothing else', () => {}],
+    ['and later writes', (c) => c.put({ id: 2 })],
+  ])('gets again a file that it has lost, %s', async (_, write) => {
+    const hub = await hubOf([])
+    const { db, photo } = await stalledDevice(hub, { id: 1 }, bytesOf('photo'))
+    const path = await backupOf(hub)
+    const one = await deviceOf(hub, TOKEN, { db })
+    await one.away(() => write(one.c))
+    await one.link.close()
+    const restored = await serving(await checkedDatabase(path))
+    const two = await deviceOf(restored)
+    await deviceOf(restored, TOKEN, { db })
+    expect([await textOf(two.db, photo), two.rejected]).toEqual(['photo', []])
+  })
+
+  test('gets it from a link that never saw it go', async () => {
+    const hub = await hubOf([])
+    const { db, photo } = await stalledDevice(hub, { id: 1 }, bytesOf('photo'))
+    const restored = await serving(await checkedDatabase(await backupOf(hub)))
+    const [switched, sent] = [latch(), latch()]
+    let isSwitched = false
+    const proxy = async (url, init) => {
+      if (String(url).endsWith('wait')) await switched.promise
+      if (!isSwitched) return fetch(url, init)
+      const response = await fetch(String(url).replace(hub.url, restored.url), init)
+      if (await restored.db.blockstore.has(photo)) sent.resolve()
+      return response
+    }
+    await deviceOf(hub, TOKEN, { db, fetch: proxy })
+    isSwitched = true
+    switched.resolve()
+    await sent.promise
+  })
+
+  test('asks nobody for the file of another user, or of a document that has left the scope', async () => {
+    const access = (request) => ({ ...byTeam()(request), read: { c: { team: 'red' } } })
+    const hub = await hubOf([], { access })
+    for (const [id, token] of ['red', 'blue'].entries())
+      await stalledDevice(hub, { id, team: 'red' }, bytesOf(token), token)
+    await hub.c.update(0, { team: 'green' })
+    const tap = tapped()
+    await deviceOf(await serving(await checkedDatabase(await backupOf(hub)), { access }), 'red', { fetch: tap.fetch })
+    expect(tap.on('exchange').flatMap(({ received }) => decodeMessage(received).header.wanted ?? [])).toEqual([])
+  })
+
+  test('does not ask again for a file that it has refused', async () => {
+    const options = { writeToken: TOKEN, maxAttachmentBytes: 2 }
+    const hub = await hubOf([], options)
+    const one = await deviceOf(hub)
+    await one.away(async () => one.c.put({ id: 1, photo: await one.db.attach(bytesOf('photo')) }))
+    await one.link.close()
+    const back = await deviceOf(await serving(await checkedDatabase(await backupOf(hub)), options), TOKEN, {
+      db: one.db,
+    })
+    expect([one.rejected.length, back.rejected]).toEqual([1, []])
+  })
+})
+
+describe('an upload whose device has gone', () => {
+  const [bytes, email] = [randomBytes(3000), 'leaver@mail.example']
+  const halfSent = async () => {
+    const place = scratchFolder()
+    const hub = await hubOf([], { writeToken: TOKEN }, { location: place })
+    const one = await stalledDevice(hub, { id: email }, bytes)
+    const [client, subject] = [await clientOf(hub), { upload: String(one.photo), linkedFrom: ['c', encode([email])] }]
+    await sendPart(client, { ...subject, offset: 0 }, bytes.subarray(0, 1000))
+    const received = async () => (await sendPart(client, { ...subject, offset: 0 })).offset
+    return { place, hub, one, client, received }
+  }
+  const erase = async ({ c, db }) => {
+    await c.delete(email)
+    await db.commit()
+    await db.gc({ keepCommits: 1, attachmentGrace: 0 })
+  }
+
+  test('leaves nothing after the recipe for erasing, be it a file or a write', async () => {
+    const { place, hub, client } = await halfSent()
+    await sendPart(client, { upload: 'write', offset: 0 }, bytes.subarray(2000))
+    const held = () => [bytes.subarray(0, 32), bytes.subarray(2000, 2032), email].map((one) => holdsText(place, one))
+    expect(held()).toEqual([true, true, true])
+    await erase(hub)
+    expect(held()).toEqual([false, false, false])
+  })
+
+  test('is not taken after that recipe, should the device return', async () => {
+    const { hub, one } = await halfSent()
+    await erase(hub)
+    const back = await deviceOf(hub, TOKEN, { db: one.db })
+    expect([await hub.db.blockstore.has(one.photo), back.rejected]).toEqual([false, []])
+  })
+
+  test.each([email, 'moved'])('starts again after that recipe, if the document %s links to its file', async (id) => {
+    const { hub, one } = await halfSent()
+    await hub.c.deleteMany({})
+    await hub.c.put({ id, photo: one.photo })
+    await hub.db.gc({ keepCommits: 1, attachmentGrace: 0 })
+    await deviceOf(hub, TOKEN, { db: one.db })
+    expect(Buffer.concat(await collect(hub.db.cat(one.photo)))).toEqual(bytes)
+  })
+
+  test('outlasts an ordinary gc, and makes way for any upload a week later', async () => {
+    const { hub, client, received } = await halfSent()
+    await hub.db.gc({ keepCommits: 1 })
+    await sendPart(client, { upload: 'soon', offset: 0 }, Uint8Array.of(1))
+    expect(await received()).toBe(1000)
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 8 * 24 * 60 * 60 * 1000)
+    onTestFinished(() => clock.mockRestore())
+    await sendPart(client, { upload: 'late', offset: 0 }, Uint8Array.of(1))
+    expect(await received()).toBe(0)
+  })
+})
+
+test('an empty file that attach would store otherwise is refused', async () => {
+  const hub = await hubOf([])
+  const photo = CID.parse('QmbFMke1KXqnYyBBWxB74N4c5SBnJMVAiMNRcGu6x1AwQH').toV1()
+  await stalledDevice(hub, { id: 1, other: photo }, bytesOf('photo'))
+  const request = { upload: String(photo), linkedFrom: ['c', encode([1])], offset: 0, isLast: true }
+  expect(await sendPart(await clientOf(hub), request)).toMatchObject({ refusal: expect.stringMatching(/do not give/) })
 })
