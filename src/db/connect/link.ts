@@ -6,6 +6,7 @@ import { alsoLive, liveValue } from '../../engine/live/live-query.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { parseUrl } from '../../http/parse-url.js'
 import { Link } from '../../replica/link/link.js'
+import { noteLinkStart } from '../files/lenders.js'
 import type { ConnectOptions, ConnectSettings, ConnectStatus, PendingWrite, Rejection } from './options.js'
 
 const load = (): Promise<typeof import('./live.js')> => importing('connect', import('./live.js'))
@@ -18,7 +19,7 @@ export class ConnectLink<T = Doc> extends Link<ConnectStatus, void> {
   constructor(queue: WriteQueue, settings: ConnectSettings) {
     super({ state: 'connecting', pending: 0, uploads: 0 }, settings, (signal, report) => {
       const work = load().then((code) => new code.LiveConnection(queue, { ...settings, signal }, report))
-      queue.states.linking = work
+      noteLinkStart(queue.states, work)
       return work
     })
     this.#queue = queue

@@ -22,7 +22,7 @@ import { mayPass } from '../../http/passing.js'
 import { type LinkStatus, type LinkWork, reportUncaught } from '../../replica/link/link.js'
 import { Backoff, Pause, whenOnline } from '../../replica/link/waits.js'
 import { parseMergeOptions } from '../../replica/merge/merge-options.js'
-import { lendFiles } from '../files/lenders.js'
+import { lendFiles, linksStarted } from '../files/lenders.js'
 import { Client } from './client.js'
 import { Errand } from './errand.js'
 import { Exchanger } from './exchange.js'
@@ -46,7 +46,7 @@ const endings = new WeakMap<WriteQueue, Set<() => void>>()
 
 /** Other handles' links end when they see that the database has left. One that has yet to join would not see that. */
 export async function disconnect(queue: WriteQueue): Promise<void> {
-  await queue.states.linking?.catch(() => {})
+  await linksStarted(queue.states)
   for (const end of endings.get(queue) ?? []) end()
   return leaveServer(queue)
 }

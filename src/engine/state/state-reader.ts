@@ -31,8 +31,6 @@ export class StateReader {
   isLocal = false
   /** Whether a root has been shown since the queue last cleared this. */
   hasShownRoot = false
-  /** Settles once the code of the latest link to a server has come, and the link is running. */
-  linking: Promise<unknown> | undefined
   /** Present where the store's log is not immediate. */
   readonly loggedRoots: LoggedRoots | undefined
   readonly #cache: NodeCache
