@@ -21,6 +21,8 @@ export default defineConfig({
     maxWorkers: '100%',
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    // A busy machine overruns the default of one second. This is under the 25 s after which a device asks again unwoken.
+    expect: { poll: { timeout: 20_000 } },
     projects: [
       {
         extends: true,

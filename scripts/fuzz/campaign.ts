@@ -34,12 +34,13 @@ export async function fuzz(campaign: Campaign): Promise<{ inputs: Record<string,
     { stdio: ['ignore', 'pipe', 'inherit'] },
   )
   const closed = once(child, 'close')
-  const watchdog = setTimeout(() => child.kill('SIGKILL'), SECONDS_FOR_AN_INPUT * 1000)
+  // Compiling the sources is not an input, so the time starts with the first report.
+  let watchdog: NodeJS.Timeout | undefined
   const inputs: Record<string, number> = {}
   const failures: Report[] = []
   let last: Report = { target: 'startup', seed: campaign.firstSeed }
   for await (const line of createInterface(child.stdout)) {
-    watchdog.refresh()
+    watchdog = watchdog?.refresh() ?? setTimeout(() => child.kill('SIGKILL'), SECONDS_FOR_AN_INPUT * 1000)
     last = JSON.parse(line) as Report
     if (last.failure === undefined) inputs[last.target] = (inputs[last.target] ?? 0) + 1
     else failures.push(last)

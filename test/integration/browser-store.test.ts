@@ -121,14 +121,14 @@ test('a tab killed in mid-load leaves no document, and the next writer deletes i
       connection.close()
       return keys.filter((key) => (key as string[])[0] !== 'reserve').length
     })
-  await expect.poll(pieces, { timeout: 10_000 }).toBeGreaterThan(4)
+  await expect.poll(pieces).toBeGreaterThan(4)
   // While the victim is only frozen, its pieces are spared.
   await inPage(survivor, () => things.put({ id: 0 }))
   await inPage(survivor, () => db.info())
   expect(await pieces()).toBeGreaterThan(4)
   await kill(victim)
   expect(await inPage(await tab('load'), async () => (await things.put({ id: 1 }), things.count()))).toBe(2)
-  await expect.poll(pieces, { timeout: 10_000 }).toBe(0)
+  await expect.poll(pieces).toBe(0)
   expect(await problemsIn(survivor)).toEqual([])
 })
 
@@ -148,7 +148,7 @@ test('a tab that is frozen as it reads and writes does not hold up another, and 
     await resume()
   }
   await inPage(other, () => things.put({ id: 1 }))
-  await expect.poll(() => reports.at(-1), { timeout: 10_000 }).toBe('done')
+  await expect.poll(() => reports.at(-1)).toBe('done')
   expect(await inPage(other, () => things.get(0))).toEqual({ id: 0, ours: 4, theirs: reports.length - 1 })
 })
 
@@ -170,7 +170,7 @@ test('a tab that is stuck in a transaction loses its turn, and runs the transact
     await db.gc()
   })
   await stuck.evaluate('release()')
-  await expect.poll(() => reports, { timeout: 10_000 }).toEqual(['ran', 'ran', 'saved'])
+  await expect.poll(() => reports).toEqual(['ran', 'ran', 'saved'])
   expect(await inPage(other, () => things.get(0))).toEqual({ id: 0, n: 11 })
 })
 
@@ -198,7 +198,7 @@ test('a tab that reads in a tight loop sees each write that another has acknowle
       channel.postMessage(n)
     }
   })
-  await expect.poll(() => reports[1], { timeout: 10_000 }).toEqual({ stale: 0, isTight: true })
+  await expect.poll(() => reports[1]).toEqual({ stale: 0, isTight: true })
 })
 
 test('a full quota fails a write, and deleting and gc make room again', async () => {

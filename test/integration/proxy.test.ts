@@ -5,6 +5,7 @@ import { readFileSync } from 'node:fs'
 import { type AddressInfo, connect, createServer } from 'node:net'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { queryRemote } from '../../src/node.js'
+import { KEEP_ALIVE_MS } from '../../src/replica/sync/protocol.js'
 import { counting, hub, idsIn, manyNotes, notesOf, put, reaching, token } from '../replica/sync/client-support.js'
 import { opened } from '../store/hosted/support.js'
 import { runNginx } from './nginx.js'
@@ -44,6 +45,9 @@ async function cutting(url: string) {
   return { url: `http://127.0.0.1:${(relay.address() as AddressInfo).port}/`, cut }
 }
 
+/** Ends before a keep-alive could push a held-back event through. */
+const UNPROMPTED = { timeout: KEEP_ALIVE_MS - 3000 }
+
 const noise = (id: string, bytes: number) => ({ id, text: randomBytes(bytes).toString('base64') })
 
 test.each([
@@ -57,10 +61,10 @@ test.each([
   for (const id of ['a', 'b', 'c']) {
     await reaching(link, 'synced')
     await put(server, { id })
-    await expect.poll(() => idsIn(db), { timeout: 5000 }).toContain(id)
+    await expect.poll(() => idsIn(db), UNPROMPTED).toContain(id)
   }
   await put(db, { id: 'd' })
-  await expect.poll(() => idsIn(server), { timeout: 5000 }).toContain('d')
+  await expect.poll(() => idsIn(server), UNPROMPTED).toContain('d')
   expect(routes.some((route) => route.startsWith('events?')) ? 'asked for' : 'streamed').toBe(events)
   await link.close()
 })

@@ -37,10 +37,10 @@ test('rejections are live, and follow what another handle dismisses', async () =
   const [one, other] = [await deviceOf(hub, 'red', { db }), await deviceOf(hub, 'red', { db: otherDb })]
   const answers = answersOf(one.link.rejections())
   for (const id of ['a', 'b']) await one.c.put({ id, team: 'blue' })
-  await expect.poll(() => idsOf(answers.at(-1)), { timeout: 10_000 }).toEqual(['a', 'b'])
+  await expect.poll(() => idsOf(answers.at(-1))).toEqual(['a', 'b'])
   const [first, second] = answers.at(-1)
   await other.link.dismiss(first.id)
-  await expect.poll(() => idsOf(answers.at(-1)), { timeout: 10_000 }).toEqual(['b'])
+  await expect.poll(() => idsOf(answers.at(-1))).toEqual(['b'])
   expect(answers.at(-1)[0]).toBe(second)
 })
 

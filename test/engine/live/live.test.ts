@@ -15,7 +15,7 @@ import { agreesWithFreshQueries } from './simulation.js'
 
 const statesOf = (db) => Database.queueOf(db).states
 const next = async (watch) => (await watch.next()).value
-const until = (check) => vi.waitFor(check, { interval: 2, timeout: 5000 })
+const until = (check) => vi.waitFor(check, { interval: 2, timeout: 20_000 })
 const PLACES = { memory: () => undefined, folder: () => join(scratchFolder(), 'db') }
 
 async function todos(location?, options?) {

@@ -64,7 +64,7 @@ export async function agreesWithFreshQueries(seed, location, steps) {
     for (const { filter, fresh, seen } of queries) {
       const expected = await fresh()
       const place = `seed ${seed}, step ${step}, filter on ${Object.keys(filter)}`
-      await vi.waitFor(() => expect(seen.at(-1), place).toEqual(expected), { interval: 1, timeout: 5000 })
+      await vi.waitFor(() => expect(seen.at(-1), place).toEqual(expected), { interval: 1, timeout: 20_000 })
       expect(seen.at(-2), place).not.toEqual(expected)
     }
   }

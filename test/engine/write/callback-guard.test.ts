@@ -84,9 +84,10 @@ test.each<[string, (tx: Transaction) => Promise<unknown>]>([
 
 test('a write waits for a long merge whose conflicts keep being resolved', async () => {
   const [{ db, things }, other] = [await database(), await database('theirs')]
-  const onConflict = vi.fn(() => sleep(20_000).then(() => null))
-  const merging = db.merge(other.db, { onConflict })
-  await vi.waitUntil(() => onConflict.mock.calls.length > 0)
+  let onAsked: () => void
+  const asked = new Promise<void>((resolve) => (onAsked = resolve))
+  const merging = db.merge(other.db, { onConflict: () => (onAsked(), sleep(20_000).then(() => null)) })
+  await asked
   expect([await outcome(things.put({ id: 9 })), await outcome(merging)]).toEqual(['done', 'done'])
 })
 

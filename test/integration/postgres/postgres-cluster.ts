@@ -98,7 +98,8 @@ export class PostgresCluster {
   }
 
   start(): Promise<void> {
-    const settings = `-p ${this.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''`
+    // Only processes crash here. With fsync, a restart syncs every file, which on a busy disk outlasts a store's retries.
+    const settings = `-p ${this.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c fsync=off`
     return this.#run('pg_ctl', 'start', '--wait', '--log', join(this.#folder, 'log'), '-o', settings)
   }
 

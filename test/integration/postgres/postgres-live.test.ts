@@ -26,7 +26,7 @@ test('a live query hears of saves without polling, after a lost connection too',
   expect(await sql(url, `SELECT pg_terminate_backend(pid) ${LISTENERS}`)).toHaveLength(1)
   for (const id of [4, 5]) expect(await countAfterPut(id)).toBe(id)
   await watch.return()
-  await vi.waitUntil(async () => (await listeners(url)) === 0)
+  await expect.poll(() => listeners(url)).toBe(0)
 })
 
 test('behind PgBouncer it polls, and leaves no LISTEN on a shared connection', async () => {
@@ -46,7 +46,7 @@ test('db.watch hears of saves before its next look', async () => {
   vi.stubGlobal('setTimeout', (call: () => void, ms: number) => real(call, ms === 1000 ? 1e9 : ms))
   onTestFinished(() => void (vi.unstubAllGlobals(), vi.useRealTimers()))
   const moves = reader.watch()
-  await vi.waitUntil(async () => (await listeners(url)) === 1)
+  await expect.poll(() => listeners(url)).toBe(1)
   for (const id of [1, 2]) expect((await Promise.all([moves.next(), items.put({ id })]))[0].done).toBe(false)
   await moves.return()
 })

@@ -163,7 +163,7 @@ describe('space', () => {
 })
 
 describe('a server that restarts', () => {
-  // Otherwise the first shutdown syncs the files of every earlier test's database, and can outlast a store's retries.
+  // Otherwise the first restart writes or replays every earlier test's database, and can outlast a store's retries.
   beforeAll(async () => void (await sql(await cluster.createDatabase(), 'CHECKPOINT')), 120_000)
 
   test.each(['fast', 'immediate'] as const)('(%s) neither loses nor repeats a write', async (mode) => {

@@ -12,7 +12,7 @@ export const idsIn = async (db: Database) => (await (await notesOf(db)).find({})
 export const manyNotes = (count: number, length = 20): Note[] =>
   Array.from({ length: count }, (_, i) => ({ id: `note ${i}`, text: String(i).padEnd(length, '.') }))
 
-/** A server that takes pushes. It can stop, and start again on the same port with any database. */
+/** A server that takes pushes. It can stop and, if it was given a `freePort`, start again with any database. */
 export async function hub(options: ServeOptions = {}, given?: Database) {
   const db = given ?? (await opened())
   let server = await serve(db, { writeToken: token, ...options })
@@ -22,8 +22,7 @@ export async function hub(options: ServeOptions = {}, given?: Database) {
     db,
     url,
     stop: () => server.close(),
-    start: async (next = db) =>
-      void (server = await serve(next, { writeToken: token, ...options, port: Number(new URL(url).port) })),
+    start: async (next = db) => void (server = await serve(next, { writeToken: token, ...options })),
   }
 }
 

@@ -1,5 +1,6 @@
 import { describe, expect, test, vi } from 'vitest'
 import { MergeConflictError, type SyncOptions } from '../../../src/node.js'
+import { freePort } from '../../integration/free-port.js'
 import { listening, opened, served } from '../../store/hosted/support.js'
 import {
   counting,
@@ -131,7 +132,8 @@ describe('a sync', () => {
   })
 
   test('gives a server that was restored from a backup what it has lost', async () => {
-    const [server, db, backup] = [await hub({}, await withCounter(await opened())), await opened(), await opened()]
+    const server = await hub({ port: await freePort() }, await withCounter(await opened()))
+    const [db, backup] = [await opened(), await opened()]
     await backup.import(server.db)
     await db.sync(server.url, { token })
     await vote(db)
@@ -214,7 +216,7 @@ describe('a link', () => {
   })
 
   test('catches up after the server has been away', async () => {
-    const [server, db, stop] = [await hub(), await opened(), new AbortController()]
+    const [server, db, stop] = [await hub({ port: await freePort() }), await opened(), new AbortController()]
     const link = db.sync(server.url, { token, live: true, retries: 0, signal: stop.signal })
     await link.synced()
     await server.stop()

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { createHandler, ForbiddenError, generateKeys, open, publish, queryRemote, serve } from '../../../src/node.js'
+import { Turns } from '../../../src/server/request/limits.js'
 import { unpack } from '../../helpers/cars.js'
 import { carOf, checkedDatabase, collect, scratchFolder } from '../../helpers/databases.js'
 import { getUser, listening, opened, putUser, served, user, usersDatabase } from '../../store/hosted/support.js'
@@ -110,8 +111,11 @@ describe('a push', () => {
   test('that is slow holds its turn among pushes, but no write', async () => {
     const { db, url, car } = await pair({ writeToken, maxPushes: 1, timeout: 100 })
     const { body, finish } = stalled(car)
+    const turns = vi.spyOn(Turns.prototype, 'take')
     const slow = push(url, body)
-    await vi.waitFor(async () => expect(await refusalOf(push(url, new Uint8Array(1)))).toMatch('503 BUSY'), 10_000)
+    // If the other came first, the slow one might be the one that is turned away.
+    await expect.poll(() => turns, { interval: 5 }).toHaveResolved()
+    expect(await refusalOf(push(url, new Uint8Array(1)))).toMatch('503 BUSY')
     await putUser(db, user(6))
     finish()
     expect((await slow).status).toBe(409)
