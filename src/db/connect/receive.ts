@@ -66,11 +66,8 @@ export class Receiver {
     this.#device = device
     this.#entriesOf = await this.#pending.asOf(draft.local, device)
     draft.checksUnique = false
-    const { isAhead, hasSibling, startsLoad } = news.answer
-    // The request did not tell of writes made since, and another link of this device may have sent those first.
-    const mayBeAhead = isAhead || (device.next > asked.next && (hasSibling || startsLoad))
     try {
-      await this.#take(sent, news, mayBeAhead ?? false)
+      await this.#take(sent, news)
     } finally {
       draft.checksUnique = true
     }
@@ -78,9 +75,9 @@ export class Receiver {
     return device
   }
 
-  async #take(sent: Entry[], { answer, changes, pages }: News, isAhead: boolean): Promise<void> {
+  async #take(sent: Entry[], { answer, changes, pages }: News): Promise<void> {
     const [draft, device] = [this.#draft, this.#device]
-    const { definitions, ranges, hasGoneBack = false } = answer
+    const { definitions, ranges, hasGoneBack = false, isAhead = false } = answer
     if (answer.startsLoad) await this.#forgetDeleted()
     await this.#settle(sent, answer.outcomes)
     const given = new Set(definitions?.map(([name]) => name))
@@ -158,7 +155,7 @@ export class Receiver {
   }
 
   /**
-   * Writes each noted document as the device is to show it. Where the server is ahead, one with pending writes stays as
+   * Writes each noted document as the device is to show it. Where the server may be ahead, one with pending writes stays as
    * it is until they are answered, since making them again on top could count them twice.
    */
   async #rebuild(isAhead: boolean): Promise<void> {
