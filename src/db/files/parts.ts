@@ -8,11 +8,12 @@ export interface Upload {
   parts: number
   /** When the last part came. */
   time: number
+  isFile: boolean
 }
 
 export async function appendPart(local: LocalRecords, key: string, upload: Upload, bytes: Uint8Array): Promise<void> {
   await local.set(partKey(key, upload.parts), bytes)
-  await local.set(key, { bytes: upload.bytes + bytes.length, parts: upload.parts + 1, time: Date.now() })
+  await local.set(key, { ...upload, bytes: upload.bytes + bytes.length, parts: upload.parts + 1, time: Date.now() })
 }
 
 export async function* partsIn(local: LocalRecords, key: string): AsyncGenerator<Uint8Array> {

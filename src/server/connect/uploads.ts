@@ -19,10 +19,12 @@ import type { LocalRecords } from '../../engine/local/records.js'
 import { sourceOf } from '../../engine/state/state.js'
 import { isWanted, noteOwner } from './claims.js'
 import { documentRefIn, mayFetch } from './file-blocks.js'
-import { malformed, overLimit, parsing, type Visit } from './visit.js'
+import { malformed, overLimit, parsing, tooMany, type Visit } from './visit.js'
 
 /** A device sends one file and one write at a time. */
 const UPLOADS_PER_DEVICE = 2
+/** Longer than one part takes on a slow network. */
+const STALLED_MS = 2 * 60 * 1000
 /** An upload that has had no part for this long goes when anyone starts another. */
 const ABANDONED_MS = 7 * 24 * 60 * 60 * 1000
 
@@ -50,7 +52,7 @@ export async function addPart(visit: Visit, request: Doc, frames: FrameReader): 
   const limit = isFile ? limits.maxAttachmentBytes : limits.maxWriteBytes
   const add = async (draft: Draft): Promise<PartAnswer> => {
     const { local } = draft
-    const upload = (await local.get<Upload>(key)) ?? { bytes: 0, parts: 0, time: Date.now() }
+    const upload = (await local.get<Upload>(key)) ?? { bytes: 0, parts: 0, time: Date.now(), isFile }
     if (offset !== upload.bytes) return { offset: upload.bytes }
     if (upload.bytes + bytes.length > limit) {
       await end(draft)
@@ -58,7 +60,7 @@ export async function addPart(visit: Visit, request: Doc, frames: FrameReader): 
     }
     if (bytes.length > 0) {
       if (upload.parts === 0) await dropIdleUploads(local, ABANDONED_MS)
-      await makeRoom(local, visit, key, upload.bytes)
+      await makeRoom(local, visit, key, { ...upload, bytes: upload.bytes + bytes.length })
       await appendPart(local, key, upload, bytes)
     }
     return { offset: upload.bytes + bytes.length, isDone: isLast === true }
@@ -123,20 +125,31 @@ async function finishFile(
   }
 }
 
-/** Past as many as the user's devices can be sending, or past their limit of bytes, the oldest other uploads make way. */
+/**
+ * A user has room for as many uploads as their devices can be sending, and for a limit of bytes. Past that, those that
+ * have stalled make way, and then files before writes, and the shorter before the longer. If each made way for the
+ * latest, none might ever end. So this one may have to wait.
+ */
 async function makeRoom(
   local: LocalRecords,
   { scope, limits, hasOwnUser }: Visit,
   own: string,
-  taken: number,
+  upload: Upload,
 ): Promise<void> {
   const most = UPLOADS_PER_DEVICE * (hasOwnUser ? limits.maxDevices : limits.maxEventStreams)
-  let room = limits.maxAttachmentBytes + limits.maxWriteBytes - taken
-  const others: [string, Upload][] = []
+  let room = limits.maxAttachmentBytes + limits.maxWriteBytes
+  const all: [string, Upload][] = []
   for (const key of await local.keys(`${UNFINISHED}${scope.userKey}/`))
-    if (key !== own) others.push([key, (await local.get<Upload>(key))!])
-  for (const [at, [key, { bytes }]] of others.sort((a, b) => b[1].time - a[1].time).entries())
-    if ((room -= bytes) < 0 || at + 1 >= most) await removeParts(local, key)
+    if (key !== own) all.push([key, (await local.get<Upload>(key))!])
+  all.push([own, { ...upload, time: Date.now() }])
+  const stalledBefore = Date.now() - STALLED_MS
+  const rank = ({ time, isFile }: Upload): number => (time < stalledBefore ? 2 : isFile ? 1 : 0)
+  all.sort(([, a], [, b]) => rank(a) - rank(b) || (rank(a) === 2 ? b.time - a.time : b.bytes - a.bytes))
+  for (const [at, [key, { bytes }]] of all.entries()) {
+    if ((room -= bytes) >= 0 && at < most) continue
+    if (key === own) throw tooMany("this user's other uploads must end first")
+    await removeParts(local, key)
+  }
 }
 
 function uploadKey(userKey: string, name: string): string {

@@ -12,8 +12,8 @@ import { byTeam, cut, deviceOf, holdsText, hubOf, reasonsOf, serving, silence, t
 const bytesOf = (text) => new TextEncoder().encode(text)
 const textOf = async (db, link) => Buffer.concat(await collect(db.cat(link))).toString()
 
-async function clientOf(hub) {
-  const client = new Client({ url: new URL(hub.url), token: TOKEN })
+async function clientOf(hub, options = {}) {
+  const client = new Client({ url: new URL(hub.url), token: TOKEN, ...options })
   const { server, user } = (await client.post(EXCHANGE_ROUTE, { have: [] })).header
   client.identity = { server, user }
   return client
@@ -110,6 +110,11 @@ test('the parts of a file leave the server with the link to it', async () => {
   await hub.db.gc({ keepCommits: 1, attachmentGrace: 0 })
   expect(holdsText(place, bytes.subarray(1000, 1032))).toBe(false)
 })
+
+function passTime(ms) {
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + ms)
+  onTestFinished(() => clock.mockRestore())
+}
 
 function latch() {
   let resolve!: () => void
@@ -241,8 +246,7 @@ describe('an upload whose device has gone', () => {
     await hub.db.gc({ keepCommits: 1 })
     await sendPart(client, { upload: 'soon', offset: 0 }, Uint8Array.of(1))
     expect(await received()).toBe(1000)
-    const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 8 * 24 * 60 * 60 * 1000)
-    onTestFinished(() => clock.mockRestore())
+    passTime(8 * 24 * 60 * 60 * 1000)
     await sendPart(client, { upload: 'late', offset: 0 }, Uint8Array.of(1))
     expect(await received()).toBe(0)
   })
@@ -254,4 +258,55 @@ test('an empty file that attach would store otherwise is refused', async () => {
   await stalledDevice(hub, { id: 1, other: photo }, bytesOf('photo'))
   const request = { upload: String(photo), linkedFrom: ['c', encode([1])], offset: 0, isLast: true }
   expect(await sendPart(await clientOf(hub), request)).toMatchObject({ refusal: expect.stringMatching(/do not give/) })
+})
+
+describe('uploads that together are more than a user has room for', () => {
+  const [PARTS, PART] = [6, 400]
+  async function crowd(count) {
+    const hub = await hubOf([], { writeToken: TOKEN, maxAttachmentBytes: PARTS * PART, maxWriteBytes: PART })
+    const files = Array.from({ length: count }, () => ({ bytes: randomBytes(PARTS * PART), offset: 0 }))
+    for (const file of files) file.link = await (await checkedDatabase()).attach(file.bytes)
+    await stalledDevice(hub, { id: 1, links: files.map(({ link }) => link) }, bytesOf('photo'))
+    // The client would wait a second after a 429.
+    const { fetch } = tapped(async (_, send) => {
+      const response = await send()
+      return response.status === 429 ? new Response('', { status: 418 }) : response
+    })
+    const client = await clientOf(hub, { fetch })
+    const step = async (file) => {
+      const { link, offset, bytes } = file
+      const isLast = offset + PART === bytes.length
+      const request = { upload: String(link), linkedFrom: ['c', encode([1])], offset, isLast }
+      const answer = await sendPart(client, request, bytes.subarray(offset, offset + PART)).catch((error) => {
+        expect(error).toMatchObject({ status: 418 })
+      })
+      Object.assign(file, answer)
+    }
+    return { files, client, step }
+  }
+
+  test('all end, though they go in step', async () => {
+    const { files, step } = await crowd(5)
+    for (let round = 0; round < files.length * PARTS; round++)
+      for (const file of files) if (!file.isDone) await step(file)
+    expect(files.filter(({ isDone }) => !isDone)).toHaveLength(0)
+  })
+
+  test('hold up no write', async () => {
+    const { files, client, step } = await crowd(3)
+    for (let round = 0; round < 3; round++) for (const file of files) await step(file)
+    for (const offset of [0, PART / 2]) {
+      const answer = await sendPart(client, { upload: 'write', offset }, randomBytes(PART / 2))
+      expect(answer.offset).toBe(offset + PART / 2)
+      for (const file of files) await step(file)
+    }
+  })
+
+  test('take the room of those that have stalled', async () => {
+    const { files, step } = await crowd(2)
+    for (let round = 1; round < PARTS; round++) await step(files[0])
+    passTime(10 * 60 * 1000)
+    for (let round = 0; round < PARTS; round++) await step(files[1])
+    expect(files[1].isDone).toBe(true)
+  })
 })
