@@ -7,7 +7,7 @@ test('power cuts of a device and its server lose no write, and count none twice'
   const isDone = () => campaign.cuts >= 60 && Object.keys(campaign.faults).length === 4
   for (let seed = 1; seed <= 50 && !isDone(); seed++) await campaign.run(seed, 0.015)
   expect(isDone()).toBe(true)
-}, 120_000)
+})
 
 test.each(['device', 'server'])('the cuts notice a %s that does not sync', async (careless) => {
   let calls = 0

@@ -1,7 +1,6 @@
 // Takes one document with a million indexed values down a way in, and prints what it finds. Run it with a small heap.
-import { open } from '../../dist/node.js'
-
-const [way, location] = process.argv.slice(2)
+const [library, way, location] = process.argv.slice(2)
+const { open } = await import(library)
 const list = Array.from({ length: 1_000_000 }, (_, i) => 100_000 + i)
 const db = await open(location, { onWarning() {} })
 const c = await db.collection('c', { primaryKey: ['id'] })

@@ -113,13 +113,13 @@ function typeErrors(folder: string): string[] {
   )
 }
 
-test('the tutorial of the tracker', { timeout: 300_000 }, async () => {
+test('the tutorial of the tracker', async () => {
   const folder = newProject()
   await follow('docs/tutorial.md', folder, String(await freePort()))
   expect(typeErrors(folder)).toEqual([])
 })
 
-test('the tutorial of publishing', { timeout: 300_000 }, async () => {
+test('the tutorial of publishing', async () => {
   const folder = newProject()
   await buildExplorer(join(inject('dist'), 'explorer'))
   const host = await listening((request, response) => {

@@ -68,7 +68,7 @@ test.each<[string, Fault, boolean]>([
   ['a lost connection before it is stored', { isStored: false }, false],
   ['a lost connection after it is stored', { isStored: true }, false],
   ['the end of the tab', { isStored: true }, true],
-])('each write counts once or not at all after %s', { timeout: 300_000 }, async (_, fault, isLasting) => {
+])('each write counts once or not at all after %s', async (_, fault, isLasting) => {
   useThresholds({ ...TINY, logWrites: 4, packs: 2, garbageBytes: 4096 })
   const joins = vi.spyOn(IndexedDbStore.prototype, 'joinPacks').mockClear()
   let at = 1
