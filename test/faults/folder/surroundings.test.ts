@@ -178,6 +178,9 @@ describe.runIf(isLinux)('a pack that gc removes', () => {
       .filter((path) => path.startsWith(location) && path.endsWith('.pack (deleted)'))
 
   async function packed() {
+    // Otherwise the garbage collector could close a forgotten pack while the test waits.
+    const finalizing = vi.spyOn(FinalizationRegistry.prototype, 'register').mockImplementation(() => {})
+    onTestFinished(() => finalizing.mockRestore())
     const { location } = await folderWith(things(3000))
     const db = await checkedDatabase(location, { cacheSize: 0 })
     await db.gc()
