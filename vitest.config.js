@@ -39,6 +39,7 @@ export default defineConfig({
       { extends: true, test: { name: 'unit-isolated', include: ISOLATED, globalSetup } },
       // The limit only ends a test that hangs. Several take most of a minute on a busy machine.
       { extends: true, test: { name: 'faults', include: FAULTS, testTimeout: 300_000, globalSetup } },
+      { extends: true, test: { name: 'quota', include: ['test/faults/browser/crowded-quota.campaign.ts'] } },
       {
         extends: true,
         test: {

@@ -22,6 +22,8 @@ const RESERVE_SHARE = 1 / 3
 const MAX_RESERVE = 64
 /** A small database's reserve has room for its journal, and up to this much for deletions. */
 const DELETING_BYTES = 2 * 2 ** 20
+/** A step of a `gc` in place may always copy this much. */
+export const LEAST_STEP_BYTES = PIECE_BYTES / 2
 const PIECES_PER_WRITE = 4
 /** Each is a file, and other transactions wait while the browser deletes them. */
 const PIECES_PER_DELETE = 8
@@ -37,6 +39,16 @@ export interface Unlisted {
   readonly isDiscarded: boolean
   /** Present if the work can be done another time. Makes it fail with `error`. */
   giveUp?(error: StoreError): void
+}
+
+/** What an entry would make of the database, in bytes. */
+export interface Growth {
+  /** Whether it is a caller's write, as opposed to upkeep. */
+  isWrite: boolean
+  entry: number
+  live: number
+  /** What `gc` must then write before it frees anything. */
+  forGc: number
 }
 
 export class Space {
@@ -69,6 +81,11 @@ export class Space {
     }
   }
 
+  /** Whether a caller's write, or else upkeep, may use the reserve now. */
+  isFreeing(isWrite: boolean): boolean {
+    return this.#freeing.writes > 0 || (!isWrite && this.#freeing.upkeep > 0)
+  }
+
   /** Runs a transaction that adds rows, and once more after making room if the quota is full. */
   async adding<T>(write: () => Promise<T>, isWrite: boolean, by?: Unlisted): Promise<T> {
     const { reserve } = this.#journal
@@ -80,7 +97,7 @@ export class Space {
       // If `by` has been discarded, its removal is waiting for this very call.
       if (by?.isDiscarded) throw error
       await Promise.all(this.#removing)
-      const isFreeing = this.#freeing.writes > 0 || (!isWrite && this.#freeing.upkeep > 0)
+      const isFreeing = this.isFreeing(isWrite)
       if (isFreeing) await this.#resizeReserve(0)
       await this.tidy(isFreeing)
       // The room of a reserve that has been given up meanwhile is for whoever gave it up.
@@ -90,21 +107,22 @@ export class Space {
   }
 
   /**
-   * Called before a write that may grow the database to `bytes`, `inline` of them in its entry. It must not take the room
-   * of the reserve, and even a deletion must leave what `gc` needs, or there would be no way out.
+   * Called before each try at an entry. A write must leave room for deleting, and anything must leave what `gc` needs.
+   *
+   * Another tab may give up the reserve just after this check, so the reserve must also cover the entry itself. Only one
+   * entry can slip through in that way, since whoever has read it has also read that the reserve is gone.
    */
-  keepReserve(bytes: number, inline: number): Promise<void> | undefined {
+  keepReserve({ isWrite, entry, live, forGc }: Growth): Promise<void> | undefined {
     const { reserve, ledger } = this.#journal
-    const isFreeing = this.#freeing.writes > 0
-    // A database of version 1 may have filled the quota with no reserve, and `gc` deletes its rows where they lie.
-    if (isFreeing && ledger.layout.inherited > 0) return undefined
-    // Before `gc` frees anything, it makes a checkpoint and writes the journal anew.
-    const forGc = ledger.recent.bytes + inline + ledger.logRecordBytes + ledger.log.bytes
-    const needed = isFreeing
-      ? forGc + inline
-      : Math.max(bytes * RESERVE_SHARE, forGc + Math.min(bytes / 2, DELETING_BYTES))
+    const isFreeing = this.isFreeing(isWrite)
+    // The reserve is for `gc`'s own entries. A database of version 1 may have filled the quota with none, and `gc`
+    // deletes its rows where they lie.
+    if (isFreeing && (!isWrite || ledger.layout.inherited > 0)) return undefined
+    const addsData = isWrite && !isFreeing
+    const forDeleting = addsData ? Math.min(live / 2, DELETING_BYTES) : 0
+    const needed = Math.max(forGc + Math.max(entry, forDeleting), addsData ? live * RESERVE_SHARE : 0)
     const wanted = Math.min(MAX_RESERVE, Math.max(1, Math.ceil(needed / PIECE_BYTES)))
-    if (reserve >= wanted && (isFreeing || reserve <= 2 * wanted)) return undefined
+    if (reserve >= wanted && (!addsData || reserve <= 2 * wanted)) return undefined
     const { garbage, shownGarbage } = ledger.layout
     // With nothing for `gc` to free, a deletion is the only way out, whatever it leaves.
     const isLastResort = isFreeing && garbage + shownGarbage + ledger.log.bytes === 0
@@ -140,7 +158,10 @@ export class Space {
     await Promise.all([this.#tidying, ...this.#removing])
   }
 
-  /** Deletes the packs that are neither listed nor in use. If `isUrgent`, readers in other tabs do not count. */
+  /**
+   * Deletes the packs that are neither listed nor in use. If `isUrgent`, readers in other tabs do not count, and where
+   * there are no Web Locks, nor do writers.
+   */
   async tidy(isUrgent = false): Promise<void> {
     const journal = this.#journal
     this.#tidyAt = performance.now() + RETRY_MS
@@ -159,7 +180,7 @@ export class Space {
     let isAllGone = true
     for (const id of row === undefined ? begun : [...begun, BLOCKS]) {
       if (inUse.has(id) || this.#packs.isHeld(id)) continue
-      const mayBeWritten = claimed?.has(id) ?? Date.now() - parseInt(id, 36) < ABANDONED_MS
+      const mayBeWritten = claimed?.has(id) ?? (!isUrgent && Date.now() - parseInt(id, 36) < ABANDONED_MS)
       if (ended.has(id) ? claimed?.has(id) && !isUrgent : mayBeWritten) isAllGone = false
       else await (ended.has(id) ? this.remove(id) : this.#abandon(id))
     }
@@ -200,21 +221,29 @@ export class Space {
     await this.remove(id)
   }
 
+  /** Only its last step deletes pieces, so tabs that grow the reserve side by side do not undo each other's work. */
   async #resizeReserve(wanted: number): Promise<void> {
     const journal = this.#journal
+    const { connection } = journal
     // Browsers compress what they can.
-    const noise = new Uint8Array(wanted > journal.reserve ? PIECE_BYTES : 0)
+    const noise = new Uint8Array(wanted > 0 ? PIECE_BYTES : 0)
     for (let at = 0; at < noise.length; at += 65_536) crypto.getRandomValues(noise.subarray(at, at + 65_536))
     for (let count = journal.reserve, isDone = false; !isDone; isDone = count === wanted) {
       const from = count
       count = Math.min(wanted, from + PIECES_PER_WRITE)
-      await journal.connection.transact([JOURNAL, PIECES], 'relaxed', (rows, pieces) => {
+      const [stored] = await connection.transact<[number]>([JOURNAL, PIECES], 'relaxed', (rows, pieces) => {
         for (let index = from; index < count; index++) pieces.put(noise, [RESERVE, index])
-        pieces.delete(keysUnder(RESERVE, count))
+        if (count === wanted) pieces.delete(keysUnder(RESERVE, count))
         // A transaction that only deletes is the one kind that a full quota allows.
         if (count === 0) rows.delete(RESERVE)
         else rows.put({ reserve: count }, RESERVE)
+        return count === 0 ? [] : [pieces.count(keysUnder(RESERVE, 0, count))]
       })
+      if (count > 0 && stored < count) {
+        // Another tab has given up the earlier pieces meanwhile.
+        await connection.transact([JOURNAL], 'relaxed', (rows) => void rows.delete(RESERVE))
+        count = 0
+      }
       journal.reserve = count
     }
   }

@@ -23,11 +23,10 @@ import { BLOCKS, keysUnder, PIECES } from './database.js'
 import type { Alongside } from './journal.js'
 import { type BrowserPack, digestsIn, packName, parsePackName, unlessReplaced } from './packs.js'
 import { PIECE_BYTES } from './pieces.js'
+import { LEAST_STEP_BYTES } from './space.js'
 import { BrowserStaging, type StagingHost } from './staging.js'
 import type { BrowserWriter, Saving } from './writer.js'
 
-/** A step may copy this much, which the least reserve has room for, and half of all that has been freed so far. */
-const FIRST_STEP_BYTES = PIECE_BYTES / 2
 const MAX_STEP_BYTES = 64 * 2 ** 20
 
 interface Parts {
@@ -147,7 +146,9 @@ class Squeeze {
   }
 
   async #copyStretch(pack: Pack, from: number, staging: BrowserStaging): Promise<{ until: number; copied: number }> {
-    const limit = Math.min(MAX_STEP_BYTES, Math.max(FIRST_STEP_BYTES, this.#room / 2))
+    // The step's entry repeats the log, and a piece is freed only once all of it has been copied.
+    const spare = this.#room - this.#parts.host.journal.ledger.logRecordBytes - PIECE_BYTES
+    const limit = Math.min(MAX_STEP_BYTES, Math.max(LEAST_STEP_BYTES, spare / 2))
     const writer = staging.packWriter()
     let [at, copied] = [from, 0]
     while (at < pack.directory.blocks.start && copied < limit) {

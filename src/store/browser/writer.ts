@@ -6,8 +6,9 @@ import { isKeyTaken } from './connection.js'
 import { PACKS } from './database.js'
 import type { Alongside } from './journal.js'
 import { type BrowserPacks, packName } from './packs.js'
-import { ENDED } from './space.js'
-import { BrowserStaging, type StagingHost } from './staging.js'
+import { PIECE_BYTES } from './pieces.js'
+import { ENDED, type Growth, LEAST_STEP_BYTES } from './space.js'
+import { BrowserStaging, type Purpose, type StagingHost } from './staging.js'
 
 /** Opening reads the whole journal, so a new ledger starts once it has this many entries, or bytes, besides the log. */
 const JOURNAL_ENTRIES = 128
@@ -35,9 +36,11 @@ export class BrowserWriter {
   async save(change: Change, saving: Saving = {}): Promise<boolean> {
     const { journal, space, tabs } = this.#host
     const { staging, signal, isWrite } = saving
+    // `gc` soon moves the blocks of its checkpoint out of the journal. A pack spares that copy, and costs one of the log.
+    const isLarge = staging && staging.bytes > Math.max(LEAST_STEP_BYTES, journal.ledger.logRecordBytes)
+    if (isLarge && !isWrite && space.isFreeing(false)) staging.packWriter()
     await staging?.finish()
     if (change.yieldsToTurns) await tabs.yieldToTurn(signal)
-    if (isWrite) await space.keepReserve(this.#liveBytes() + (staging?.bytes ?? 0), staging?.memory?.bytes ?? 0)
     const isSaved = await this.#inTurn(() => this.#saveInTurn(change, saving))
     if (!isSaved) return false
     // The save has succeeded, and the next one tries this again.
@@ -69,8 +72,14 @@ export class BrowserWriter {
       if (signal?.aborted) throw new AbortError(signal.reason)
       if (!change.appliesTo(journal.ledger)) return false
       // The journal's document tables count as newer than any pack's, so they move to a pack before another is added.
-      if (addsPacks && !change.startsLedger && !journal.ledger.recent.isEmpty) await this.#startLedger()
-      else if (await space.adding(() => this.#append(change, saving), isWrite, staging)) break
+      if (addsPacks && !change.startsLedger && !journal.ledger.recent.isEmpty) {
+        // As a step, it would make the very chore that it serves give way.
+        await this.#startLedger(staging.giveUp ? 'chore' : 'step')
+        continue
+      }
+      // Upkeep that starts a ledger frees more than it takes.
+      if (isWrite || !change.startsLedger) await space.keepReserve(this.#growthBy(change, saving))
+      if (await space.adding(() => this.#append(change, saving), isWrite, staging)) break
     }
     space.afterSave(change.startsLedger === true)
     return true
@@ -115,10 +124,10 @@ export class BrowserWriter {
   }
 
   /** Starts a ledger with the same contents, whose blocks have moved to a pack. Another writer may come first. */
-  async #startLedger(): Promise<void> {
+  async #startLedger(purpose: Purpose = 'step'): Promise<void> {
     const { ledger } = this.#host.journal
     const { layout } = ledger
-    const staging = new BrowserStaging(this.#host, 'step')
+    const staging = new BrowserStaging(this.#host, purpose)
     try {
       ledger.recent.copyTo(staging.packWriter())
       await staging.finish()
@@ -141,8 +150,18 @@ export class BrowserWriter {
     )
   }
 
-  #liveBytes(): number {
-    const { layout, recent, log } = this.#host.journal.ledger
-    return this.#packs.current.reduce((sum, { size }) => sum + size, recent.bytes + log.bytes - layout.garbage)
+  #growthBy({ logged }: Change, { staging, isWrite = false }: Saving): Growth {
+    const { layout, recent, log, logRecordBytes } = this.#host.journal.ledger
+    const entry = logged?.recordBytes ?? staging?.memory?.bytes ?? 0
+    const outsidePacks = recent.bytes + log.bytes + (logged?.documentBytes ?? staging?.bytes ?? 0)
+    const live = this.#packs.current.reduce((sum, { size }) => sum + size, outsidePacks - layout.garbage)
+    // Saving a tree empties the log.
+    const [records, documents] = logged ? [logRecordBytes + entry, log.bytes + logged.documentBytes] : [0, 0]
+    const blocks = recent.bytes + (logged ? 0 : entry)
+    // `gc` adds the log's documents to the journal's blocks, moves all those to a pack, and then copies packs in steps.
+    // If that checkpoint does not fit, each of its entries repeats the log's records instead.
+    const steps = Math.min(live, PIECE_BYTES + LEAST_STEP_BYTES)
+    const forGc = Math.max(blocks + 2 * documents, records + Math.max(blocks, steps))
+    return { isWrite, entry, live, forGc }
   }
 }

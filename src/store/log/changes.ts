@@ -15,14 +15,18 @@ export interface Change {
   startsLedger?: boolean
   /** The head that a write saves. */
   head?: Head
+  /** If it adds to the log: the size of its record, and of the documents that it stores. */
+  logged?: { recordBytes: number; documentBytes: number }
   appliesTo(ledger: Ledger): boolean
   /** The change's blocks are either in new `packs`, or else `inline`, to go in its record. */
   records(ledger: Ledger, packs: string[], inline?: MemoryPack): Uint8Array[]
 }
 
 export function loggingWrites(base: LedgerSnapshot, writes: readonly DocumentWrite[], withBefores = false): Change {
-  const records = [encodeLogRecord(writes, withBefores)]
-  return { yieldsToTurns: true, appliesTo: (ledger) => isBasedOn(ledger, base), records: () => records }
+  const record = encodeLogRecord(writes, withBefores)
+  const documentBytes = writes.reduce((sum, { document }) => sum + (document?.length ?? 0), 0)
+  const logged = { recordBytes: record.length, documentBytes }
+  return { yieldsToTurns: true, logged, appliesTo: (ledger) => isBasedOn(ledger, base), records: () => [record] }
 }
 
 export function savingTree(base: LedgerSnapshot, head: Head, options: SaveOptions): Change {

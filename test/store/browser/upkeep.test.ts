@@ -110,7 +110,8 @@ test('a gc in place starts again when another tab has collected under it', async
   await things.deleteMany({ id: { $lt: 30 } })
   await theirs.info()
   const ours = await open(name, { cacheSize: 1 })
-  const quota = limitQuota(name, usageOf(name))
+  // Even with the reserve, there is no room for a copy.
+  const quota = limitQuota(name, usageOf(name) - 2 ** 20)
   // Our tab stops as it fetches a piece for its first step, until the other has found room and collected.
   const stop = injectFaults((transaction) => {
     const isSqueezing = addedBy(transaction).some(([, entry]) => entry?.['earlier'] && isPartial(entry))
