@@ -7,15 +7,17 @@ export class Errand {
   ended: Promise<void> = Promise.resolve()
   readonly #work: () => Promise<boolean>
   readonly #onFailure: (error: Error) => void
+  readonly #onSetback: ((error: Error) => void) | undefined
   readonly #backoff = new Backoff()
   #isRunning = false
   #isWanted = false
   #isStopped = false
 
-  /** `work` resolves with whether it has done all. `onFailure` hears of a failure that will not pass. */
-  constructor(work: () => Promise<boolean>, onFailure: (error: Error) => void) {
+  /** `work` resolves with whether it has done all. `onFailure` hears of a failure that will not pass, `onSetback` of others. */
+  constructor(work: () => Promise<boolean>, onFailure: (error: Error) => void, onSetback?: (error: Error) => void) {
     this.#work = work
     this.#onFailure = onFailure
+    this.#onSetback = onSetback
   }
 
   /** Has the work start after this call. */
@@ -39,8 +41,9 @@ export class Errand {
       while (this.#isWanted && !this.#isStopped) {
         this.#isWanted = false
         const isDone = await this.#work().catch((error: unknown) => {
-          if (mayPass(error)) return false
-          throw error
+          if (!mayPass(error)) throw error
+          this.#onSetback?.(error)
+          return false
         })
         if (isDone) this.#backoff.reset()
         else if (!this.#isStopped) await ((this.#isWanted = true), this.#backoff.wait())

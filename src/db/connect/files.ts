@@ -38,12 +38,13 @@ export class DeviceFiles {
     this.#client = client
   }
 
-  /** Sends every file that the server wants. */
-  async sendWanted(): Promise<void> {
+  /** Sends every file that the server wants. `onProgress` hears of each part and each file that is dealt with. */
+  async sendWanted(onProgress: () => void): Promise<void> {
     const { states } = this.#queue
     for (const key of await readingLatest(states, (local) => local.keys(UPLOADS))) {
       const file = await readingLatest(states, (local) => local.get<WantedFile>(key))
-      if (file) await this.#finishUpload(key, file, await this.#send(file))
+      if (file) await this.#finishUpload(key, file, await this.#send(file, onProgress))
+      onProgress()
     }
   }
 
@@ -64,7 +65,7 @@ export class DeviceFiles {
   }
 
   /** Returns why the server will not have it, if so. */
-  async #send({ link, linkedFrom }: WantedFile): Promise<string | undefined> {
+  async #send({ link, linkedFrom }: WantedFile, onProgress: () => void): Promise<string | undefined> {
     const subject = { upload: link.toString(), linkedFrom }
     if (await this.#isHeld(link)) {
       const read = async (offset: number, length: number): Promise<Uint8Array> => {
@@ -74,7 +75,7 @@ export class DeviceFiles {
         return concatBytes(chunks)
       }
       try {
-        return (await upload(this.#client, subject, read)).refusal
+        return (await upload(this.#client, subject, read, onProgress)).refusal
       } catch (error) {
         // The file is damaged here, or is no file.
         const isOurs = error instanceof DataError || (error instanceof UsageError && error.code === 'INVALID_ARGUMENT')

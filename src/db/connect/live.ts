@@ -76,6 +76,8 @@ export class LiveConnection implements LinkWork<void> {
   #hasNews = true
   #isWaiting = false
   #failure: Error | undefined
+  /** Why the uploads last failed, until they move again. */
+  #setback: Error | undefined
   #isEnded = false
 
   constructor(queue: WriteQueue, settings: ConnectSettings, report: (status: ConnectStatus) => void) {
@@ -86,7 +88,11 @@ export class LiveConnection implements LinkWork<void> {
     this.#client = new Client(settings)
     this.#exchanger = new Exchanger(queue, this.#client, settings)
     const files = (this.#files = new DeviceFiles(queue, this.#client))
-    this.#uploads = new Errand(() => files.sendWanted().then(() => true), this.#fail)
+    this.#uploads = new Errand(
+      () => files.sendWanted(this.#noteSetback).then(() => true),
+      this.#fail,
+      this.#noteSetback,
+    )
     this.#downloads = new Errand(() => files.fetchAll(), this.#fail)
   }
 
@@ -238,8 +244,10 @@ export class LiveConnection implements LinkWork<void> {
     if (this.#isEnded) return
     const { first = 0, next = 0, uploads = 0 } = this.#device ?? {}
     this.#status = status
-    this.#leadership.tell(status)
-    this.#report({ error: undefined, ...status, pending: next - first, uploads })
+    if (uploads === 0) this.#setback = undefined
+    const { state, error = state === 'syncing' ? this.#setback : undefined } = status
+    this.#leadership.tell({ state, error })
+    this.#report({ state, error, pending: next - first, uploads })
   }
 
   /** While the link is offline, or waits for an answer, nothing else would count the new write. */
@@ -261,6 +269,12 @@ export class LiveConnection implements LinkWork<void> {
   readonly #wake = (): void => {
     this.#mayHaveWork = true
     this.#idle.interrupt()
+  }
+
+  readonly #noteSetback = (error?: Error): void => {
+    if (error === this.#setback) return
+    this.#setback = error
+    this.#tell(this.#status)
   }
 
   readonly #fail = (error: Error): void => {

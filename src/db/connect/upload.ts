@@ -10,6 +10,7 @@ export async function upload(
   client: Client,
   subject: Pick<PartRequest, 'upload' | 'linkedFrom'>,
   read: (offset: number, length: number) => Promise<Uint8Array>,
+  onProgress?: () => void,
 ): Promise<PartAnswer> {
   let answer = await sendPart(client, { ...subject, offset: 0 })
   while (!answer.isDone && answer.refusal === undefined) {
@@ -18,6 +19,7 @@ export async function upload(
     const request: PartRequest = { ...subject, offset, isLast: bytes.length < length }
     try {
       answer = await sendPart(client, request, bytes)
+      onProgress?.()
     } catch (error) {
       if (!(error instanceof TooLarge)) throw error
     }

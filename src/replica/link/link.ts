@@ -9,7 +9,10 @@ export interface LinkStatus {
    * It is final, as is `closed`.
    */
   readonly state: 'connecting' | 'syncing' | 'synced' | 'offline' | 'failed' | 'closed'
-  /** Why the link is `offline` or has `failed`. It has the HTTP `status` if a server or a proxy refused. */
+  /**
+   * Why the link is `offline` or has `failed`, or why a device's upload is held up while it is `syncing`. It has the HTTP
+   * `status` if a server or a proxy refused.
+   */
   readonly error?: Error & { code?: ErrorCode; status?: number }
 }
 

@@ -310,3 +310,28 @@ describe('uploads that together are more than a user has room for', () => {
     expect(files[1].isDone).toBe(true)
   })
 })
+
+test.each([500, 429])('a link says why while its upload gets %i, and stops once a part is taken', async (status) => {
+  const hub = await hubOf([])
+  const [held, released] = [latch(), latch()]
+  let [isRefusing, carried] = [true, 0]
+  const { fetch } = tapped(async ({ route, sent }, send) => {
+    if (route !== 'part' || sent.length < 1000) return send()
+    if (isRefusing) return new Response('', { status, headers: { 'retry-after': '0' } })
+    if (++carried === 2) await (held.resolve(), released.promise)
+    return send()
+  })
+  const one = await deviceOf(hub, TOKEN, { fetch })
+  const reported = (isIt) => new Promise((resolve) => one.link.subscribe((now) => isIt(now) && resolve(now)))
+  await one.c.put({ id: 1, photo: await one.db.attach(randomBytes(600_000)) })
+  expect(await reported(({ error }) => error)).toMatchObject({ state: 'syncing', uploads: 1, error: { status } })
+  await one.c.put({ id: 2 })
+  await expect.poll(() => hub.c.count()).toBe(2)
+  isRefusing = false
+  const synced = one.link.synced()
+  await held.promise
+  expect(await reported(({ error }) => !error)).toMatchObject({ state: 'syncing', uploads: 1 })
+  released.resolve()
+  await synced
+  expect(one.link.status).toMatchObject({ error: undefined, uploads: 0 })
+})
