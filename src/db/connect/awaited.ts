@@ -26,6 +26,23 @@ export function claimKey(file: string, place: Place): string {
   return `claim/${keyPart(file + documentName(place))}`
 }
 
+export function claimantOf(claim: string): string {
+  return claim.split('/', 1)[0]
+}
+
+/**
+ * For a link that has gone. Its claim keeps only the user and asks for no file. With no claim at all, the link would
+ * count as the server's own if an earlier version were restored.
+ */
+export async function lapseClaim(local: LocalRecords, file: string, place: Place): Promise<void> {
+  const claim = await local.get<string>(claimKey(file, place))
+  if (claim !== undefined) await local.set(claimKey(file, place), claimantOf(claim))
+}
+
+export function hasLapsed(claim: string): boolean {
+  return claim === claimantOf(claim)
+}
+
 export function awaitFile(local: LocalRecords, userKey: string, file: string, place: Place): Promise<void> {
   const awaited: Awaited = { file, collection: place.collection, id: place.id, time: Date.now() }
   return local.set(awaitedKey(userKey, file, place), awaited)
@@ -41,10 +58,10 @@ export async function* awaitedFrom(local: LocalRecords, userKey: string): AsyncG
 }
 
 /**
- * Stops waiting for the files that no document links to any more, and drops their claims, so that an erased document's
+ * Stops waiting for the files that no document links to any more, and lapses their claims, so that an erased document's
  * key does not stay and its file is not taken. The server's own code may have moved a link, so all documents are read.
  */
-export async function dropUnlinkedClaims({ local, overlay, task }: Draft, grace: number): Promise<void> {
+export async function lapseUnlinkedClaims({ local, overlay, task }: Draft, grace: number): Promise<void> {
   const stale = new Map<string, Awaited>()
   for (const key of await local.keys(AWAITED)) {
     const awaited = (await local.get<Awaited>(key))!
@@ -57,7 +74,7 @@ export async function dropUnlinkedClaims({ local, overlay, task }: Draft, grace:
   await forEachFile(overlay, task, (file) => unlinked.delete(file))
   for (const [key, awaited] of stale) {
     await local.set(key, undefined)
-    if (unlinked.has(awaited.file)) await local.set(claimKey(awaited.file, awaited), undefined)
+    if (unlinked.has(awaited.file)) await lapseClaim(local, awaited.file, awaited)
   }
 }
 

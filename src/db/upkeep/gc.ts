@@ -6,7 +6,7 @@ import { emptyFeed, FEED, type FeedRecord } from '../../engine/capture/feed.js'
 import type { Draft } from '../../engine/draft/draft.js'
 import type { WriteQueue } from '../../engine/write/queue.js'
 import { addPin, readPins } from '../../replica/history/pins.js'
-import { dropUnlinkedClaims } from '../connect/awaited.js'
+import { lapseUnlinkedClaims } from '../connect/awaited.js'
 import { forgetArrivals } from '../files/arrivals.js'
 import { dropIdleUploads } from '../files/parts.js'
 import { keptBy, withinGrace } from './kept.js'
@@ -124,5 +124,5 @@ async function pruneRecords(draft: Draft, { keepCommits, attachmentGrace }: GcLi
   const feed = await local.get<FeedRecord>(FEED)
   if (!feed) return
   await emptyFeed(local, feed)
-  await dropUnlinkedClaims(draft, attachmentGrace)
+  await lapseUnlinkedClaims(draft, attachmentGrace)
 }

@@ -4,7 +4,16 @@
  * Otherwise anyone who learnt a CID could read the file by linking to it.
  */
 import type { CID } from 'multiformats/cid'
-import { awaitedFrom, awaitFile, claimKey, type Place, stopAwaiting } from '../../db/connect/awaited.js'
+import {
+  awaitedFrom,
+  awaitFile,
+  claimantOf,
+  claimKey,
+  hasLapsed,
+  lapseClaim,
+  type Place,
+  stopAwaiting,
+} from '../../db/connect/awaited.js'
 import type { Version } from '../../db/connect/news.js'
 import { documentAt, type ExchangeAnswer, filesIn, holdsFile, keyPart } from '../../db/connect/protocol.js'
 import type { DocumentChange } from '../../engine/capture/changes.js'
@@ -30,11 +39,13 @@ export async function noteLinks(
   for (const { change, before, after } of linked) {
     for (const file of before.keys()) {
       if (after.has(file)) continue
-      // The user may be moving it to another document.
-      if (await isEarned(local, file, change)) await noteOwner(local, userKey, file)
       const claim = await local.get<string>(claimKey(file, change))
       if (claim !== undefined) await stopAwaiting(local, claimantOf(claim), file, change)
-      await local.set(claimKey(file, change), undefined)
+      if (await isEarned(local, file, change)) {
+        // The user may be moving it to another document.
+        await noteOwner(local, userKey, file)
+        await local.set(claimKey(file, change), undefined)
+      } else await lapseClaim(local, file, change)
     }
   }
   for (const { change, before, after } of linked) {
@@ -62,7 +73,7 @@ export async function isWanted(
   place: Place,
 ): Promise<boolean> {
   const [file, claim] = [link.toString(), await local.get<string>(claimKey(link.toString(), place))]
-  if (claim === undefined || claimantOf(claim) !== userKey) return false
+  if (claim === undefined || hasLapsed(claim) || claimantOf(claim) !== userKey) return false
   return !(await owns(local, userKey, file)) || !(await holdsFile(source, link))
 }
 
@@ -111,10 +122,6 @@ async function owns(local: LocalRecords, userKey: string, file: string): Promise
 
 function claimOf(userKey: string, { writer, sequence }: WriteId): string {
   return `${userKey}/${writer}/${sequence}`
-}
-
-function claimantOf(claim: string): string {
-  return claim.split('/', 1)[0]
 }
 
 function ownerKey(userKey: string, file: string): string {

@@ -335,3 +335,23 @@ test.each([500, 429])('a link says why while its upload gets %i, and stops once 
   await synced
   expect(one.link.status).toMatchObject({ error: undefined, uploads: 0 })
 })
+
+test.each(['its device', 'the server'])(
+  'a link that was never earned does not count once restored, after %s removed it',
+  async (remover) => {
+    const hub = await hubOf([], { access: byTeam() }, { location: scratchFolder() })
+    const photo = await hub.db.attach(bytesOf('photo'))
+    await hub.c.put({ id: 1, team: 'blue', photo })
+    const one = await deviceOf(hub, 'red')
+    await one.away(() => one.c.put({ id: 2, team: 'red', photo }))
+    const linked = await hub.db.commit()
+    if (remover === 'its device') await one.away(() => one.c.delete(2))
+    await hub.c.deleteMany({})
+    await hub.db.commit()
+    await hub.db.gc({ keepCommits: 10, attachmentGrace: 0 })
+    await hub.db.restore(linked.cid)
+    await one.link.synced()
+    expect(await one.c.count()).toBe(1)
+    expect(await failure(textOf(one.db, photo))).toMatchObject({ code: 'NOT_FOUND' })
+  },
+)
