@@ -61,7 +61,7 @@ function isSound(answer: ExchangeAnswer): boolean {
   return (
     isBytes(position) &&
     [time, changes].every(isCount) &&
-    [answer.startsLoad, answer.isLoading, answer.hasGoneBack, answer.isAhead].every(
+    [answer.startsLoad, answer.isLoading, answer.hasGoneBack, answer.isAhead, answer.hasSibling].every(
       (flag = false) => typeof flag === 'boolean',
     ) &&
     outcomes.every(isOutcome) &&

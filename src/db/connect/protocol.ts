@@ -115,8 +115,10 @@ export interface ExchangeAnswer {
   isLoading?: boolean
   /** Whether the load is because the server has gone back to an earlier state. */
   hasGoneBack?: boolean
-  /** Whether the documents may already have writes that get no outcome here, since another request brought them. */
+  /** Whether the documents may already have writes that get no outcome here, as after a longer request was cut off. */
   isAhead?: boolean
+  /** Whether another link of the same device has written since the request's position. */
+  hasSibling?: boolean
 }
 
 export interface WaitAnswer {

@@ -66,8 +66,12 @@ export class Receiver {
     this.#device = device
     this.#entriesOf = await this.#pending.asOf(draft.local, device)
     draft.checksUnique = false
+    const { isAhead, hasSibling, startsLoad } = news.answer
+    // The request did not tell of writes made since, and another link of this device may have sent those first.
+    // Only the device knows whether there are any. Assuming so would hold documents back, and show transactions in part.
+    const mayBeAhead = isAhead || (device.next > asked.next && (hasSibling || startsLoad))
     try {
-      await this.#take(sent, news)
+      await this.#take(sent, news, mayBeAhead ?? false)
     } finally {
       draft.checksUnique = true
     }
@@ -75,9 +79,9 @@ export class Receiver {
     return device
   }
 
-  async #take(sent: Entry[], { answer, changes, pages }: News): Promise<void> {
+  async #take(sent: Entry[], { answer, changes, pages }: News, isAhead: boolean): Promise<void> {
     const [draft, device] = [this.#draft, this.#device]
-    const { definitions, ranges, hasGoneBack = false, isAhead = false } = answer
+    const { definitions, ranges, hasGoneBack = false } = answer
     if (answer.startsLoad) await this.#forgetDeleted()
     await this.#settle(sent, answer.outcomes)
     const given = new Set(definitions?.map(([name]) => name))
@@ -155,7 +159,7 @@ export class Receiver {
   }
 
   /**
-   * Writes each noted document as the device is to show it. Where the server may be ahead, one with pending writes stays as
+   * Writes each noted document as the device is to show it. Where the server is ahead, one with pending writes stays as
    * it is until they are answered, since making them again on top could count them twice.
    */
   async #rebuild(isAhead: boolean): Promise<void> {

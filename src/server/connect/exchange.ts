@@ -185,8 +185,8 @@ async function answer(
     startsLoad: !changes || undefined,
     isLoading: page?.last && true,
     hasGoneBack,
-    // Another link of the device may have sent writes that were made after this request. In a load, that cannot be told.
-    isAhead: isAhead || !changes || [...changes.origins].some(isSibling) || undefined,
+    isAhead: isAhead || undefined,
+    hasSibling: [...(changes?.origins ?? [])].some(isSibling) || undefined,
   }
   const listed = [...versions.values()].flatMap(({ collection, id, document }) => [toUtf8(collection), id, document])
   return encodeMessage(header, listed.concat(page?.documents ?? []))
