@@ -18,7 +18,7 @@ import { Sender } from '../../replica/history/uncommitted.js'
 import { searchHistory } from '../../replica/sync/have.js'
 import type { Client, Message } from './client.js'
 import { EXCHANGE_ROUTE, type Greeting, type GreetingAnswer } from './protocol.js'
-import { BASES, type Device, readingLatest, REJECTED, UPLOADS } from './records.js'
+import { BASES, type Device, HELD, readingLatest, REJECTED, UPLOADS } from './records.js'
 import { isCount } from './sent-writes.js'
 
 /** Makes the database a device. What the server has not had of it goes into the outbox, in the smallest writes that it can. */
@@ -63,7 +63,7 @@ export async function joinServer(queue: WriteQueue, client: Client): Promise<voi
 export function leaveServer(queue: WriteQueue): Promise<void> {
   const leave = async ({ local }: Draft): Promise<void> => {
     if (!(await local.get(DEVICE))) return
-    for (const prefix of [DEVICE, OUTBOX, REJECTED, BASES, UPLOADS]) await local.clear(prefix)
+    for (const prefix of [DEVICE, OUTBOX, REJECTED, BASES, HELD, UPLOADS]) await local.clear(prefix)
   }
   return queue.run(leave, new Task(), { leavesPending: true })
 }

@@ -1,6 +1,9 @@
 /**
  * Takes the server's news into a device, in one save. A device shows the server's version of each document with its own
  * pending writes made again on top, so whatever changes either is followed by working that out anew.
+ *
+ * News that may be *ahead* may contain some of those writes, which would then count twice. Showing only its other
+ * documents would show transactions in part. So all of it is *held*, and shows with the next news that is not ahead.
  */
 import { equalBytes } from '../../base/bytes.js'
 import { unlessRefused } from '../../base/errors.js'
@@ -27,12 +30,13 @@ import {
 } from './definitions.js'
 import type { News, Version } from './news.js'
 import type { PendingDocuments } from './pending-documents.js'
-import { holdsFile, keyPart, type PageRange, type WriteOutcome } from './protocol.js'
+import { type DocumentRef, holdsFile, keyPart, type PageRange, type WriteOutcome } from './protocol.js'
 import {
   addRejection,
   BASES,
   type Device,
   type Entry,
+  HELD,
   readPending,
   removeEntry,
   UPLOADS,
@@ -68,7 +72,6 @@ export class Receiver {
     draft.checksUnique = false
     const { isAhead, hasSibling, startsLoad } = news.answer
     // The request did not tell of writes made since, and another link of this device may have sent those first.
-    // Only the device knows whether there are any. Assuming so would hold documents back, and show transactions in part.
     const mayBeAhead = isAhead || (device.next > asked.next && (hasSibling || startsLoad))
     try {
       await this.#take(sent, news, mayBeAhead ?? false)
@@ -82,6 +85,9 @@ export class Receiver {
   async #take(sent: Entry[], { answer, changes, pages }: News, isAhead: boolean): Promise<void> {
     const [draft, device] = [this.#draft, this.#device]
     const { definitions, ranges, hasGoneBack = false } = answer
+    // A load of several pages shows in parts anyway, and may be too large to hold.
+    const holds = isAhead && !answer.isLoading
+    if (device.isHolding && (!holds || answer.startsLoad)) await this.#release(!answer.startsLoad)
     if (answer.startsLoad) await this.#forgetDeleted()
     await this.#settle(sent, answer.outcomes)
     const given = new Set(definitions?.map(([name]) => name))
@@ -96,7 +102,7 @@ export class Receiver {
     }
     for (const [at, range] of ranges.entries()) await this.#compareRange(range, pages[at], hasGoneBack)
     for (const [name, version] of changes) this.#versions.set(name, version)
-    await this.#rebuild(isAhead)
+    await (holds ? this.#hold() : this.#rebuild(isAhead))
     // The documents that did not fit may have gone by now.
     if (definitions && device.needsDefinitions)
       Object.assign(device, await takeDefinitions(draft, definitions, device.defined))
@@ -105,6 +111,31 @@ export class Receiver {
       if (!isOlder || (await holdsFile(draft.nodes.source, link)))
         await this.#queueUpload({ link, linkedFrom: [collection, id] })
     Object.assign(device, { position: answer.position, serverTime: answer.time, isLoading: answer.isLoading })
+  }
+
+  async #hold(): Promise<void> {
+    const { local, task } = this.#draft
+    for (const [name, { collection, id, document }] of this.#versions) {
+      await local.setEncoded(BASES + keyPart(name), document ?? NULL_ITEM)
+      await local.set(HELD + keyPart(name), [collection, id] satisfies DocumentRef)
+      this.#device.isHolding = true
+      if (task.step()) await task.pause()
+    }
+  }
+
+  /** Notes the held documents, unless a load is about to compare them anew. */
+  async #release(isCurrent: boolean): Promise<void> {
+    const { local, task } = this.#draft
+    for (const key of await local.keys(HELD)) {
+      const [collection, id] = (await local.get<DocumentRef>(key))!
+      const name = documentName({ collection, id })
+      const version = { collection, id, document: await this.#storedBase(name, undefined) }
+      if (isCurrent) this.#versions.set(name, version)
+      await this.#keepBase(name, version)
+      await local.set(key, undefined)
+      if (task.step()) await task.pause()
+    }
+    this.#device.isHolding = undefined
   }
 
   /**
@@ -159,8 +190,8 @@ export class Receiver {
   }
 
   /**
-   * Writes each noted document as the device is to show it. Where the server is ahead, one with pending writes stays as
-   * it is until they are answered, since making them again on top could count them twice.
+   * Writes each noted document as the device is to show it. In a page that may be ahead, one with pending writes stays
+   * as it is until they are answered.
    */
   async #rebuild(isAhead: boolean): Promise<void> {
     const draft = this.#draft

@@ -21,6 +21,8 @@ import { type DocumentRef, textIn } from './protocol.js'
 export const REJECTED = 'rejected/'
 /** The server's version of each document that has pending writes, unless that is what the first of them started from. */
 export const BASES = 'base/'
+/** The documents whose server's version is among the bases, and is not shown yet. */
+export const HELD = 'held/'
 /** The files that the server wants. */
 export const UPLOADS = 'wanted/'
 
@@ -29,6 +31,8 @@ export interface Device extends DeviceRecord {
   membership: string
   position?: Uint8Array
   isLoading?: boolean
+  /** Set while any document is held. */
+  isHolding?: boolean
   /** Set if an index of the server's could not be built yet. */
   needsDefinitions?: boolean
   /** How many rejections there have ever been. */
