@@ -3,7 +3,8 @@
  * pending writes made again on top, so whatever changes either is followed by working that out anew.
  *
  * News that may be *ahead* may contain some of those writes, which would then count twice. Showing only its other
- * documents would show transactions in part. So all of it is *held*, and shows with the next news that is not ahead.
+ * documents would show transactions in part. So its versions are all *held* until news that is not ahead, and only its
+ * outcomes show meanwhile.
  */
 import { equalBytes } from '../../base/bytes.js'
 import { unlessRefused } from '../../base/errors.js'
@@ -37,6 +38,7 @@ import {
   type Device,
   type Entry,
   HELD,
+  HELD_REFS,
   readPending,
   removeEntry,
   UPLOADS,
@@ -86,10 +88,19 @@ export class Receiver {
     const [draft, device] = [this.#draft, this.#device]
     const { definitions, ranges, hasGoneBack = false } = answer
     // A load of several pages shows in parts anyway, and may be too large to hold.
-    const holds = isAhead && !answer.isLoading
-    if (device.isHolding && (!holds || answer.startsLoad)) await this.#release(!answer.startsLoad)
+    const holds = isAhead && !answer.isLoading && device.aheadIn !== 'bases'
+    if (device.aheadIn === 'held' && (!holds || answer.startsLoad)) {
+      if (!answer.startsLoad) await this.#noteHeld()
+      await draft.local.clear(HELD)
+    }
+    device.aheadIn = holds ? 'held' : isAhead ? 'bases' : undefined
+    if (holds) {
+      await this.#settle(sent, answer.outcomes, true)
+      await this.#rebuild(false)
+      this.#versions.clear()
+    }
     if (answer.startsLoad) await this.#forgetDeleted()
-    await this.#settle(sent, answer.outcomes)
+    if (!holds) await this.#settle(sent, answer.outcomes, false)
     const given = new Set(definitions?.map(([name]) => name))
     const left = answer.startsLoad ? (await draft.contents.names()).filter((name) => !given.has(name)) : []
     const wereServers = definitions ? device.defined.map(([name]) => name).filter((name) => !given.has(name)) : []
@@ -116,26 +127,20 @@ export class Receiver {
   async #hold(): Promise<void> {
     const { local, task } = this.#draft
     for (const [name, { collection, id, document }] of this.#versions) {
-      await local.setEncoded(BASES + keyPart(name), document ?? NULL_ITEM)
-      await local.set(HELD + keyPart(name), [collection, id] satisfies DocumentRef)
-      this.#device.isHolding = true
+      await local.setEncoded(HELD + keyPart(name), document)
+      await local.set(HELD_REFS + keyPart(name), [collection, id] satisfies DocumentRef)
       if (task.step()) await task.pause()
     }
   }
 
-  /** Notes the held documents, unless a load is about to compare them anew. */
-  async #release(isCurrent: boolean): Promise<void> {
+  async #noteHeld(): Promise<void> {
     const { local, task } = this.#draft
-    for (const key of await local.keys(HELD)) {
+    for (const key of await local.keys(HELD_REFS)) {
       const [collection, id] = (await local.get<DocumentRef>(key))!
       const name = documentName({ collection, id })
-      const version = { collection, id, document: await this.#storedBase(name, undefined) }
-      if (isCurrent) this.#versions.set(name, version)
-      await this.#keepBase(name, version)
-      await local.set(key, undefined)
+      this.#versions.set(name, { collection, id, document: await local.getEncoded(HELD + keyPart(name)) })
       if (task.step()) await task.pause()
     }
-    this.#device.isHolding = undefined
   }
 
   /**
@@ -148,16 +153,25 @@ export class Receiver {
         if (!after) this.#versions.set(documentName({ collection, id }), { collection, id, document: undefined })
   }
 
-  /** Takes the writes that have an outcome out of the outbox. */
-  async #settle(sent: Entry[], outcomes: WriteOutcome[]): Promise<void> {
-    const [{ local }, device] = [this.#draft, this.#device]
+  /**
+   * Takes the writes that have an outcome out of the outbox. If the server's versions are to be held, the writes that it
+   * took are made on the bases instead.
+   */
+  async #settle(sent: Entry[], outcomes: WriteOutcome[], holds: boolean): Promise<void> {
+    const [{ local, contents }, device] = [this.#draft, this.#device]
     for (const [at, outcome] of outcomes.entries()) {
       if (outcome && 'isConflict' in outcome) return
       const { header, changes } = sent[at]
-      for (const { collection, id, before } of changes) {
-        const name = documentName({ collection, id })
-        if (!this.#versions.has(name))
-          this.#versions.set(name, { collection, id, document: await this.#storedBase(name, before) })
+      for (const change of changes) {
+        const [{ collection, id, before }, name] = [change, documentName(change)]
+        let { document } = this.#versions.get(name) ?? { document: await this.#storedBase(name, before) }
+        if (holds && !outcome)
+          document = await withChanges(
+            document,
+            [change],
+            RuleTree.of((await contents.collection(collection))?.mergeRules),
+          )
+        this.#versions.set(name, { collection, id, document })
       }
       if (outcome) await addRejection(local, device, outcome.reason, changes, header.time)
       await removeEntry(local, OUTBOX, device.first++)

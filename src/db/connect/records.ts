@@ -21,8 +21,9 @@ import { type DocumentRef, textIn } from './protocol.js'
 export const REJECTED = 'rejected/'
 /** The server's version of each document that has pending writes, unless that is what the first of them started from. */
 export const BASES = 'base/'
-/** The documents whose server's version is among the bases, and is not shown yet. */
+/** The server's versions that are not shown yet, and under the same names, which documents they are. */
 export const HELD = 'held/'
+export const HELD_REFS = 'held/ref/'
 /** The files that the server wants. */
 export const UPLOADS = 'wanted/'
 
@@ -31,8 +32,8 @@ export interface Device extends DeviceRecord {
   membership: string
   position?: Uint8Array
   isLoading?: boolean
-  /** Set while any document is held. */
-  isHolding?: boolean
+  /** Where the server's versions that may contain pending writes are, if the last news had any. */
+  aheadIn?: 'held' | 'bases'
   /** Set if an index of the server's could not be built yet. */
   needsDefinitions?: boolean
   /** How many rejections there have ever been. */

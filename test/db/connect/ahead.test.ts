@@ -47,16 +47,19 @@ async function heldUp({ refusesFirst = false, isLoad = false } = {}) {
 }
 
 test.each([
-  ['changes', {}, [111, 11]],
-  ['a load', { isLoad: true }, [111, 11]],
-  ['a load with a rejection', { isLoad: true, refusesFirst: true }, [110, 10]],
-])('an answer of %s that may be ahead shows whole with the next, in any handle', async (_, options, final) => {
-  const { hub, one, path } = await heldUp(options)
-  expect(await counts(one)).toEqual([101, 1])
-  await one.db.close()
-  const again = await deviceOf(hub, TOKEN, { db: await checkedDatabase(path) })
-  expect([await counts(again), await counts(hub)]).toEqual([final, final])
-})
+  ['changes', {}, [101, 1], [111, 11]],
+  ['a load', { isLoad: true }, [101, 1], [111, 11]],
+  ['a load with a rejection', { isLoad: true, refusesFirst: true }, [100, 0], [110, 10]],
+])(
+  'an answer of %s that may be ahead shows whole with the next, in any handle',
+  async (_, options, meanwhile, final) => {
+    const { hub, one, path } = await heldUp(options)
+    expect(await counts(one)).toEqual(meanwhile)
+    await one.db.close()
+    const again = await deviceOf(hub, TOKEN, { db: await checkedDatabase(path) })
+    expect([await counts(again), await counts(hub)]).toEqual([final, final])
+  },
+)
 
 test('a write to a document that is held back counts once', async () => {
   const { hub, one } = await heldUp()
