@@ -71,7 +71,9 @@ export async function exchange(visit: Visit, request: Doc, frames: FrameReader):
   // The device must first learn what has been lost, or these writes would hide some of it.
   const outcomes = hasGoneBack || offered.length === 0 ? [] : await takeWrites(visit, offered, link, conflicts, upload)
   const needsDefinitions = request.needsDefinitions === true
-  return readingLatest(queue.states, async (local, { overlay }) => {
+  return readingLatest(queue.states, async (local, { overlay, snapshot }) => {
+    // A process may have died before it synced its write. A device must not get what a power cut could still take back.
+    if (!queue.readOnly) await queue.states.store.log?.confirm(snapshot)
     // Writes are decided in order, so the first with no outcome tells of the rest.
     const unanswered = offered.at(outcomes.length) ?? following
     const isAhead = isUploadLost || (unanswered !== undefined && (await mayBeDecided(local, scope.userKey, unanswered)))
